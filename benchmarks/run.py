@@ -1,0 +1,13 @@
+"""Print the speed tables: python benchmarks/run.py [GROUP ...]."""
+
+import importlib
+import sys
+
+import pbrandom
+
+GROUPS = ["built_ins", "small_calls"]
+
+if __name__ == "__main__":
+    pbrandom.show_config()
+    for group in sys.argv[1:] or GROUPS:
+        importlib.import_module(group).run()

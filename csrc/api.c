@@ -1,0 +1,66 @@
+/* The entry points, and the choice of CPU path. */
+#include <math.h>
+
+#include "path.h"
+#include "tables.h"
+
+static const path *widest = &pb_portable;
+
+int pb_select_path(int cap) {
+#if PB_X86
+    if (cap >= PB_AVX512 && __builtin_cpu_supports("avx512f") &&
+        __builtin_cpu_supports("avx512dq")) {
+        widest = &pb_avx512;
+        return PB_AVX512;
+    }
+    if (cap >= PB_AVX2 && __builtin_cpu_supports("avx2")) {
+        widest = &pb_avx2;
+        return PB_AVX2;
+    }
+#endif
+    (void)cap;
+    widest = &pb_portable;
+    return PB_PORTABLE;
+}
+
+/* All paths give the same bits, and a few draws are not worth waking the vector unit for. */
+static const path *path_for(size_t n) { return n < 8 ? &pb_portable : widest; }
+
+static int run(pb_stream *stream, int law, double *out, size_t n, parameters given) {
+    source src;
+    source_open(&src, stream);
+    path_for(n)->laws[law](&src, out, n, given);
+    return stream->stuck;
+}
+
+int pb_fill(pb_stream *stream, int law, double *out, size_t n, double a, double b) {
+    return run(stream, law, out, n, (parameters){&a, &b, false});
+}
+
+int pb_fill_each(pb_stream *stream, int law, double *out, size_t n, const double *a,
+                 const double *b) {
+    return run(stream, law, out, n, (parameters){a, b, true});
+}
+
+int pb_fill_float(pb_stream *stream, int law, float *out, size_t n, double a, double b) {
+    size_t ndim = law == PB_GAUSSIAN_MIXTURE_2D ? 2 : 1;
+    _Alignas(64) double exact[4 * BATCH];
+    while (n) {
+        size_t count = at_most(n, 4 * BATCH / ndim);
+        if (pb_fill(stream, law, exact, count, a, b)) return true;
+        for (size_t i = 0; i < count * ndim; i++) *out++ = (float)exact[i];
+        n -= count;
+    }
+    return false;
+}
+
+const double *pb_wedges(int law, size_t *layers) {
+    const ziggurat *table = law == PB_NORMAL ? &pb_normal : &pb_exponential;
+    *layers = (size_t)table->layers;
+    return &table->wedges->x;
+}
+
+double pb_draw(pb_stream *stream, int law, double a, double b) {
+    double draw[2];
+    return pb_fill(stream, law, draw, 1, a, b) ? NAN : draw[0];
+}

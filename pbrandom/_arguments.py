@@ -1,0 +1,166 @@
+"""NumPy's rules for size, dtype, out and parameters. All checks come before any word is used."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, SupportsIndex
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from ._native import RUN, Law, Stream
+
+Size = SupportsIndex | Sequence[SupportsIndex] | None
+Array = NDArray[np.float64]
+
+FLOAT64, FLOAT32 = np.dtype(np.float64), np.dtype(np.float32)
+
+
+@dataclass(frozen=True)
+class Limit:
+    """What a parameter may not be. Every limit allows positive numbers, and NaN."""
+
+    broken_by: Callable[[Array], Any]
+    message: str
+
+
+ANY = None
+NON_NEGATIVE = Limit(lambda x: np.signbit(x) & ~np.isnan(x), "{} < 0")
+POSITIVE = Limit(lambda x: x <= 0, "{} <= 0")
+
+
+def parameter(value: ArrayLike, name: str, limit: Limit | None) -> float | Array:
+    """A checked parameter: a float, or an array of doubles with at least one axis."""
+    if type(value) is not float and type(value) is not int:
+        if isinstance(value, np.ndarray):
+            array = np.asarray(value).astype(FLOAT64, casting="safe", copy=False)
+        else:
+            array = np.asarray(value, FLOAT64)
+        if array.ndim:
+            if limit and array.size and not array.min() > 0 and limit.broken_by(array).any():
+                raise ValueError(limit.message.format(name))
+            return array
+        if value is None or isinstance(value, str | bytes):
+            raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
+        value = array
+    number = float(value)
+    if limit and not number > 0 and limit.broken_by(np.asarray(number)):
+        raise ValueError(limit.message.format(name))
+    return number
+
+
+def float_dtype(dtype: DTypeLike, method: str) -> np.dtype[Any]:
+    checked = np.dtype(dtype)
+    if checked not in (FLOAT64, FLOAT32):
+        raise TypeError(f"Unsupported dtype {checked!r} for {method}; use float64 or float32")
+    return checked
+
+
+def shape_of(size: Size) -> tuple[int, ...]:
+    """`size` as a shape, refused if NumPy would refuse it."""
+    return () if size is None else np.empty(size, "V0").shape
+
+
+def _check_out(out: Any, dtype: np.dtype[Any], shape: tuple[int, ...] | None, order: str) -> None:
+    if not isinstance(out, np.ndarray):
+        raise TypeError(f"out must be a NumPy array, not {type(out).__name__}")
+    flags = out.flags
+    contiguous = flags.c_contiguous or (order == "A" and flags.f_contiguous)
+    if not (contiguous and flags.writeable and flags.aligned and out.dtype.isnative):
+        raise ValueError(
+            f"Supplied output array must be {'C-' * (order == 'C')}contiguous, writable, aligned, "
+            "and in machine byte-order."
+        )
+    if out.dtype != dtype:
+        raise TypeError(
+            f"Supplied output array has the wrong type. Expected {dtype}, got {out.dtype}"
+        )
+    if shape is not None and shape != out.shape:
+        raise ValueError(f"size must match out.shape when used together: {shape} and {out.shape}")
+
+
+def output(
+    size: Size, dtype: np.dtype[Any], out: NDArray[Any] | None, ndim: int = 1, order: str = "A"
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The array to return, and a view of it with a draw to a row.
+
+    `order` is "C" to demand C order of `out`, or "A" to fill it in either memory order.
+    """
+    point = (ndim,) * (ndim > 1)
+    if out is None:
+        out = np.empty(shape_of(size) + point, dtype)
+    else:
+        shape = None if size is None else shape_of(size) + point
+        _check_out(out, dtype, shape, "C" if point else order)
+        if point and out.shape[-1:] != point:
+            raise ValueError(
+                f"out has shape {out.shape}, but its last axis must have length {ndim}"
+            )
+    flat = np.asarray(out).ravel("K")
+    return out, flat.reshape(-1, ndim) if point else flat
+
+
+def draws(stream: Stream, law: Law, size: Size, a: float | Array, b: float | Array = 0.0) -> Any:
+    """New doubles of a law with checked parameters."""
+    if type(a) is not float or type(b) is not float:
+        return _broadcast_draws(stream, law, size, a, b)
+    if size is None:
+        return stream.draw(law, a, b)
+    out = np.empty(size)
+    if out.size <= RUN:
+        stream.fill_short(law, out, a, b)
+    else:
+        stream.fill(law, out.ravel(), a, b)
+    return out
+
+
+def typed_draws(
+    stream: Stream,
+    law: Law,
+    size: Size,
+    dtype: np.dtype[Any],
+    out: NDArray[Any] | None,
+    a: float | Array,
+    b: float | Array = 0.0,
+    order: str = "A",
+) -> Any:
+    """`draws`, for the methods that also take `dtype` and `out`."""
+    if type(a) is not float or type(b) is not float:
+        if out is not None:
+            output(size, dtype, out, order=order)
+        return _broadcast_draws(stream, law, size, a, b, dtype, out)
+    result, flat = output(size, dtype, out, order=order)
+    stream.fill(law, flat, a, b)
+    return float(result) if size is None and out is None else result
+
+
+def _broadcast_draws(
+    stream: Stream,
+    law: Law,
+    size: Size,
+    a: float | Array,
+    b: float | Array,
+    dtype: np.dtype[Any] = FLOAT64,
+    out: NDArray[Any] | None = None,
+) -> NDArray[Any]:
+    if out is None:
+        out = np.empty(np.broadcast(a, b).shape if size is None else size, dtype)
+    if (shape := np.broadcast(out, a, b).shape) != out.shape:
+        raise ValueError(
+            f"Output size {out.shape} is not compatible with broadcast dimensions of inputs {shape}."
+        )
+    # Buffered runs keep memory constant, whatever the parameters' strides.
+    with np.nditer(
+        [out, a, b],
+        ["buffered", "external_loop", "zerosize_ok", "copy_if_overlap"],
+        [
+            ["writeonly", "contig"],
+            ["readonly", "contig", "aligned"],
+            ["readonly", "contig", "aligned"],
+        ],
+        op_dtypes=[FLOAT64] * 3,
+        order="C",
+        casting="same_kind",
+        buffersize=min(out.size, 8192),
+    ) as runs:
+        stream.fill_each(law, runs)
+    return out

@@ -1,0 +1,141 @@
+"""The NumPy face: `Generator` and `default_rng`."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from . import _native as c
+from ._arguments import ANY, NON_NEGATIVE, Size, draws, float_dtype, output, parameter, typed_draws
+from ._sampler import as_sampler
+
+
+class Generator(np.random.Generator):
+    """A `numpy.random.Generator` with faster continuous laws, and `pattern_block`.
+
+    The methods defined here take NumPy's arguments and follow the same laws, but most give other
+    values than NumPy's for a seed. Every other method is inherited.
+
+    Parameters
+    ----------
+    bit_generator : numpy.random.BitGenerator
+        The only source of randomness. Its `state` is a whole checkpoint.
+    """
+
+    __module__ = "pbrandom"
+    __slots__ = ("__dict__", "__weakref__", "_stream")
+
+    def __init__(self, bit_generator: np.random.BitGenerator) -> None:
+        super().__init__(bit_generator)
+        self._stream = c.Stream(bit_generator)
+
+    def __str__(self) -> str:
+        return "pbrandom." * (type(self) is Generator) + super().__str__()
+
+    def __reduce__(self) -> Any:
+        return type(self), (self.bit_generator,), (vars(self),) if vars(self) else None
+
+    def __setstate__(self, state: Any) -> None:
+        if isinstance(state, tuple):
+            vars(self).update(*state)
+        else:
+            super().__setstate__(state)
+
+    def pattern_block(
+        self,
+        target: Any,
+        size: Size = None,
+        *,
+        domain: Any = None,
+        log: bool = False,
+        dtype: DTypeLike = np.float64,
+        out: NDArray[Any] | None = None,
+        return_trials: bool = False,
+    ) -> Any:
+        """Draw from a density by the pattern block method.
+
+        Parameters
+        ----------
+        target : str, Sampler or density
+            A built-in's name, a `Sampler`, or short for ``Sampler(target, domain, log=log)``.
+        size : int or tuple of ints, optional
+            How many draws. None gives one: a float in 1-D, and a point above.
+        domain, log
+            As for `Sampler`, when `target` is a density.
+        dtype : float64 or float32
+            A float32 draw is the double, rounded.
+        out : ndarray, optional
+            A contiguous array to fill; C-contiguous above 1-D.
+        return_trials : bool
+            Return the number of trials too.
+
+        Returns
+        -------
+        draws : float or ndarray
+            Of shape `size` in 1-D, and ``size + (ndim,)`` above.
+        trials : int
+            Only if `return_trials`.
+
+        Examples
+        --------
+        >>> rng = pbrandom.default_rng(42)
+        >>> rng.pattern_block("gaussian_mixture_2d", 1000).shape
+        (1000, 2)
+        """
+        cover = as_sampler(target, domain, log)._cover
+        dtype = float_dtype(dtype, "pattern_block")
+        result, rows = output(size, dtype, out, len(cover.domain))
+        trials = cover.fill(self._stream, rows)
+        value = float(result) if size is None and out is None and not result.ndim else result
+        return (value, trials) if return_trials else value
+
+    def standard_normal(
+        self, size: Size = None, dtype: DTypeLike = np.float64, out: NDArray[Any] | None = None
+    ) -> Any:
+        """Draw from the normal law with mean 0 and standard deviation 1."""
+        if dtype is np.float64 and out is None:
+            return draws(self._stream, c.NORMAL, size, 0.0, 1.0)
+        dtype = float_dtype(dtype, "standard_normal")
+        return typed_draws(self._stream, c.NORMAL, size, dtype, out, 0.0, 1.0)
+
+    def normal(self, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0, size: Size = None) -> Any:
+        """Draw from the normal law with mean `loc` and standard deviation `scale`."""
+        loc, scale = parameter(loc, "loc", ANY), parameter(scale, "scale", NON_NEGATIVE)
+        return draws(self._stream, c.NORMAL, size, loc, scale)
+
+    def standard_exponential(
+        self,
+        size: Size = None,
+        dtype: DTypeLike = np.float64,
+        method: str = "zig",
+        out: NDArray[Any] | None = None,
+    ) -> Any:
+        """Draw from the exponential law with mean 1. Any `method` but "zig" is NumPy's inversion."""
+        if method != "zig":
+            return super().standard_exponential(size, dtype, method, out)  # type: ignore[call-overload]
+        if dtype is np.float64 and out is None:
+            return draws(self._stream, c.EXPONENTIAL, size, 1.0)
+        dtype = float_dtype(dtype, "standard_exponential")
+        return typed_draws(self._stream, c.EXPONENTIAL, size, dtype, out, 1.0)
+
+    def exponential(self, scale: ArrayLike = 1.0, size: Size = None) -> Any:
+        """Draw from the exponential law with mean `scale`."""
+        return draws(self._stream, c.EXPONENTIAL, size, parameter(scale, "scale", NON_NEGATIVE))
+
+
+def default_rng(seed: Any = None) -> Generator:
+    """Make a `Generator`, as `numpy.random.default_rng` does.
+
+    Parameters
+    ----------
+    seed : None, int, array of ints, SeedSequence, BitGenerator, Generator or RandomState
+        One of our Generators is returned as it is. A NumPy Generator shares its BitGenerator.
+
+    Examples
+    --------
+    >>> pbrandom.default_rng(42).standard_normal(3).shape
+    (3,)
+    """
+    if isinstance(seed, Generator):
+        return seed
+    return Generator(np.random.default_rng(seed).bit_generator)

@@ -1,0 +1,136 @@
+"""The only module that touches cffi: CPU paths, laws, and a BitGenerator as C sees it."""
+
+import ctypes
+import os
+from collections.abc import Iterable
+from typing import Any, NewType
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._c import ffi, lib
+
+Law = NewType("Law", int)
+
+NORMAL: Law = lib.PB_NORMAL
+EXPONENTIAL: Law = lib.PB_EXPONENTIAL
+SINGULAR_BETA: Law = lib.PB_SINGULAR_BETA
+GAUSSIAN_MIXTURE_2D: Law = lib.PB_GAUSSIAN_MIXTURE_2D
+
+PATHS = ("portable", "avx2", "avx512")
+
+# Draws in one call to C. Python sees Ctrl-C between calls.
+RUN = 1 << 18
+
+_DOUBLES, _FLOATS = ffi.typeof("double[]"), ffi.typeof("float[]")
+_from_buffer, _fill, _draw = ffi.from_buffer, lib.pb_fill, lib.pb_draw
+
+_capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+
+
+def select_path(cap: str) -> str:
+    """Switch to the widest CPU path that this machine has, up to `cap`, and name it."""
+    if cap not in PATHS:
+        raise ValueError(f"PBRANDOM_CPU is {cap!r}; unset it, or set it to one of {PATHS}")
+    index: int = lib.pb_select_path(PATHS.index(cap))
+    return PATHS[index]
+
+
+def _bitgen(bit_generator: np.random.BitGenerator) -> Any:
+    return ffi.cast("pb_bitgen *", _capsule_pointer(bit_generator.capsule, b"BitGenerator"))
+
+
+def _pcg_words(bitgen: Any) -> Any:
+    return ffi.cast("uint64_t **", bitgen.state)[0]
+
+
+def _pcg_routes() -> dict[Any, tuple[int, bool]]:
+    """The route and word order for each `next_uint64` whose state we may step in place.
+
+    The layout is NumPy's private affair, so it is looked for in a sample of known state, reading
+    only inside that object. Any surprise leaves the generator on the pointer route.
+    """
+    routes = {}
+    for kind, route in (np.random.PCG64, lib.PB_PCG64), (np.random.PCG64DXSM, lib.PB_PCG64DXSM):
+        sample = kind(0)
+        bitgen = _bitgen(sample)
+        inside = range(id(sample), id(sample) + kind.__basicsize__ - 31)
+        if int(ffi.cast("uintptr_t", bitgen.state)) not in inside:
+            continue
+        words = _pcg_words(bitgen)
+        if int(ffi.cast("uintptr_t", words)) not in inside:
+            continue
+        state = sample.state["state"]
+        high_first = [*divmod(state["state"], 2**64), *divmod(state["inc"], 2**64)]
+        if list(words[0:4]) in (high_first, [high_first[i] for i in (1, 0, 3, 2)]):
+            routes[bitgen.next_uint64] = route, words[0] == high_first[0]
+    return routes
+
+
+path = select_path(os.environ.get("PBRANDOM_CPU", "").strip().lower() or PATHS[-1])
+pcg_routes = _pcg_routes()
+
+
+def wedges(law: Law) -> NDArray[np.float64]:
+    """A ziggurat's tail and then its wedges, as rows of x, y, width and height."""
+    layers = ffi.new("size_t *")
+    first = lib.pb_wedges(law, layers)
+    return np.array(ffi.unpack(first, 4 * (layers[0] + 1))).reshape(-1, 4)
+
+
+def _stuck() -> RuntimeError:
+    return RuntimeError(
+        "the BitGenerator is stuck: thousands of trials in a row were rejected, which random words "
+        "never cause. Check its state, or seed a new one"
+    )
+
+
+class Stream:
+    """Draws from one BitGenerator, under its lock. Arrays must be aligned and C-contiguous."""
+
+    __slots__ = ("_bit_generator", "_c", "_lock")
+
+    def __init__(self, bit_generator: np.random.BitGenerator) -> None:
+        self._bit_generator = bit_generator  # the pointers below do not keep it alive
+        self._lock = bit_generator.lock
+        self._c = c = ffi.new("pb_stream *")
+        c.bitgen = bitgen = _bitgen(bit_generator)
+        if bitgen.next_uint64 in pcg_routes:
+            c.route, c.high_first = pcg_routes[bitgen.next_uint64]
+            c.pcg = _pcg_words(bitgen)
+
+    def draw(self, law: Law, a: float, b: float) -> float:
+        """One value of a 1-D law."""
+        with self._lock:
+            value: float = _draw(self._c, law, a, b)
+            if value != value and self._c.stuck:
+                raise _stuck()
+        return value
+
+    def fill_short(self, law: Law, out: NDArray[np.float64], a: float, b: float) -> None:
+        """`fill` for at most RUN doubles of a 1-D law, where the call's own cost matters."""
+        with self._lock:
+            if _fill(self._c, law, _from_buffer(_DOUBLES, out), out.size, a, b):
+                raise _stuck()
+
+    def fill(self, law: Law, out: NDArray[Any], a: float, b: float) -> int:
+        """Fill `out`, a draw to a row, and return the number of trials."""
+        fill, kind = (_fill, _DOUBLES) if out.itemsize == 8 else (lib.pb_fill_float, _FLOATS)
+        with self._lock:
+            self._c.trials = 0
+            for start in range(0, len(out), RUN):
+                run = out[start : start + RUN]
+                if fill(self._c, law, _from_buffer(kind, run), len(run), a, b):
+                    raise _stuck()
+            trials: int = self._c.trials
+        return trials
+
+    def fill_each(self, law: Law, runs: Iterable[Iterable[NDArray[np.float64]]]) -> None:
+        """Fill the `out` of each run (out, a, b), with a pair of parameters for each draw."""
+        with self._lock:
+            for run in runs:
+                out, a, b = (_from_buffer(_DOUBLES, array) for array in run)
+                if lib.pb_fill_each(self._c, law, out, len(out), a, b):
+                    raise _stuck()

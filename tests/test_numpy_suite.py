@@ -1,0 +1,34 @@
+"""The installed NumPy's own Generator tests, run on our class."""
+
+import importlib
+from unittest import mock
+
+import numpy as np
+
+import pbrandom
+
+MODULES = ["test_smoke", "test_generator_mt19937", "test_generator_mt19937_regressions"]
+
+# These pin values of the methods that we replace, or load a pickle of NumPy's own class.
+PINNED = {
+    "TestRandomDist": """exponential multivariate_normal normal standard_exponential standard_normal
+        standard_normal_float""",
+    "TestBroadcast": "exponential normal",
+}
+LEGACY_PICKLES = "test_legacy_pickle"
+
+
+def collected():
+    for name in MODULES:
+        with mock.patch.object(np.random, "Generator", pbrandom.Generator):
+            module = importlib.import_module(f"numpy.random.tests.{name}")
+        assert module.Generator is pbrandom.Generator
+        for key, value in vars(module).items():
+            if key in PINNED:
+                value = type(key, (value,), {f"test_{test}": None for test in PINNED[key].split()})
+            is_fixture = "fixture" in type(value).__name__.lower()
+            if (key.lower().startswith("test") or is_fixture) and key != LEGACY_PICKLES:
+                yield key, value
+
+
+globals().update(collected())
