@@ -7,7 +7,7 @@ from typing import Any, SupportsIndex
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ._native import RUN, Law, Stream
+from ._native import Law, Stream
 
 Size = SupportsIndex | Sequence[SupportsIndex] | None
 Array = NDArray[np.float64]
@@ -30,7 +30,9 @@ POSITIVE = Limit(lambda x: x <= 0, "{} <= 0")
 
 def parameter(value: ArrayLike, name: str, limit: Limit | None) -> float | Array:
     """A checked parameter: a float, or an array of doubles with at least one axis."""
-    if type(value) is not float and type(value) is not int:
+    if type(value) is float and value > 0.0:
+        return value
+    if not isinstance(value, (float, int)):
         if isinstance(value, np.ndarray):
             array = np.asarray(value).astype(FLOAT64, casting="safe", copy=False)
         else:
@@ -43,7 +45,7 @@ def parameter(value: ArrayLike, name: str, limit: Limit | None) -> float | Array
             raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
         value = array
     number = float(value)
-    if limit and not number > 0 and limit.broken_by(np.asarray(number)):
+    if limit and not number > 0.0 and limit.broken_by(np.asarray(number)):
         raise ValueError(limit.message.format(name))
     return number
 
@@ -101,16 +103,9 @@ def output(
 
 def draws(stream: Stream, law: Law, size: Size, a: float | Array, b: float | Array = 0.0) -> Any:
     """New doubles of a law with checked parameters."""
-    if type(a) is not float or type(b) is not float:
-        return _broadcast_draws(stream, law, size, a, b)
-    if size is None:
-        return stream.draw(law, a, b)
-    out = np.empty(size)
-    if out.size <= RUN:
-        stream.fill_short(law, out, a, b)
-    else:
-        stream.fill(law, out.ravel(), a, b)
-    return out
+    if type(a) is float and type(b) is float:
+        return stream.new(law, size, a, b)
+    return _broadcast_draws(stream, law, size, a, b)
 
 
 def typed_draws(
@@ -146,17 +141,14 @@ def _broadcast_draws(
         out = np.empty(np.broadcast(a, b).shape if size is None else size, dtype)
     if (shape := np.broadcast(out, a, b).shape) != out.shape:
         raise ValueError(
-            f"Output size {out.shape} is not compatible with broadcast dimensions of inputs {shape}."
+            f"Output size {out.shape} is not compatible with broadcast dimensions of inputs {shape}"
         )
     # Buffered runs keep memory constant, whatever the parameters' strides.
-    with np.nditer(
+    read = ["readonly", "contig", "aligned"]
+    with np.nditer(  # type: ignore[call-overload]
         [out, a, b],
         ["buffered", "external_loop", "zerosize_ok", "copy_if_overlap"],
-        [
-            ["writeonly", "contig"],
-            ["readonly", "contig", "aligned"],
-            ["readonly", "contig", "aligned"],
-        ],
+        [["writeonly", "contig"], read, read],
         op_dtypes=[FLOAT64] * 3,
         order="C",
         casting="same_kind",

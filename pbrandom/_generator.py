@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy import float64
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import _native as c
@@ -93,8 +94,8 @@ class Generator(np.random.Generator):
         self, size: Size = None, dtype: DTypeLike = np.float64, out: NDArray[Any] | None = None
     ) -> Any:
         """Draw from the normal law with mean 0 and standard deviation 1."""
-        if dtype is np.float64 and out is None:
-            return draws(self._stream, c.NORMAL, size, 0.0, 1.0)
+        if dtype is float64 and out is None:
+            return self._stream.new(c.NORMAL, size, 0.0, 1.0)
         dtype = float_dtype(dtype, "standard_normal")
         return typed_draws(self._stream, c.NORMAL, size, dtype, out, 0.0, 1.0)
 
@@ -110,11 +111,11 @@ class Generator(np.random.Generator):
         method: str = "zig",
         out: NDArray[Any] | None = None,
     ) -> Any:
-        """Draw from the exponential law with mean 1. Any `method` but "zig" is NumPy's inversion."""
+        """Draw from the exponential law with mean 1. ``method="inv"`` is NumPy's own."""
         if method != "zig":
             return super().standard_exponential(size, dtype, method, out)  # type: ignore[call-overload]
-        if dtype is np.float64 and out is None:
-            return draws(self._stream, c.EXPONENTIAL, size, 1.0)
+        if dtype is float64 and out is None:
+            return self._stream.new(c.EXPONENTIAL, size, 1.0)
         dtype = float_dtype(dtype, "standard_exponential")
         return typed_draws(self._stream, c.EXPONENTIAL, size, dtype, out, 1.0)
 

@@ -23,7 +23,7 @@ PATHS = ("portable", "avx2", "avx512")
 RUN = 1 << 18
 
 _DOUBLES, _FLOATS = ffi.typeof("double[]"), ffi.typeof("float[]")
-_from_buffer, _fill, _draw = ffi.from_buffer, lib.pb_fill, lib.pb_draw
+_empty, _from_buffer, _fill, _draw = np.empty, ffi.from_buffer, lib.pb_fill, lib.pb_draw
 
 _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
@@ -101,19 +101,22 @@ class Stream:
             c.route, c.high_first = pcg_routes[bitgen.next_uint64]
             c.pcg = _pcg_words(bitgen)
 
-    def draw(self, law: Law, a: float, b: float) -> float:
-        """One value of a 1-D law."""
+    def new(self, law: Law, size: Any, a: float, b: float = 0.0) -> Any:
+        """New doubles of a 1-D law. Small calls come this way, so each step here counts."""
+        if size is None:
+            with self._lock:
+                value = _draw(self._c, law, a, b)
+                if value != value and self._c.stuck:
+                    raise _stuck()
+            return value
+        out = _empty(size)
+        if (count := out.size) > RUN:
+            self.fill(law, out.ravel(), a, b)
+            return out
         with self._lock:
-            value: float = _draw(self._c, law, a, b)
-            if value != value and self._c.stuck:
+            if _fill(self._c, law, _from_buffer(_DOUBLES, out), count, a, b):
                 raise _stuck()
-        return value
-
-    def fill_short(self, law: Law, out: NDArray[np.float64], a: float, b: float) -> None:
-        """`fill` for at most RUN doubles of a 1-D law, where the call's own cost matters."""
-        with self._lock:
-            if _fill(self._c, law, _from_buffer(_DOUBLES, out), out.size, a, b):
-                raise _stuck()
+        return out
 
     def fill(self, law: Law, out: NDArray[Any], a: float, b: float) -> int:
         """Fill `out`, a draw to a row, and return the number of trials."""

@@ -179,8 +179,8 @@ def test_ctrl_c_ends_a_huge_fill():
 
 
 def test_import_leaves_scipy_alone():
-    code = "import sys, pbrandom; pbrandom.default_rng().pattern_block('normal'); print('scipy' in sys.modules)"
-    assert python(code).stdout == "False\n"
+    code = "import sys, pbrandom; pbrandom.default_rng().pattern_block('normal')"
+    assert python(code + "; print('scipy' in sys.modules)").stdout == "False\n"
 
 
 def test_the_cpu_path_can_be_capped():
