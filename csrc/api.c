@@ -64,3 +64,22 @@ double pb_draw(pb_stream *stream, int law, double a, double b) {
     double draw[2];
     return pb_fill(stream, law, draw, 1, a, b) ? NAN : draw[0];
 }
+
+size_t pb_propose(pb_stream *stream, const pb_table *table, double *out, size_t n,
+                  pb_undecided *undecided) {
+    source src;
+    source_open(&src, stream);
+    return path_for(n)->propose(&src, table, out, n, undecided);
+}
+
+double pb_propose_one(pb_stream *stream, const pb_table *table) {
+    return pb_propose(stream, table, &stream->point, 1, &stream->undecided) ? NAN : stream->point;
+}
+
+void pb_round_outward(double *ends, size_t n, double relative, double tiny) {
+    path_for(n)->round_outward(ends, n, relative, tiny);
+}
+
+void pb_multiply_intervals(double *out, const double *a, const double *b, size_t n) {
+    path_for(n)->multiply_intervals(out, a, b, n);
+}

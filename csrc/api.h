@@ -10,6 +10,12 @@ typedef struct {
 /* How words are fetched: by the function pointer, or by stepping a PCG's state ourselves. */
 enum { PB_POINTER, PB_PCG64, PB_PCG64DXSM };
 
+/* A trial that fell above its box's sure part, at this fraction of the box's height. */
+typedef struct {
+    uint32_t trial, box;
+    double height;
+} pb_undecided;
+
 /* A BitGenerator as C sees it. The caller holds its lock. */
 typedef struct {
     const pb_bitgen *bitgen;
@@ -18,6 +24,8 @@ typedef struct {
     int high_first;  /* the order of those halves */
     uint64_t trials; /* a running count */
     int stuck;       /* set when rejections outlast any working generator's luck */
+    pb_undecided undecided; /* left by pb_propose_one, with its point */
+    double point;
 } pb_stream;
 
 enum { PB_PORTABLE, PB_AVX2, PB_AVX512 };
@@ -45,3 +53,37 @@ const double *pb_wedges(int law, size_t *layers);
 
 /* One draw of a 1-D law; NaN if the stream is stuck. */
 double pb_draw(pb_stream *stream, int law, double a, double b);
+
+/* A found cover, laid out for drawing. Python has checked every length and index in it. */
+enum { PB_STRIPS = 4096, PB_COLUMN_WEIGHT = 4096 };
+
+typedef struct {
+    size_t ndim, n_strips, n_boxes, columns;
+    const double *strips;            /* 1-D only: PB_STRIPS rows of low and width */
+    const double *boxes;             /* rows of lows, widths, and the sure fraction of the height */
+    const uint32_t *alias;           /* a box above a 12-bit threshold; box n_boxes is "a remainder" */
+    const double *remainders;        /* running sums of the weights too fine for the alias table */
+    const uint32_t *remainder_boxes; /* whose weights those are */
+} pb_table;
+
+/* Writes n trials' points, lists the undecided ones (room for n), and returns their number. */
+size_t pb_propose(pb_stream *stream, const pb_table *table, double *out, size_t n,
+                  pb_undecided *undecided);
+
+/* One 1-D trial's point if it is sure; else NaN, with the trial left in the stream. */
+double pb_propose_one(pb_stream *stream, const pb_table *table);
+
+/* Closes up n rows over those at the ascending indices `dropped`; returns how many remain. */
+size_t pb_drop_rows(double *rows, size_t n, size_t ndim, const uint32_t *dropped, size_t count);
+
+/* Fits strips of one volume under the sure heights of ascending 1-D boxes. Writes each strip's two
+ * ends, and returns their number, which is under PB_STRIPS. */
+size_t pb_lay_strips(const double *low, const double *high, const double *sure, size_t n,
+                     double volume, double *ends);
+
+/* The weights must average PB_COLUMN_WEIGHT, and are used up. */
+void pb_build_alias(int64_t *weights, size_t columns, uint32_t *alias);
+
+/* For interval arithmetic; see kernels/intervals.h. */
+void pb_round_outward(double *ends, size_t n, double relative, double tiny);
+void pb_multiply_intervals(double *out, const double *a, const double *b, size_t n);

@@ -7,10 +7,9 @@ from typing import Any, SupportsIndex
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ._native import Law, Stream
+from ._native import Array, Law, Stream
 
 Size = SupportsIndex | Sequence[SupportsIndex] | None
-Array = NDArray[np.float64]
 
 FLOAT64, FLOAT32 = np.dtype(np.float64), np.dtype(np.float32)
 

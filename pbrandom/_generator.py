@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import _native as c
 from ._arguments import ANY, NON_NEGATIVE, Size, draws, float_dtype, output, parameter, typed_draws
-from ._sampler import as_sampler
+from ._sampler import Sampler, as_sampler
 
 
 class Generator(np.random.Generator):
@@ -83,10 +83,12 @@ class Generator(np.random.Generator):
         >>> rng.pattern_block("gaussian_mixture_2d", 1000).shape
         (1000, 2)
         """
-        cover = as_sampler(target, domain, log)._cover
-        dtype = float_dtype(dtype, "pattern_block")
-        result, rows = output(size, dtype, out, len(cover.domain))
-        trials = cover.fill(self._stream, rows)
+        if type(target) is not Sampler or domain is not None or log:
+            target = as_sampler(target, domain, log)
+        if size is None and out is None and dtype is float64 and target._ndim == 1 and not return_trials:
+            return target._cover.draw(self, self._stream)
+        result, rows = output(size, float_dtype(dtype, "pattern_block"), out, target._ndim)
+        trials = target._cover.fill(self, self._stream, rows)
         value = float(result) if size is None and out is None and not result.ndim else result
         return (value, trials) if return_trials else value
 

@@ -10,12 +10,17 @@ from numpy.typing import NDArray
 
 from ._c import ffi, lib
 
+Array = NDArray[np.float64]
 Law = NewType("Law", int)
 
 NORMAL: Law = lib.PB_NORMAL
 EXPONENTIAL: Law = lib.PB_EXPONENTIAL
 SINGULAR_BETA: Law = lib.PB_SINGULAR_BETA
 GAUSSIAN_MIXTURE_2D: Law = lib.PB_GAUSSIAN_MIXTURE_2D
+
+STRIPS: int = lib.PB_STRIPS
+COLUMN_WEIGHT: int = lib.PB_COLUMN_WEIGHT
+UNDECIDED = np.dtype([("trial", np.uint32), ("box", np.uint32), ("height", np.float64)])
 
 PATHS = ("portable", "avx2", "avx512")
 
@@ -24,6 +29,7 @@ RUN = 1 << 18
 
 _DOUBLES, _FLOATS = ffi.typeof("double[]"), ffi.typeof("float[]")
 _empty, _from_buffer, _fill, _draw = np.empty, ffi.from_buffer, lib.pb_fill, lib.pb_draw
+_propose_one = lib.pb_propose_one
 
 _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
@@ -73,28 +79,76 @@ path = select_path(os.environ.get("PBRANDOM_CPU", "").strip().lower() or PATHS[-
 pcg_routes = _pcg_routes()
 
 
-def wedges(law: Law) -> NDArray[np.float64]:
+def wedges(law: Law) -> Array:
     """A ziggurat's tail and then its wedges, as rows of x, y, width and height."""
     layers = ffi.new("size_t *")
     first = lib.pb_wedges(law, layers)
     return np.array(ffi.unpack(first, 4 * (layers[0] + 1))).reshape(-1, 4)
 
 
-def _stuck() -> RuntimeError:
+def stuck() -> RuntimeError:
     return RuntimeError(
         "the BitGenerator is stuck: thousands of trials in a row were rejected, which random words "
         "never cause. Check its state, or seed a new one"
     )
 
 
+def _pointer(array: NDArray[Any], kind: str) -> Any:
+    return _from_buffer(f"{kind}[]", array)
+
+
+def round_outward(ends: Array, relative: float, tiny: float) -> None:
+    """Widen, in place, intervals whose ends lie along the first axis."""
+    lib.pb_round_outward(_from_buffer(_DOUBLES, ends), ends.size // 2, relative, tiny)
+
+
+def multiply_intervals(a: Array, b: Array) -> Array:
+    """The products of two arrays of intervals of one shape."""
+    out = _empty(a.shape)
+    pointers = _from_buffer(_DOUBLES, out), _from_buffer(_DOUBLES, a), _from_buffer(_DOUBLES, b)
+    lib.pb_multiply_intervals(*pointers, a.size // 2)
+    return out
+
+
+def lay_strips(low: Array, high: Array, sure: Array, volume: float) -> Array:
+    """The ends of strips of this volume under the sure heights of ascending boxes."""
+    ends = np.empty((STRIPS, 2))
+    boxes = (_pointer(np.ascontiguousarray(a), "double") for a in (low, high, sure))
+    return ends[: lib.pb_lay_strips(*boxes, len(low), volume, _pointer(ends, "double"))]
+
+
+def build_alias(weights: NDArray[np.int64]) -> NDArray[np.uint32]:
+    """The alias table for integer weights whose mean is COLUMN_WEIGHT."""
+    alias = np.empty(len(weights), np.uint32)
+    lib.pb_build_alias(_pointer(weights.copy(), "int64_t"), len(alias), _pointer(alias, "uint32_t"))
+    return alias
+
+
+def drop_rows(rows: Array, dropped: NDArray[np.uint32]) -> int:
+    """Close up `rows` over those at the ascending indices `dropped`; return how many remain."""
+    arguments = *rows.shape, _pointer(dropped, "uint32_t"), len(dropped)
+    kept: int = lib.pb_drop_rows(_pointer(rows, "double"), *arguments)
+    return kept
+
+
+class TableView:
+    """A found cover's table as C sees it. The caller has checked every length and index."""
+
+    def __init__(self, ndim: int, n_strips: int, **arrays: NDArray[Any]) -> None:
+        kinds = {"f": "double", "u": "uint32_t"}
+        self._pointers = {name: _pointer(a, kinds[a.dtype.kind]) for name, a in arrays.items()}
+        sizes = {"n_boxes": len(arrays["boxes"]), "columns": len(arrays["alias"])}
+        self.c = ffi.new("pb_table *", {"ndim": ndim, "n_strips": n_strips} | sizes | self._pointers)
+
+
 class Stream:
     """Draws from one BitGenerator, under its lock. Arrays must be aligned and C-contiguous."""
 
-    __slots__ = ("_bit_generator", "_c", "_lock")
+    __slots__ = ("_c", "bit_generator", "lock")
 
     def __init__(self, bit_generator: np.random.BitGenerator) -> None:
-        self._bit_generator = bit_generator  # the pointers below do not keep it alive
-        self._lock = bit_generator.lock
+        self.bit_generator = bit_generator  # the pointers below do not keep it alive
+        self.lock = bit_generator.lock
         self._c = c = ffi.new("pb_stream *")
         c.bitgen = bitgen = _bitgen(bit_generator)
         if bitgen.next_uint64 in pcg_routes:
@@ -104,36 +158,49 @@ class Stream:
     def new(self, law: Law, size: Any, a: float, b: float = 0.0) -> Any:
         """New doubles of a 1-D law. Small calls come this way, so each step here counts."""
         if size is None:
-            with self._lock:
+            with self.lock:
                 value = _draw(self._c, law, a, b)
                 if value != value and self._c.stuck:
-                    raise _stuck()
+                    raise stuck()
             return value
         out = _empty(size)
         if (count := out.size) > RUN:
             self.fill(law, out.ravel(), a, b)
             return out
-        with self._lock:
+        with self.lock:
             if _fill(self._c, law, _from_buffer(_DOUBLES, out), count, a, b):
-                raise _stuck()
+                raise stuck()
         return out
 
     def fill(self, law: Law, out: NDArray[Any], a: float, b: float) -> int:
         """Fill `out`, a draw to a row, and return the number of trials."""
         fill, kind = (_fill, _DOUBLES) if out.itemsize == 8 else (lib.pb_fill_float, _FLOATS)
-        with self._lock:
+        with self.lock:
             self._c.trials = 0
             for start in range(0, len(out), RUN):
                 run = out[start : start + RUN]
                 if fill(self._c, law, _from_buffer(kind, run), len(run), a, b):
-                    raise _stuck()
+                    raise stuck()
             trials: int = self._c.trials
         return trials
 
-    def fill_each(self, law: Law, runs: Iterable[Iterable[NDArray[np.float64]]]) -> None:
+    def fill_each(self, law: Law, runs: Iterable[Iterable[Array]]) -> None:
         """Fill the `out` of each run (out, a, b), with a pair of parameters for each draw."""
-        with self._lock:
+        with self.lock:
             for run in runs:
                 out, a, b = (_from_buffer(_DOUBLES, array) for array in run)
                 if lib.pb_fill_each(self._c, law, out, len(out), a, b):
-                    raise _stuck()
+                    raise stuck()
+
+    def propose(self, table: TableView, rows: Array) -> NDArray[Any]:
+        """Write a trial's point in each row, and list the undecided. The caller holds the lock."""
+        undecided = np.empty(len(rows), UNDECIDED)
+        pointers = _pointer(rows, "double"), len(rows), _pointer(undecided, "pb_undecided")
+        return undecided[: lib.pb_propose(self._c, table.c, *pointers)]
+
+    def propose_one(self, table: TableView) -> float | tuple[float, int, float]:
+        """A 1-D trial: its point if it is sure, and else its point, box and height."""
+        c = self._c
+        with self.lock:
+            x: float = _propose_one(c, table.c)
+            return x if x == x else (c.point, c.undecided.box, c.undecided.height)

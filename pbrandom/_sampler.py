@@ -1,28 +1,212 @@
 """A density and its cover, ready to draw."""
 
-from functools import cache
-from typing import Any
+from __future__ import annotations
 
-from ._builtin import BUILTINS, Builtin
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._arguments import Size
+from ._builtin import BUILTINS
+from ._native import Array, Stream
+
+if TYPE_CHECKING:
+    from ._shapes import Block
+
+
+class Cover(Protocol):
+    """Built in, found, or given by the user. `Sampler` says what each attribute means."""
+
+    @property
+    def density(self) -> Any: ...
+    @property
+    def domain(self) -> Array: ...
+    @property
+    def blocks(self) -> Sequence[Block]: ...
+    @property
+    def log_volume(self) -> float: ...
+    @property
+    def log_mass(self) -> tuple[float, float]: ...
+    @property
+    def adoption_rate(self) -> float: ...
+    @property
+    def certified(self) -> bool: ...
+    @property
+    def unproved_mass(self) -> float: ...
+
+    def draw(self, rng: np.random.Generator, stream: Stream) -> float:
+        """One draw of a 1-D density."""
+
+    def fill(self, rng: np.random.Generator, stream: Stream, out: NDArray[Any]) -> int:
+        """Fill `out`, a draw to a row, and return the number of trials."""
 
 
 class Sampler:
-    """A density and its cover, ready to draw."""
+    """A density and the blocks that cover it, ready to draw from.
 
-    _cover: Builtin
+    Parameters
+    ----------
+    density : callable, or an object with `pdf` or `logpdf`
+        Need not be normalised. It takes one argument for each axis, or one vector.
+    domain : (low, high), or one such pair for each axis
+        Ends may be infinite or None. The default is the object's support, or else all of space.
+    log : bool
+        The callable returns the logarithm of the density.
+    args : tuple
+        Passed to the density after the point.
+    blocks : list of blocks, optional
+        Your own cover; see `pbrandom.blocks`. By default one is found.
+    certify : bool or None
+        True demands a proved cover. False probes the density, in silence. None tries for a
+        proof, and gives an `UncertifiedWarning` if it has to probe.
+    points : array, optional
+        Places that probing must look at, such as narrow peaks. A proof needs none.
+    max_blocks : int, optional
+        The most blocks to find, up to 1,000,000. More give a higher adoption rate.
+
+    Raises
+    ------
+    DensityError
+        If the density or its domain cannot be sampled. The message says why.
+    CoverError
+        If `blocks` leave a gap, or overlap.
+
+    Examples
+    --------
+    >>> sampler = pbrandom.Sampler(lambda x: np.exp(3 * x**2 - x**4))
+    >>> sampler.certified, sampler.adoption_rate > 0.99
+    (True, True)
+    >>> sampler.rvs(5, random_state=1).shape
+    (5,)
+    """
+
+    __module__ = "pbrandom"
+
+    def __init__(
+        self,
+        density: Any,
+        domain: Any = None,
+        *,
+        log: bool = False,
+        args: Iterable[Any] = (),
+        blocks: Iterable[Block] | None = None,
+        certify: bool | None = None,
+        points: ArrayLike | None = None,
+        max_blocks: int | None = None,
+    ) -> None:
+        from ._building import build_cover
+
+        self._use(build_cover(density, domain, log, args, blocks, certify, points, max_blocks))
+
+    def _use(self, cover: Cover) -> Sampler:
+        self._cover, self._ndim = cover, len(cover.domain)
+        return self
+
+    @classmethod
+    def _of(cls, cover: Cover) -> Sampler:
+        return object.__new__(cls)._use(cover)
+
+    def __repr__(self) -> str:
+        return (
+            f"<pbrandom.Sampler: ndim={self.ndim}, blocks={len(self.blocks)}, "
+            f"adoption_rate={self.adoption_rate:.4g}, certified={self.certified}>"
+        )
+
+    @property
+    def ndim(self) -> int:
+        """The number of coordinates in a draw."""
+        return self._ndim
+
+    @property
+    def domain(self) -> Any:
+        """``(low, high)`` in 1-D, and a tuple of such pairs above."""
+        from ._density.domain import as_tuples
+
+        return as_tuples(self._cover.domain)
+
+    @property
+    def density(self) -> Any:
+        """The density (its log, if given so) as a function of one array for each axis."""
+        return self._cover.density
+
+    @property
+    def blocks(self) -> Sequence[Block]:
+        """The cover. A found block is a `Box` from zero up to the density's upper bound."""
+        return self._cover.blocks
+
+    @property
+    def volume(self) -> float:
+        """The blocks' total volume."""
+        return _exp(self._cover.log_volume)
+
+    @property
+    def adoption_rate(self) -> float:
+        """The share of trials that give a draw: the mass over the volume. An estimate."""
+        return self._cover.adoption_rate
+
+    @property
+    def log_mass(self) -> tuple[float, float]:
+        """Lower and upper bounds on the log of the density's integral."""
+        return self._cover.log_mass
+
+    @property
+    def mass(self) -> tuple[float, float]:
+        """Lower and upper bounds on the density's integral; see `log_mass` if they overflow."""
+        low, high = map(_exp, self.log_mass)
+        return float(np.nextafter(low, 0)), float(np.nextafter(high, np.inf))
+
+    @property
+    def certified(self) -> bool:
+        """Whether every bound of the cover is proved."""
+        return self._cover.certified
+
+    @property
+    def unproved_mass(self) -> float:
+        """The estimated share of the mass too near a pole, or too far out, for any bound."""
+        return self._cover.unproved_mass
+
+    def rvs(self, size: Size = None, random_state: Any = None) -> Any:
+        """Draw, in SciPy's convention.
+
+        Parameters
+        ----------
+        size : int or tuple of ints, optional
+        random_state : None, int, Generator or RandomState
+            None uses the generator that `numpy.random.seed` seeds, as in SciPy. Anything else is
+            passed to `default_rng`.
+        """
+        from ._generator import default_rng
+
+        if random_state is None or random_state is np.random:
+            random_state = np.random.get_bit_generator()
+        return default_rng(random_state).pattern_block(self, size)
+
+
+def _exp(log: float) -> float:
+    with np.errstate(over="ignore", under="ignore"):
+        return float(np.exp(log))
 
 
 @cache
 def builtin(name: str) -> Sampler:
-    """The built-in `Sampler` of this name."""
+    """A ready `Sampler` whose draws are made wholly in C, and are the same in every release.
+
+    Parameters
+    ----------
+    name : {"normal", "exponential", "singular_beta", "gaussian_mixture_2d"}
+        The last two are the paper's examples, with the paper's blocks.
+    """
     if name not in BUILTINS:
         raise ValueError(f"no built-in is named {name!r}; choose from {', '.join(BUILTINS)}")
-    sampler = object.__new__(Sampler)
-    sampler._cover = BUILTINS[name]
-    return sampler
+    return Sampler._of(BUILTINS[name])
 
 
-def as_sampler(target: Any, domain: Any, log: bool) -> Sampler:
+def as_sampler(target: Any, domain: Any = None, log: bool = False) -> Sampler:
+    if not isinstance(target, Sampler | str):
+        return Sampler(target, domain, log=log)
     if domain is not None or log:
-        raise ValueError("domain and log describe a density; a Sampler or built-in has its own")
-    return target if isinstance(target, Sampler) else builtin(target)
+        raise ValueError("domain and log describe a density; a Sampler or a built-in has its own")
+    return builtin(target) if isinstance(target, str) else target

@@ -13,6 +13,9 @@
 #include "normal.h"
 #include "singular_beta.h"
 
+#include "found.h"
+#include "intervals.h"
+
 const path PATH = {
     .laws = {
         [PB_NORMAL] = normal,
@@ -20,4 +23,7 @@ const path PATH = {
         [PB_SINGULAR_BETA] = singular_beta,
         [PB_GAUSSIAN_MIXTURE_2D] = gaussian_mixture_2d,
     },
+    .propose = propose,
+    .round_outward = round_outward,
+    .multiply_intervals = multiply_intervals,
 };

@@ -32,6 +32,13 @@ INLINE real look_up(const double *table, const uint64_t *words, size_t step, uin
     return (real){table[words[0] & bits], table[words[step] & bits], table[words[2 * step] & bits],
                   table[words[3 * step] & bits]};
 }
+INLINE void look_up_pairs(const double *table, const uint64_t *words, uint64_t bits, real *first,
+                          real *second) {
+    real even = _mm256_loadu2_m128d(table + 2 * (words[2] & bits), table + 2 * (words[0] & bits));
+    real odd = _mm256_loadu2_m128d(table + 2 * (words[3] & bits), table + 2 * (words[1] & bits));
+    *first = _mm256_unpacklo_pd(even, odd);
+    *second = _mm256_unpackhi_pd(even, odd);
+}
 INLINE real look_up_8(const double table[8], word index) {
     return (real){table[index[0]], table[index[1]], table[index[2]], table[index[3]]};
 }

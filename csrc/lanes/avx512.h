@@ -29,6 +29,18 @@ INLINE real look_up(const double *table, const uint64_t *words, size_t step, uin
     for (size_t i = 1; i < LANES; i++) x = choose(1u << i, splat(table[words[i * step] & bits]), x);
     return x;
 }
+INLINE real pairs_for_alternate(const double *table, const uint64_t *words, uint64_t bits) {
+    __m256d low = _mm256_loadu2_m128d(table + 2 * (words[2] & bits), table + 2 * (words[0] & bits));
+    __m256d high = _mm256_loadu2_m128d(table + 2 * (words[6] & bits), table + 2 * (words[4] & bits));
+    return _mm512_insertf64x4(_mm512_castpd256_pd512(low), high, 1);
+}
+INLINE void look_up_pairs(const double *table, const uint64_t *words, uint64_t bits, real *first,
+                          real *second) {
+    real even = pairs_for_alternate(table, words, bits);
+    real odd = pairs_for_alternate(table, words + 1, bits);
+    *first = _mm512_unpacklo_pd(even, odd);
+    *second = _mm512_unpackhi_pd(even, odd);
+}
 INLINE real look_up_8(const double table[8], word index) {
     return _mm512_permutexvar_pd((__m512i)index, _mm512_loadu_pd(table));
 }

@@ -31,6 +31,11 @@ INLINE real look_up(const double *table, const uint64_t *words, size_t step, uin
     (void)step;
     return table[words[0] & bits];
 }
+INLINE void look_up_pairs(const double *table, const uint64_t *words, uint64_t bits, real *first,
+                          real *second) {
+    *first = table[2 * (words[0] & bits)];
+    *second = table[2 * (words[0] & bits) + 1];
+}
 INLINE real look_up_8(const double table[8], word index) { return table[index]; }
 
 /* Every `step`th of the 8-byte values from `first`, for a step of 1, 2 or 3. */

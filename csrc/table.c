@@ -1,0 +1,80 @@
+/* The scalar work on a found cover's table: building it, its rarest branch, and dropping rejects. */
+#include <math.h>
+#include <string.h>
+
+#include "path.h"
+
+size_t pb_lay_strips(const double *low, const double *high, const double *sure, size_t n,
+                     double volume, double *ends) {
+    size_t count = 0, first = 0;
+    double start = n ? low[0] : 0, height = INFINITY, passed = 0;
+    for (size_t i = 0; i < n && count < PB_STRIPS - 1;) {
+        /* Start afresh after a gap, or once so much has gone by that the strip would waste it. */
+        if (i > first && (low[i] != high[i - 1] || passed > 2 * volume || height == 0)) {
+            first = i;
+            start = low[i];
+            height = INFINITY;
+            passed = 0;
+        }
+        height = fmin(height, sure[i]);
+        double end = nextafter(start + volume / height * (1 + 0x1p-50), INFINITY);
+        if (end <= high[i]) {
+            ends[2 * count] = start;
+            ends[2 * count++ + 1] = end;
+            first = i;
+            start = end;
+            height = INFINITY;
+            passed = 0;
+        } else {
+            passed += sure[i] * (high[i] - fmax(start, low[i]));
+            i++;
+        }
+    }
+    return count;
+}
+
+/* Walker's method in one sweep, and in integers, so that no weight is lost to round-off. */
+void pb_build_alias(int64_t *weights, size_t columns, uint32_t *alias) {
+    const int64_t full = PB_COLUMN_WEIGHT;
+    for (size_t i = 0; i < columns; i++) alias[i] = (uint32_t)i << 12;
+    size_t donor = 0;
+    for (size_t next = 0; next < columns; next++) {
+        for (size_t i = next; i <= next && weights[i] < full; i = donor) {
+            while (donor < columns && weights[donor] <= full) donor++;
+            if (donor == columns) return;
+            alias[i] = (uint32_t)(donor << 12) | (uint32_t)weights[i];
+            weights[donor] -= full - weights[i];
+            weights[i] = full;
+        }
+    }
+}
+
+/* The remainders ascend, and a small fraction is redrawn on a finer scale, so that even the least
+ * keeps its relative weight. */
+size_t pb_pick_remainder(source *src, const pb_table *table) {
+    double scale = table->remainders[table->n_boxes - 1];
+    uint64_t w = source_word(src);
+    for (int i = 0; i < 90 && !(w >> 52); i++) {
+        scale *= 0x1p-12;
+        w = source_word(src);
+    }
+    double mark = (double)w * 0x1p-64 * scale;
+    size_t low = 0, high = table->n_boxes - 1;
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+        if (mark < table->remainders[middle])
+            high = middle;
+        else
+            low = middle + 1;
+    }
+    return table->remainder_boxes[low];
+}
+
+size_t pb_drop_rows(double *rows, size_t n, size_t ndim, const uint32_t *dropped, size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        size_t from = (size_t)dropped[i] + 1, to = i + 1 < count ? dropped[i + 1] : n;
+        if (from < to)
+            memmove(rows + (from - i - 1) * ndim, rows + from * ndim, (to - from) * ndim * sizeof *rows);
+    }
+    return n - count;
+}

@@ -1,0 +1,60 @@
+"""The last steps from refined boxes to a cover, whether they were proved or probed."""
+
+import numpy as np
+
+from .._errors import DensityError, NoProofError, at
+from .._native import Array
+from .boxes import Boxes, Tree
+from .coarsening import coarsen
+from .found import Density, FoundCover
+from .refinement import DROPPED
+from .table import lay_out
+
+LEAST_ADOPTION = 1e-4
+
+
+class LowAdoptionError(NoProofError):
+    """The cover is right, but too loose to draw from."""
+
+
+def check_not_zero(boxes: Boxes, example: Array) -> None:
+    live = boxes.upper > -np.inf
+    if boxes.log_sure_mass == -np.inf and (boxes.stalled & (boxes.high - boxes.low <= 4 * np.spacing(np.abs(boxes.high)) + 1e-299).any(axis=1))[live].all():
+        raise DensityError(
+            f"the density is zero throughout its domain, as at {at(example)}"
+            + ", but for isolated points; a discrete law needs Generator.choice" * bool(live.any())
+            + ". Check the domain, and pass a density that underflows as its logarithm, with log=True"
+        )
+
+
+def assemble(
+    density: Density,
+    domain: Array,
+    bounded: Boxes,
+    estimated: Boxes,
+    tree: Tree,
+    max_blocks: int | None,
+    *,
+    certified: bool,
+) -> FoundCover:
+    bounded = bounded[bounded.log_volumes > bounded.log_sure_mass + DROPPED]
+    if max_blocks is not None:
+        bounded = coarsen(bounded, estimated, tree, max_blocks - len(estimated))
+        if len(bounded) + len(estimated) > max_blocks:
+            raise DensityError(f"the density's poles need more than {max_blocks} blocks; raise max_blocks")
+    bounded.stalled[:], estimated.stalled[:] = False, True
+    boxes = Boxes.join(bounded, estimated)
+    if boxes.ndim == 1:
+        boxes = boxes[np.argsort(boxes.low[:, 0])]
+    cover = FoundCover(density, domain, boxes, lay_out(boxes), certified)
+    if cover.sure_rate < LEAST_ADOPTION and cover.adoption_rate < LEAST_ADOPTION:
+        worst = boxes.at(0.5)[boxes.log_volumes.argmax()]
+        far = np.isinf(domain).any() and np.abs(worst).max() > 1e9
+        raise LowAdoptionError(
+            f"the adoption rate would be under {LEAST_ADOPTION:g} (about {cover.adoption_rate:.1g}); "
+            f"the cover is loosest near {at(worst)}. "
+            + "So far out, the density may not be integrable. " * bool(far)
+            + "Narrow the domain, raise max_blocks, change variables so that the mass lies along "
+            "the axes, or use MCMC"
+        )
+    return cover

@@ -1,0 +1,115 @@
+"""Boxes with bounds on the density, and the tree of cuts that made them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._native import Array
+
+Indices = NDArray[np.intp]
+
+NEGLIGIBLE = -64 * np.log(2)  # the log of a share of the mass that no simulation could notice
+NARROWEST = 1e-300
+
+
+def log_sum(logs: Array) -> float:
+    top = float(logs.max(initial=-np.inf))
+    if not np.isfinite(top):
+        return top
+    return top + float(np.log(np.exp(np.maximum(logs - top, -200.0)).sum()))
+
+
+def log_gap(lower: Array, upper: Array) -> Array:
+    """log(exp(upper) - exp(lower))."""
+    return upper + np.log(-np.expm1(np.fmin(lower - upper, 0.0)) + 1e-300)  # type: ignore[no-any-return]
+
+
+def log_sizes(low: Array, high: Array) -> Array:
+    return np.log(high - low) @ np.ones(low.shape[1])
+
+
+@dataclass
+class Boxes:
+    """Rows of corners, and bounds on the log density. Each box is a sure and an undecided block."""
+
+    low: Array
+    high: Array
+    lower: Array
+    upper: Array
+    log_size: Array
+    node: Indices  # in the Tree
+    stalled: NDArray[np.bool_]  # cutting it would not help
+
+    @staticmethod
+    def new(low: Array, high: Array, lower: Any = -np.inf, upper: Any = np.inf) -> Boxes:
+        n = len(low)
+        bounds = np.full(n, lower), np.full(n, upper)
+        return Boxes(low, high, *bounds, log_sizes(low, high), np.zeros(n, np.intp), np.zeros(n, bool))
+
+    @staticmethod
+    def join(*parts: Boxes) -> Boxes:
+        return Boxes(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def __getitem__(self, rows: NDArray[Any]) -> Boxes:
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return Boxes(*(column.take(rows, axis=0) for column in vars(self).values()))
+
+    @property
+    def ndim(self) -> int:
+        return self.low.shape[1]  # type: ignore[no-any-return]
+
+    @property
+    def log_volumes(self) -> Array:
+        return self.upper + self.log_size
+
+    @property
+    def log_sure_mass(self) -> float:
+        return log_sum(self.lower + self.log_size)
+
+    def at(self, fractions: Any) -> Array:
+        return self.low + (self.high - self.low) * fractions  # type: ignore[no-any-return]
+
+
+class Tree:
+    """The cuts made so far. Node 0 is the root, and a cut's two sides are consecutive nodes."""
+
+    def __init__(self) -> None:
+        self._size = 1
+        self._cuts: list[tuple[Indices, Indices, Array, Indices]] = []
+
+    def split(self, boxes: Boxes, axis: Indices, cut: Array) -> Boxes:
+        """All the left parts and then all the right, each with its parent's bounds."""
+        n = len(boxes)
+        rows, parts = np.arange(n), Boxes.join(boxes, boxes)
+        parts.high[rows, axis] = parts.low[rows + n, axis] = cut
+        parts.log_size = log_sizes(parts.low, parts.high)
+        left = self._size + 2 * rows
+        parts.node = np.concatenate([left, left + 1])
+        self._cuts.append((boxes.node, axis, cut, left))
+        self._size += 2 * n
+        return parts
+
+    def arrays(self) -> tuple[Indices, Array, Indices]:
+        """Each node's axis, cut and left child. A leaf's child is 0."""
+        axes, cuts, lefts = np.zeros(self._size, np.intp), np.zeros(self._size), np.zeros(self._size, np.intp)
+        for parents, *columns in self._cuts:
+            axes[parents], cuts[parents], lefts[parents] = columns
+        return axes, cuts, lefts
+
+    def locate(self, points: Array, nodes: Indices) -> Indices:
+        """The leaves that hold the points, starting from nodes known to hold them."""
+        axes, cuts, lefts = self.arrays()
+        nodes = nodes.copy()
+        moving = np.flatnonzero(lefts[nodes])
+        while moving.size:
+            here = nodes[moving]
+            nodes[moving] = below = lefts[here] + (points[moving, axes[here]] >= cuts[here])
+            moving = moving[lefts[below] > 0]
+        return nodes

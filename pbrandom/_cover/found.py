@@ -1,0 +1,189 @@
+"""A found cover, and the one loop that draws from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _native
+from .._density.domain import scatter
+from .._errors import CoverError, at
+from .._native import Array, Stream
+from .._shapes import Box
+from .boxes import NEGLIGIBLE, Boxes, log_sum
+from .table import Table
+
+BATCH = 1 << 18  # values proposed at once
+
+
+class Density(Protocol):
+    def __call__(self, *coordinates: Any) -> Any: ...
+
+    def log_at(self, points: Array) -> Array: ...
+
+    def enclosure(self, points: Array) -> tuple[Array, Array]:
+        """Bounds on the log density that allow for its rounding."""
+
+
+@dataclass(frozen=True)
+class FoundCover:
+    density: Density
+    domain: Array
+    boxes: Boxes  # those with equal bounds and `stalled` set hold estimated mass
+    table: Table
+    certified: bool
+
+    @cached_property
+    def log_volume(self) -> float:
+        return log_sum(self.boxes.log_volumes)
+
+    @cached_property
+    def _log_unproved(self) -> float:
+        return log_sum(self.boxes.log_volumes[self.boxes.stalled])
+
+    @cached_property
+    def log_mass(self) -> tuple[float, float]:
+        """The unproved mass is given a factor of two either way."""
+        proved = self.boxes[~self.boxes.stalled].log_sure_mass
+        slack = 1e-13 * (100 + abs(self.log_volume)) + np.exp(NEGLIGIBLE)
+        low = np.logaddexp(proved, self._log_unproved - np.log(2)) - slack
+        return float(low), float(np.logaddexp(self.log_volume, self._log_unproved) + slack)
+
+    @cached_property
+    def adoption_rate(self) -> float:
+        """The sure share, plus the mean of f over evenly spread points of the undecided blocks."""
+        boxes = self.boxes
+        sure = np.exp(boxes.lower - boxes.upper)
+        shares = np.exp(boxes.log_volumes - self.log_volume)
+        undecided = np.cumsum(shares * (1 - sure))
+        n = 256 if undecided[-1] < 0.02 else 4096 if undecided[-1] < 0.99 else 2**16
+        rows = np.searchsorted(undecided, (np.arange(n) + 0.5) / n * undecided[-1])
+        picked = boxes[rows]
+        with np.errstate(all="ignore"):
+            heights = np.exp(self.density.log_at(picked.at(scatter(n, boxes.ndim))) - picked.upper)
+            adopted = np.nan_to_num((heights - sure[rows]) / (1 - sure[rows])).clip(0, 1).mean()
+        return min(1.0, float((shares * sure).sum() + undecided[-1] * adopted))
+
+    @cached_property
+    def sure_rate(self) -> float:
+        return float(np.exp(self.boxes.log_sure_mass - self.log_volume))
+
+    @property
+    def unproved_mass(self) -> float:
+        if self._log_unproved == -np.inf:
+            return 0.0
+        return float(np.exp(self._log_unproved - self.log_volume) / self.adoption_rate)
+
+    @property
+    def blocks(self) -> Sequence[Box]:
+        return _BoxList(self.boxes)
+
+    def draw(self, rng: np.random.Generator, stream: Stream) -> float:
+        """One 1-D draw, by the shortest way."""
+        trial = stream.propose_one(self.table.view)
+        if type(trial) is float:
+            return trial
+        x, piece, height = trial  # type: ignore[misc]
+        out = np.array([[x]])
+        if len(self._rejected(out, np.array([(0, piece, height)], _native.UNDECIDED))):
+            self.fill(rng, stream, out)
+        return float(out[0, 0])
+
+    def fill(self, rng: np.random.Generator, stream: Stream, out: NDArray[Any]) -> int:
+        """Fill `out`, a draw to a row, and return the number of trials."""
+        out = out.reshape(len(out), len(self.domain))
+        batch = BATCH // max(1, out.shape[1] // 2) if self.sure_rate > 0.9 else BATCH // 8
+        done = trials = failures = 0
+        while done < len(out):
+            # No more trials than draws remain, so that no word is taken in vain.
+            target = out[done : done + batch]
+            rows = target if target.dtype == np.float64 else np.empty(target.shape)
+            if len(rows) < 1024 and self.sure_rate < 0.5 and self._can_rewind(stream):
+                made, kept = self._overshoot(stream, rows)
+            else:
+                with stream.lock:
+                    undecided = stream.propose(self.table.view, rows)
+                made, kept = len(rows), _native.drop_rows(rows, self._rejected(rows, undecided))
+            if rows is not target:
+                with np.errstate(over="ignore", under="ignore"):
+                    target[:kept] = rows[:kept]
+            done, trials, failures = done + kept, trials + made, 0 if kept else failures + made
+            if failures > 1000 and failures * self.adoption_rate > 1000:
+                raise _native.stuck()
+        return trials
+
+    def _can_rewind(self, stream: Stream) -> bool:
+        """The lock must be held throughout, so the density must be ours and not the user's code."""
+        return self.certified and type(stream.bit_generator).__module__.startswith("numpy.")
+
+    def _overshoot(self, stream: Stream, rows: Array) -> tuple[int, int]:
+        """Make more trials than are needed, then rewind the generator to the last that was."""
+        points = np.empty((min(int((len(rows) + 3) / self.adoption_rate), BATCH // 8), rows.shape[1]))
+        with stream.lock:
+            checkpoint = stream.bit_generator.state
+            rejected = self._rejected(points, stream.propose(self.table.view, points))
+            adopted = np.delete(np.arange(len(points)), rejected)[: len(rows)]
+            rows[: len(adopted)] = points[adopted]
+            if len(adopted) == len(rows):
+                points = points[: adopted[-1] + 1]
+                stream.bit_generator.state = checkpoint
+                stream.propose(self.table.view, points)
+        return len(points), len(adopted)
+
+    def _rejected(self, rows: Array, undecided: NDArray[Any]) -> NDArray[np.uint32]:
+        """Which trials fall above the graph. Every value is held against its box's bounds."""
+        trial, piece = undecided["trial"], undecided["box"].astype(np.intp)
+        if not len(trial):
+            return trial.copy()
+        points, box = rows.take(trial, axis=0), self.table.owners.take(piece).astype(np.intp)
+        lower, upper = self.boxes.lower.take(box), self.boxes.upper.take(box)
+        logs = self.density.log_at(points)
+        outside = (logs > upper) | (logs < lower)
+        if outside.any():
+            self._check(points[outside], lower[outside], upper[outside])
+        floor = self.table.floors.take(piece) if len(self.table.strips) else 0.0
+        with np.errstate(under="ignore", over="ignore"):
+            return trial[floor + undecided["height"] * (1 - floor) > np.exp(logs - upper)]  # type: ignore[no-any-return]
+
+    def _check(self, points: Array, lower: Array, upper: Array) -> None:
+        low, high = self.density.enclosure(points)
+        for i in np.flatnonzero((low > upper) | (high < lower))[:1]:
+            cure = (
+                "The cover was proved, so this is a fault in pbrandom or a damaged sampler"
+                if self.certified
+                else "Probing missed a feature there, or the function has changed. Build the Sampler "
+                "again with this point in points=, or write the density so that it can be traced"
+            )
+            with np.errstate(over="ignore", under="ignore"):
+                value, least, most = np.exp([max(low[i], min(high[i], lower[i])), lower[i], upper[i]])
+            raise CoverError(
+                f"the density is {value:.6g} at {at(points[i])}, outside the bounds "
+                f"[{least:.6g}, {most:.6g}] of its block. {cure}"
+            )
+
+
+class _BoxList(Sequence[Box]):
+    """The boxes as blocks, made on demand since there may be a million."""
+
+    def __init__(self, boxes: Boxes) -> None:
+        self._boxes = boxes
+
+    def __len__(self) -> int:
+        return len(self._boxes)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} Box blocks>"
+
+    @overload
+    def __getitem__(self, index: int) -> Box: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Box]: ...
+    def __getitem__(self, index: int | slice) -> Box | list[Box]:
+        if isinstance(index, slice):
+            return [self[i] for i in range(len(self))[index]]
+        with np.errstate(over="ignore", under="ignore"):
+            top = np.clip(np.exp(self._boxes.upper[index]), 5e-324, np.finfo(float).max)
+        return Box(np.column_stack([self._boxes.low[index], self._boxes.high[index]]), (0.0, top))

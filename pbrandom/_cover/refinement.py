@@ -1,0 +1,152 @@
+"""The one refinement loop. Proved and probed covers differ only in their `Bounder`."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._errors import NoProofError, at
+from .._native import Array
+from .boxes import NARROWEST, NEGLIGIBLE, Boxes, Indices, Tree, log_gap, log_sum
+
+MAX_UNBOUNDED = 20_000
+MAX_ROUNDS = 2000
+DROPPED = NEGLIGIBLE - 17  # so that even 10^7 dropped boxes are negligible together
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Refine until the undecided share is `tolerance`, or there are `boxes` boxes.
+
+    Past `ample` boxes, which matters when the density is slow, a share of a quarter will do.
+    """
+
+    boxes: int
+    tolerance: float
+    ample: int = 10**9
+
+
+@dataclass
+class Cutter:
+    """Where to cut. `unit` is each axis's typical length, and `floor` the closest look at a pole."""
+
+    unit: Array
+    floor: float
+    origin: Array  # the domain's nearest point to zero
+
+    def cuts(self, low: Array, high: Array, unit: Array, unbounded: Any) -> Array:
+        """The middle, or for an interval that spans magnitudes, its middle magnitude."""
+        near, far = np.maximum(low, -high), np.maximum(high, -low)
+        cuts = low + (high - low) / 2
+        if (spanning := far > 4 * near).any():
+            unit, unbounded = (np.broadcast_to(a, low.shape)[spanning] for a in (unit, unbounded))
+            cuts[spanning] = np.sign(cuts[spanning]) * self._magnitudes(near[spanning], far[spanning], unit, unbounded)
+        usable = (cuts - low >= NARROWEST) & (high - cuts >= NARROWEST)
+        return np.where(usable, cuts, np.nan)
+
+    def _magnitudes(self, near: Array, far: Array, unit: Array, unbounded: Any) -> Array:
+        # Toward zero, cuts first halve and then quicken, to reach any scale in a few steps.
+        ratio = far / unit
+        inward = np.where(unbounded, np.minimum(ratio, 0.5), np.where(ratio > 2**-6, 0.5, ratio**0.25))
+        from_zero = np.where(ratio > 4, np.sqrt(far) * np.sqrt(unit), far * inward)
+        from_zero = np.maximum(from_zero, np.where(unbounded, self.floor, NARROWEST))
+        return np.where(near == 0, from_zero, np.sqrt(np.maximum(near, 0)) * np.sqrt(far))
+
+    def all_cuts(self, boxes: Boxes) -> Array:
+        """A cut on every axis; NaN where the doubles have run out."""
+        return self.cuts(boxes.low, boxes.high, self.unit, (boxes.upper == np.inf)[:, None])
+
+    def widths(self, boxes: Boxes) -> Array:
+        """Comparable between axes and between magnitudes."""
+        distance = np.maximum(np.maximum(boxes.low - self.origin, self.origin - boxes.high), 0)
+        return (boxes.high - boxes.low) / (self.unit + distance)
+
+
+class Bounder(Protocol):
+    drops: bool  # may boxes be forgotten once their bounds make them negligible?
+
+    def bound(self, boxes: Boxes) -> None:
+        """Set the bounds of new boxes, which arrive with their parents'."""
+
+    def rate_axes(self, boxes: Boxes, cuts: Array, widths: Array) -> Array:
+        """How much a cut on each axis promises; -inf where it would be of no use."""
+
+
+@np.errstate(all="ignore")
+def refine(boxes: Boxes, bounder: Bounder, cutter: Cutter, tree: Tree, budget: Budget) -> Boxes:
+    """Cut the boxes of most undecided volume, round after round. `boxes` have their bounds."""
+    cuts_left = 4 * budget.boxes + 20_000
+    for _ in range(MAX_ROUNDS):
+        mass = boxes.log_sure_mass
+        gaps = np.where(boxes.stalled, -np.inf, log_gap(boxes.lower, boxes.upper) + boxes.log_size)
+        live = boxes.log_volumes > mass + DROPPED if bounder.drops else np.ones(len(boxes), bool)
+        chosen, depths = _choose(boxes, gaps, mass, int(live.sum()), budget)
+        if not len(chosen) or cuts_left <= 0:
+            return boxes[live]
+        live[chosen] = False
+        parts, stalled = _cut(boxes[chosen], depths, bounder, cutter, tree)
+        bounder.bound(parts)
+        cuts_left -= len(parts) // 2
+        boxes = Boxes.join(boxes[live], stalled, parts)
+    return boxes
+
+
+def _choose(boxes: Boxes, gaps: Array, mass: float, count: int, budget: Budget) -> tuple[Indices, Indices]:
+    """Which boxes to cut, and how many times over."""
+    unbounded = np.flatnonzero(gaps == np.inf)
+    if len(unbounded) > MAX_UNBOUNDED:
+        raise NoProofError(
+            f"it has no bound at very many places, as along a curve through "
+            f"{at(boxes[unbounded[-1:]].at(0.5))}. A pole must be a point, or lie along the axes"
+        )
+    if len(unbounded):  # poles come first, since their surroundings will need boxes too
+        spare = (256 if boxes.ndim == 1 else 64) / len(unbounded)
+        return unbounded, np.full(len(unbounded), int(np.clip(np.log2(spare), 1, 6 if boxes.ndim == 1 else 3)))
+
+    total, room = log_sum(gaps), budget.boxes - count
+    enough = mass + np.log(budget.tolerance if count < budget.ample else 0.25)
+    if total <= enough or room <= budget.boxes // 200:
+        return unbounded, unbounded
+    threshold = total - np.log(count)
+    if boxes.ndim == 1:
+        # Cutting a box in m divides its gap by m, so the best m goes as the gap's square root.
+        threshold = max(threshold - 3, 2 * (enough - 0.3 - log_sum(gaps / 2)) + 0.7)
+    # While a few loose bounds dwarf the rest, the mean picks too few to be worth a round.
+    least = min(max(96 if boxes.ndim == 1 else 256, count // 16), count // 2 + 16)
+    wanted = max(int((gaps >= threshold).sum()), min(least, int((gaps > enough - np.log(budget.boxes)).sum())), 1)
+    wanted = min(wanted, room)
+    chosen = np.argpartition(-gaps, wanted - 1)[:wanted]
+    depths = np.ones(wanted, np.intp)
+    if boxes.ndim == 1:
+        depths = np.clip(np.nan_to_num((gaps[chosen] - threshold) / np.log(4) + 1), 1, 3).astype(np.intp)
+        depths[:] = 3 if total > mass + 3 else depths
+        if (2**depths - 1).sum() > room:
+            depths[:] = 1
+    return chosen, depths
+
+
+def _cut(boxes: Boxes, depths: Indices, bounder: Bounder, cutter: Cutter, tree: Tree) -> tuple[Boxes, Boxes]:
+    """The parts, and the boxes that proved not worth cutting."""
+    cuts = cutter.all_cuts(boxes)
+    ratings = bounder.rate_axes(boxes, cuts, cutter.widths(boxes))
+    ratings[np.isnan(cuts)] = -np.inf
+    boxes.stalled = ratings.max(axis=1) == -np.inf
+    useful = np.flatnonzero(~boxes.stalled)
+    axes = ratings.argmax(axis=1)[useful]
+    return subdivide(boxes[useful], axes, depths[useful], cutter, tree), boxes[boxes.stalled]
+
+
+def subdivide(boxes: Boxes, axes: Indices, depths: Indices, cutter: Cutter, tree: Tree) -> Boxes:
+    """Cut each box along its axis, and its parts again, to its depth."""
+    done = []
+    while len(boxes) and depths.max() > 0:
+        rows = np.arange(len(boxes))
+        ends = boxes.low[rows, axes], boxes.high[rows, axes]
+        cuts = cutter.cuts(*ends, cutter.unit[axes], boxes.upper == np.inf)
+        going = (depths > 0) & ~np.isnan(cuts)
+        if not going.all():
+            done.append(boxes[~going])
+            boxes, axes, depths, cuts = boxes[going], axes[going], depths[going], cuts[going]
+        boxes = tree.split(boxes, axes, cuts)
+        axes, depths = np.concatenate([axes, axes]), np.concatenate([depths, depths]) - 1
+    return Boxes.join(*done, boxes) if done else boxes

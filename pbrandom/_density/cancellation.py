@@ -1,0 +1,70 @@
+"""Rewrites that keep a formula's real-number value, and spare its bounds a cancellation.
+
+`1 - erf(x)` is rounding noise beyond x = 6, and no tail can be proved small from noise.
+"""
+
+from .graph import Node, rewrite
+from .operations import OPERATIONS
+
+# exp(op(x)) + exp(op(-x)) = 1
+_MIRRORED = ("log_ndtr", "log_expit")
+
+
+def without_cancellation(root: Node) -> Node:
+    return rewrite(root, _rule)
+
+
+def _rule(node: Node) -> Node:
+    if node.op == "multiply":
+        (k, a), (m, b) = map(_peel, node.args)
+        return (k * m) * a**2 if a is b and 1e-300 < abs(k * m) < 1e300 else node
+    if node.op == "log" and node.args[0].op == "add" and node.args[0].args[0].value == 1:
+        return node.args[0].args[1].to("log1p")
+    if node.op != "add":
+        return node
+    constant, (m, b) = node.args[0].value, _peel(node.args[1])
+    if constant is not None:
+        better = _one_minus(b) if constant == -m else _one_plus(b) if constant == m else None
+        return node if better is None else m * better if constant == m else constant * better
+    k, a = _peel(node.args[0])
+    better = _difference(a, b) if k == -m else None
+    return node if better is None else k * better
+
+
+def _peel(node: Node) -> tuple[float, Node]:
+    """A constant factor and what it multiplies."""
+    factor = 1.0
+    for _ in range(8):
+        if node.op == "negative":
+            factor, node = -factor, node.args[0]
+        elif node.op == "multiply" and node.args[0].value is not None:
+            factor, node = factor * node.args[0].value, node.args[1]
+        elif node.op == "divide" and node.args[1].value:
+            factor, node = factor / node.args[1].value, node.args[0]
+    return factor, node
+
+
+def _one_minus(node: Node) -> Node | None:
+    if node.op == "exp":
+        [power] = node.args
+        return (-power.args[0]).to(power.op).to("exp") if power.op in _MIRRORED else -power.to("expm1")
+    if node.op == "power" and node.numbers == (2,) and node.args[0].op == "tanh":
+        return node.args[0].args[0].to("cosh") ** -2
+    if node.args and (complement := OPERATIONS[node.op].complement):
+        return complement(*node.args)  # type: ignore[no-any-return]
+    return None
+
+
+def _one_plus(node: Node) -> Node | None:
+    return _one_minus((-node.args[0]).to(node.op)) if node.op in ("erf", "tanh") else None
+
+
+def _difference(a: Node, b: Node) -> Node | None:
+    """a - b for two sigmoids, from whichever tail they are nearer."""
+    if a.op == b.op == "exp" and a.args[0].op == b.args[0].op and a.args[0].op in _MIRRORED:
+        side, left = a.args[0].args[0] + b.args[0].args[0], (a, b)
+    elif a.op == b.op and a.op in ("erf", "tanh"):
+        side, left = a.args[0] + b.args[0], (_one_plus(a), _one_plus(b))  # type: ignore[assignment]
+    else:
+        return None
+    return (side > 0).to("where", _one_minus(b) - _one_minus(a), left[0] - left[1])  # type: ignore[operator]

@@ -1,0 +1,135 @@
+"""A user's function, called on points: in batches where that is safe, and else one by one."""
+
+import contextlib
+import warnings
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import _errors
+from .._errors import DensityError, at
+from .._native import Array
+from .domain import as_rows
+from .signatures import FORMS, as_number, find_form, is_numerical
+
+BATCH = 4096  # points in a call, in case the function makes a large array for each
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """We call the function at points that its author never meant, so its warnings are our doing."""
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        yield
+
+
+def agree(a: Any, b: Any, tolerance: float = 1e-9) -> Any:
+    return np.isclose(a, b, rtol=tolerance, atol=1e-300, equal_nan=True)
+
+
+class Function:
+    """A function means its value at one point. `examples` are points of its domain to try it on."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        args: tuple[Any, ...],
+        log: bool,
+        examples: Array,
+        form: str | None = None,
+    ) -> None:
+        self.function, self.args, self.log, self.examples = function, args, log, examples
+        self.ndim: int = examples.shape[1]
+        with quietly():
+            self.form = find_form(function, args, examples[:8], form)
+
+    def __call__(self, *coordinates: Any) -> Any:
+        points, shape = as_rows(coordinates, self.ndim)
+        return self.values(points).reshape(shape)[()]
+
+    def call(self, points: Any, form: str) -> Any:
+        return self.function(*FORMS[form](points), *self.args)
+
+    def one_by_one(self, points: Array) -> Array:
+        """An overflow or the like, which plain Python raises, gives NaN as it would in NumPy."""
+        values = np.empty(len(points))
+        with quietly():
+            for i, point in enumerate(points):
+                try:
+                    values[i] = as_number(self.call(point, self.form), point)
+                except Exception as error:
+                    if not is_numerical(error):
+                        raise
+                    values[i] = np.nan
+        return values
+
+    def _batch(self, points: Array, form: str) -> Array | None:
+        """None if the function fails on a batch, or gives anything but a float for each point."""
+        try:
+            with quietly():
+                result = self.call(points, form)
+                values = np.asarray(np.ma.filled(result, np.nan))
+        except Exception:
+            return None
+        # np.vectorize truncates a whole batch to integers if its first value happens to be one.
+        if values.dtype.kind not in "fb" or values.size != len(points) or len(points) not in values.shape:
+            return None
+        return values.astype(float).ravel()
+
+    def learn_batches(self, points: Array) -> None:
+        """Choose a batch form afresh, as one that matches single calls at these points."""
+        points = points[: 13 if len(points) > 13 else None]
+        single = self.one_by_one(points)
+        again = self.one_by_one(points[::-1])[::-1]
+        if not (same := agree(single, again)).all():
+            raise _two_answers(points, single, again, same, "on two calls")
+        forms = {"coordinates": ["coordinates"], "vector": ["rows", "columns"]}.get(self.form, [self.form])
+        if self.ndim == 1 and self.form == "vector":
+            forms = ["flat", *forms]
+        self.batch_form = None
+        for form in forms:
+            if (batch := self._batch(points, form)) is None:
+                continue
+            same = agree(batch, single, 1e-6) | np.isnan(single)
+            if same.all():
+                self.batch_form = form
+                return
+            if len(np.unique(single[np.isfinite(single)])) <= 1 < len(np.unique(batch)):
+                raise _two_answers(points, single, batch, same, "alone and among others")
+
+    @cached_property
+    def batch_form(self) -> str | None:
+        self.learn_batches(self.examples)
+        return self.batch_form
+
+    def values(self, points: Array) -> Array:
+        values = np.empty(len(points))
+        for start in range(0, len(points), BATCH):
+            part = points[start : start + BATCH]
+            # A square batch could be read either way round, so it gets one more point.
+            padded = np.vstack([part, part[:1]]) if len(part) == self.ndim else part
+            batch = self._batch(padded, self.batch_form) if self.batch_form and len(part) > 1 else None
+            values[start : start + BATCH] = self.one_by_one(part) if batch is None else batch[: len(part)]
+        return values
+
+    def logs(self, points: Array) -> Array:
+        """The log density, with NaN for a negative value as for a NaN."""
+        values = self.values(points)
+        with np.errstate(all="ignore"):
+            return values if self.log else np.log(values)
+
+    def fault_at(self, point: Array) -> DensityError:
+        """Why `logs` gave NaN here. The function's own exception, if that is why, is raised."""
+        with quietly():
+            value = as_number(self.call(point, self.form), point)
+        return _errors.negative(point, value) if value < 0 else _errors.not_a_number(point)
+
+
+def _two_answers(points: Array, a: Array, b: Array, same: Any, when: str) -> DensityError:
+    i = same.argmin()
+    return DensityError(
+        f"the density gives two answers for one point: {float(a[i])!r} and {float(b[i])!r} at "
+        f"{at(points[i])}, {when}. It must be deterministic: no random numbers, no changing state, "
+        "and no normalising over the points that it is given"
+    )

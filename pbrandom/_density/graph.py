@@ -1,0 +1,164 @@
+"""The expression graph: nodes to build with, and the plain data that is kept."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from .._errors import NoProofError
+from .operations import OPERATIONS
+
+MAX_NODES = 200_000
+
+
+class Numbers(tuple[float, ...]):
+    """An operation's fixed numbers. A table of knots is long, so its hash is kept."""
+
+    def __hash__(self) -> int:
+        if "hash" not in vars(self):
+            vars(self)["hash"] = super().__hash__()
+        return vars(self)["hash"]  # type: ignore[no-any-return]
+
+    def __reduce__(self) -> Any:
+        return Numbers, (tuple(self),)
+
+
+# Each step is an operation's name, the earlier steps that it takes, and its fixed numbers.
+# The last step is the result. "variable" holds its axis, and "constant" its value.
+Graph = tuple[tuple[str, tuple[int, ...], tuple[float, ...]], ...]
+
+
+class Pool:
+    """Makes nodes, and never the same one twice, so that `is` compares expressions."""
+
+    def __init__(self, limit: float = math.inf) -> None:
+        self._nodes: dict[Any, Node] = {}
+        self._limit = limit
+
+    def node(self, op: str, args: tuple[Node, ...], numbers: tuple[float, ...] = ()) -> Node:
+        key = op, args, numbers
+        if (node := self._nodes.get(key)) is None:
+            if len(self._nodes) >= self._limit:
+                raise NoProofError(f"its formula has more than {self._limit:,} operations")
+            node = self._nodes[key] = Node(self, len(self._nodes), op, args, numbers)
+        return node
+
+    def variable(self, axis: int) -> Node:
+        return self.node("variable", (), (axis,))
+
+    def constant(self, value: Node | float) -> Node:
+        if isinstance(value, Node):
+            return value
+        return self.node("constant", (), (float(value) + 0.0 if value == value else math.nan,))
+
+    def unpack(self, graph: Graph) -> Node:
+        nodes: list[Node] = []
+        for op, args, numbers in graph:
+            nodes.append(self.node(op, tuple(nodes[i] for i in args), numbers))
+        return nodes[-1]
+
+    def apply(self, op: str, *operands: Node | float, numbers: tuple[float, ...] = ()) -> Node:
+        """A node for this operation, with constants folded and exact identities used."""
+        entry = OPERATIONS[op]
+        args = tuple(map(self.constant, operands))
+        if entry.definition:
+            return self.constant(entry.definition(*args))
+        values = [arg.value for arg in args]
+        if None not in values and op != "sum_of_squares":
+            with np.errstate(all="ignore"):
+                value = float(entry.value(*map(np.float64, values), *[numbers] * bool(numbers)))
+            # exp(-2000) is no double, so it stays an expression.
+            if op not in ("exp", "multiply", "divide", "power") or 0 in values or 1e-300 < abs(value) < 1e300:
+                return self.constant(value)
+        if op in ("add", "multiply") and values[1] is not None:
+            args, values = args[::-1], values[::-1]
+        match op, values:
+            case ("add", [0, _]) | ("multiply", [1, _]):
+                return args[1]
+            case "multiply", [-1, _]:
+                return -args[1]
+            case "divide", [_, 1]:
+                return args[0]
+            case "negative", _ if args[0].op == "negative":
+                return args[0].args[0]
+            case "where", [float(condition), _, _]:
+                return args[1 if condition else 2]
+            case "where", _ if args[1] is args[2]:
+                return args[1]
+        return self.node(op, args, numbers)
+
+
+def _binary(op: str, *, swapped: bool = False) -> Callable[[Node, Node | float], Node]:
+    return lambda a, b: a.pool.apply(op, b, a) if swapped else a.pool.apply(op, a, b)
+
+
+class Node:
+    """An expression. Nodes compare by identity, and come after their arguments in `index`."""
+
+    __slots__ = ("args", "index", "numbers", "op", "pool", "value")
+    __array_ufunc__ = None
+
+    def __init__(
+        self, pool: Pool, index: int, op: str, args: tuple[Node, ...], numbers: tuple[float, ...]
+    ) -> None:
+        self.pool, self.index, self.op, self.args, self.numbers = pool, index, op, args, numbers
+        self.value = numbers[0] if op == "constant" else None
+
+    def to(self, op: str, *others: Node | float, numbers: tuple[float, ...] = ()) -> Node:
+        """`x.to("less", y)` is less(x, y)."""
+        return self.pool.apply(op, self, *others, numbers=numbers)
+
+    def with_args(self, args: Iterable[Node]) -> Node:
+        args = tuple(args)
+        return self if args == self.args else self.pool.apply(self.op, *args, numbers=self.numbers)
+
+    __add__, __radd__ = _binary("add"), _binary("add", swapped=True)
+    __sub__, __rsub__ = _binary("subtract"), _binary("subtract", swapped=True)
+    __mul__, __rmul__ = _binary("multiply"), _binary("multiply", swapped=True)
+    __truediv__, __rtruediv__ = _binary("divide"), _binary("divide", swapped=True)
+    __lt__, __gt__ = _binary("less"), _binary("less", swapped=True)
+
+    def __neg__(self) -> Node:
+        return self.to("negative")
+
+    def __abs__(self) -> Node:
+        return self.to("absolute")
+
+    def __pow__(self, p: Node | float) -> Node:
+        p = self.pool.constant(p)
+        if p.value is None or not math.isfinite(p.value):
+            return (p * self.to("log")).to("exp")
+        if p.value in (0, 1):
+            return self if p.value else self.pool.constant(1)
+        return self.to("power", numbers=(p.value,))
+
+    def __bool__(self) -> bool:
+        raise TypeError("an expression has no truth value")
+
+
+def in_order(*roots: Node) -> list[Node]:
+    """Every node that the roots depend on, each after its arguments."""
+    seen, pending = set(roots), list(roots)
+    while pending:
+        for arg in pending.pop().args:
+            if arg not in seen:
+                seen.add(arg)
+                pending.append(arg)
+    return sorted(seen, key=attrgetter("index"))
+
+
+def rewrite(root: Node, rule: Callable[[Node], Node]) -> Node:
+    """Apply `rule` to every node, from the leaves up."""
+    new: dict[Node, Node] = {}
+    for node in in_order(root):
+        new[node] = rule(node.with_args(new[arg] for arg in node.args))
+    return new[root]
+
+
+def pack(root: Node) -> Graph:
+    step = {node: i for i, node in enumerate(in_order(root))}
+    return tuple((node.op, tuple(step[arg] for arg in node.args), node.numbers) for node in step)

@@ -1,0 +1,259 @@
+"""The one table of operations. Each has the name of the ufunc that it traces, if there is one.
+
+To make a function traceable, add an entry: `defined` from others, or an `Operation` with a bound.
+Saved samplers hold these names, so an entry's meaning never changes.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import intervals as iv
+from . import special_bounds as sb
+from .intervals import EVERYTHING, ONE, SCIPY_ERROR, WHOLE, ZERO, Interval, between, choose, monotone
+from .special_bounds import special
+
+Rule = Callable[..., Any]
+HALF_LINE = (0.0, math.inf)
+LN2 = math.log(2)
+
+
+def _unknown(*_: Any) -> Interval:
+    return EVERYTHING
+
+
+@dataclass(frozen=True)
+class Operation:
+    """Rules take the arguments, then the node's fixed numbers if it has any."""
+
+    value: Rule = _unknown  # on arrays of doubles
+    bound: Rule = _unknown  # on Intervals
+    slopes: Rule | None = None  # given the result's Interval first: each argument's derivative
+    domain: tuple[float, float] = WHOLE  # the value is NaN outside it
+    arity: int = 1
+    is_test: bool = False  # gives 0 or 1, and 0 for NaN
+    # These three are on Nodes.
+    definition: Rule | None = None
+    log_magnitude: Rule | None = None  # for an op that overflows, and has its argument's sign
+    complement: Rule | None = None  # 1 - op(x) without cancellation
+
+
+def defined(definition: Rule, *, is_test: bool = False) -> Operation:
+    return Operation(definition=definition, arity=definition.__code__.co_argcount, is_test=is_test)
+
+
+def smooth(
+    f: Rule,
+    slope: Rule,
+    error: tuple[float, float] = iv.NUMPY_ERROR,
+    domain: tuple[float, float] = WHOLE,
+    image: tuple[float, float] = WHOLE,
+    falling: bool = False,
+    **rules: Any,
+) -> Operation:
+    """A monotone function. `slope` takes the Intervals of the result and the argument."""
+    bound = monotone(f, error, domain=domain, image=image, falling=falling)
+    return Operation(f, bound, lambda y, x: [slope(y, x)], domain, **rules)
+
+
+def _jumps(y: Interval, *args: Interval) -> Sequence[Interval]:
+    return [choose(y.low == y.high, ZERO, EVERYTHING)] * len(args)
+
+
+def steps(f: Rule) -> Operation:
+    return Operation(f, lambda x: Interval(f(x.ends)), _jumps)
+
+
+def test(f: Rule, bound: Rule | None = None) -> Operation:
+    def ordered(a: Interval, b: Interval) -> Interval:
+        return Interval(f(a.ends[::-1], b.ends).astype(float, order="C"))
+
+    return Operation(lambda a, b: f(a, b) * 1.0, bound or ordered, _jumps, arity=2, is_test=True)
+
+
+def _equal(a: Interval, b: Interval) -> Interval:
+    return between((a.low == b.high) & (a.high == b.low), (a.low <= b.high) & (b.low <= a.high))
+
+
+def _where(condition: Interval, a: Interval, b: Interval) -> Interval:
+    either = between(np.minimum(a.low, b.low), np.maximum(a.high, b.high))
+    return choose(condition.low > 0, a, choose(condition.high > 0, either, b))
+
+
+def _greater_part(a: Interval, b: Interval) -> list[Interval]:
+    return [between(a.low > b.high, a.high >= b.low), between(b.low > a.high, b.high >= a.low)]
+
+
+def _signs(x: Interval) -> Interval:
+    return between(-1.0, np.where(x.high > 0, 1.0, -1.0))
+
+
+def _power_slope(y: Interval, x: Interval, p: tuple[float]) -> list[Interval]:
+    exact = p[0] % 0.5 == 0 and abs(p[0]) < 2**50  # then p - 1 has no rounding error
+    return [p[0] * (x ** (p[0] - 1) if exact else y / x)]
+
+
+def _fraction(x: Interval) -> Interval:
+    whole = np.floor(x.ends)
+    unbroken = (whole[0] == whole[1]) & np.isfinite(whole[0])
+    return choose(unbroken, (x - Interval(whole)).within(0, 1), between(0.0, 1.0))
+
+
+def _arctan2_slopes(_: Interval, y: Interval, x: Interval) -> list[Interval]:
+    return [choose(iv.meets_cut(y, x), EVERYTHING, part / (x**2 + y**2)) for part in (x, -y)]
+
+
+def _log_ndtr_slope(x: Interval) -> Interval:
+    def hazard(x: Any) -> Any:
+        return math.sqrt(2 / math.pi) / special("erfcx")(-x / math.sqrt(2))
+
+    return monotone(hazard, SCIPY_ERROR, falling=True)(x)
+
+
+def _about(value: float) -> Interval:
+    return iv.exactly(value).widened(4 * iv.EPSILON * value)
+
+
+def _log_one_minus_exp(x: Any) -> Any:
+    return (-x.to("expm1")).to("log")
+
+
+def _not(a: Any) -> Any:
+    return a.to("equal", 0)
+
+
+def _truth(a: Any) -> Any:
+    return a if a.op in OPERATIONS and OPERATIONS[a.op].is_test else _not(_not(a))
+
+
+def _logic(f: Rule, on_ends: Rule) -> Operation:
+    def bound(a: Interval, b: Interval) -> Interval:
+        return Interval(on_ends(a.ends, b.ends))
+
+    return Operation(f, bound, _jumps, arity=2, is_test=True)
+
+
+_tanh = monotone(np.tanh, image=(-1, 1))
+_expit = monotone(lambda x: 1 / (1 + np.exp(-x)), (32 * iv.EPSILON, 1e-305), image=(0, 1))
+_i0_ratio = monotone(lambda x: special("i1e")(x) / special("i0e")(x), SCIPY_ERROR, image=(-1, 1))
+
+# fmt: off
+OPERATIONS: dict[str, Operation] = {
+    # Arithmetic
+    "add": Operation(np.add, Interval.__add__, lambda y, a, b: [ONE, ONE], arity=2),
+    "negative": Operation(np.negative, Interval.__neg__, lambda y, x: [-ONE]),
+    "multiply": Operation(np.multiply, Interval.__mul__, lambda y, a, b: [b, a], arity=2),
+    "divide": Operation(np.divide, Interval.__truediv__, lambda y, a, b: [1 / b, -y / b], arity=2),
+    "power": Operation(lambda x, p: x ** p[0], lambda x, p: x ** p[0], _power_slope),
+    "subtract": defined(lambda a, b: a + -b),
+    "positive": defined(lambda x: x),
+    "conjugate": defined(lambda x: x),
+    "float_power": defined(lambda x, p: x**p),
+    "square": defined(lambda x: x**2),
+    "sqrt": defined(lambda x: x**0.5),
+    "cbrt": defined(lambda x: x.to("sign") * abs(x) ** (1 / 3)),
+    "reciprocal": defined(lambda x: 1 / x),
+    "hypot": defined(lambda a, b: (a**2 + b**2) ** 0.5),
+    # Pieces and jumps
+    "absolute": Operation(np.abs, abs, lambda y, x: [choose(x.low >= 0, ONE, _signs(x))]),
+    "maximum": Operation(np.maximum, lambda a, b: Interval(np.maximum(a.ends, b.ends)),
+                         lambda y, a, b: _greater_part(a, b), arity=2),
+    "minimum": Operation(np.minimum, lambda a, b: Interval(np.minimum(a.ends, b.ends)),
+                         lambda y, a, b: _greater_part(b, a), arity=2),
+    "where": Operation(np.where, _where, lambda y, c, a, b: [EVERYTHING, c, between(1 - c.high, 1 - c.low)], arity=3),
+    "sign": steps(np.sign),
+    "floor": steps(np.floor),
+    "rint": steps(np.rint),
+    "fraction": Operation(lambda x: x - np.floor(x), _fraction,
+                          lambda y, x: [choose(y.high - y.low < 1, ONE, EVERYTHING)]),
+    "interp": Operation(lambda x, knots: sb.polyline(knots)(x), lambda x, knots: sb.polyline(knots).bound(x),
+                        lambda y, x, knots: [sb.polyline(knots).slope(x)]),
+    "fabs": defined(lambda x: abs(x)),
+    "ceil": defined(lambda x: -(-x).to("floor")),
+    "trunc": defined(lambda x: x.to("sign") * abs(x).to("floor")),
+    "remainder": defined(lambda a, b: b * (a / b).to("fraction")),
+    "floor_divide": defined(lambda a, b: (a / b).to("floor")),
+    "copysign": defined(lambda a, b: (b < 0).to("where", -abs(a), abs(a))),
+    "clip": defined(lambda x, low, high: x.to("maximum", low).to("minimum", high)),
+    "heaviside": defined(lambda x, middle: x.to("equal", 0).to("where", middle, x.to("sign").to("maximum", 0))),
+    # Tests
+    "less": test(np.less),
+    "less_equal": test(np.less_equal),
+    "equal": test(np.equal, _equal),
+    "both": _logic(np.minimum, np.minimum),
+    "either": _logic(np.maximum, np.maximum),
+    "greater": defined(lambda a, b: b < a, is_test=True),
+    "greater_equal": defined(lambda a, b: b.to("less_equal", a), is_test=True),
+    "not_equal": defined(lambda a, b: _not(a.to("equal", b)), is_test=True),
+    "truth": defined(_truth, is_test=True),
+    "logical_not": defined(_not, is_test=True),
+    "logical_and": defined(lambda a, b: _truth(a).to("both", _truth(b)), is_test=True),
+    "logical_or": defined(lambda a, b: _truth(a).to("either", _truth(b)), is_test=True),
+    "logical_xor": defined(lambda a, b: _truth(a).to("not_equal", _truth(b)), is_test=True),
+    # Exponentials and logarithms
+    "exp": smooth(np.exp, lambda y, x: y),
+    "expm1": smooth(np.expm1, lambda y, x: iv.exp(x), image=(-1, math.inf),
+                    log_magnitude=lambda x: x.to("maximum", 0) + _log_one_minus_exp(-abs(x))),
+    "log": smooth(np.log, lambda y, x: 1 / x, domain=HALF_LINE),
+    "log1p": smooth(np.log1p, lambda y, x: 1 / (x + 1), domain=(-1, math.inf)),
+    "logaddexp": Operation(sb.logaddexp, sb.bound_logaddexp, lambda y, a, b: [_expit(a - b), _expit(b - a)], arity=2),
+    "exp2": defined(lambda x: (x * LN2).to("exp")),
+    "log2": defined(lambda x: x.to("log") / LN2),
+    "log10": defined(lambda x: x.to("log") / math.log(10)),
+    "logaddexp2": defined(lambda a, b: (a * LN2).to("logaddexp", b * LN2) / LN2),
+    # Circular functions
+    "sin": Operation(np.sin, iv.sin, lambda y, x: [iv.cos(x)]),
+    "cos": Operation(np.cos, iv.cos, lambda y, x: [-iv.sin(x)], complement=lambda x: 2 * (x / 2).to("sin") ** 2),
+    "tan": Operation(np.tan, iv.tan, lambda y, x: [y**2 + 1]),
+    "sinc": Operation(np.sinc, iv.sinc, lambda y, x: [((iv.cos(_about(math.pi) * x) - y) / x).within(-1.4, 1.4)]),
+    "arcsin": smooth(np.arcsin, lambda y, x: (1 - x**2) ** -0.5, domain=(-1, 1)),
+    "arccos": smooth(np.arccos, lambda y, x: -((1 - x**2) ** -0.5), domain=(-1, 1), falling=True),
+    "arctan": smooth(np.arctan, lambda y, x: 1 / (x**2 + 1)),
+    "arctan2": Operation(np.arctan2, iv.arctan2, _arctan2_slopes, arity=2),
+    "deg2rad": defined(lambda x: x * (math.pi / 180)),
+    "rad2deg": defined(lambda x: x * (180 / math.pi)),
+    "radians": defined(lambda x: x.to("deg2rad")),
+    "degrees": defined(lambda x: x.to("rad2deg")),
+    # Hyperbolic functions
+    "sinh": smooth(np.sinh, lambda y, x: (y**2 + 1) ** 0.5,
+                   log_magnitude=lambda x: abs(x) + _log_one_minus_exp(-2 * abs(x)) - LN2),
+    "log_cosh": Operation(sb.log_cosh, lambda x: monotone(sb.log_cosh, (64 * iv.EPSILON, 1e-320))(abs(x)),
+                          lambda y, x: [_tanh(x)]),
+    "cosh": defined(lambda x: x.to("log_cosh").to("exp")),
+    "tanh": smooth(np.tanh, lambda y, x: 1 - y**2, image=(-1, 1), complement=lambda x: 2 * (-2 * x).to("expit")),
+    "arcsinh": smooth(np.arcsinh, lambda y, x: (x**2 + 1) ** -0.5),
+    "arccosh": smooth(np.arccosh, lambda y, x: (x**2 - 1) ** -0.5, domain=(1, math.inf)),
+    "arctanh": smooth(np.arctanh, lambda y, x: 1 / (1 - x**2), domain=(-1, 1)),
+    # scipy.special
+    "erf": smooth(special("erf"), lambda y, x: _about(2 / math.sqrt(math.pi)) * iv.exp(-(x**2)), SCIPY_ERROR,
+                  image=(-1, 1), complement=lambda x: x.to("erfc")),
+    "log_ndtr": smooth(special("log_ndtr"), lambda y, x: _log_ndtr_slope(x), SCIPY_ERROR, image=(-math.inf, 0)),
+    "log_expit": smooth(lambda x: -sb.logaddexp(0.0, -x), lambda y, x: _expit(-x), (64 * iv.EPSILON, 1e-320),
+                        image=(-math.inf, 0)),
+    "gammaln": Operation(special("gammaln"), sb.bound_gammaln, lambda y, x: [sb.bound_digamma(x)]),
+    "log_i0": Operation(sb.log_i0, lambda x: monotone(sb.log_i0, SCIPY_ERROR)(abs(x)).widened(1e-14),
+                        lambda y, x: [_i0_ratio(x)]),
+    "ndtr": defined(lambda x: x.to("log_ndtr").to("exp")),
+    "erfc": defined(lambda x: 2 * (x * -math.sqrt(2)).to("ndtr")),
+    "expit": defined(lambda x: x.to("log_expit").to("exp")),
+    "logit": defined(lambda x: x.to("log") - (-x).to("log1p")),
+    "gamma": defined(lambda x: x.to("gammaln").to("exp")),
+    "betaln": defined(lambda a, b: a.to("gammaln") + b.to("gammaln") - (a + b).to("gammaln")),
+    "beta": defined(lambda a, b: a.to("betaln", b).to("exp")),
+    "xlogy": defined(lambda a, b: a.to("equal", 0).to("where", 0, a * b.to("log"))),
+    "xlog1py": defined(lambda a, b: a.to("equal", 0).to("where", 0, a * b.to("log1p"))),
+    "i0": defined(lambda x: x.to("log_i0").to("exp")),
+    "i0e": defined(lambda x: (x.to("log_i0") - abs(x)).to("exp")),
+    # Only the compiler makes these. The two totals run over the axis of terms.
+    "sum_of_squares": Operation(lambda *z: sb.sum_of_squares(z[-1])(*z[:-1]),
+                                lambda *z: sb.sum_of_squares(z[-1]).bound(*z[:-1]),
+                                lambda y, *z: sb.sum_of_squares(z[-1]).slopes(*z[:-1]), arity=0),
+    "total": Operation(lambda x, n: x.sum(axis=0), lambda x, n: iv.total(x, n[0]), lambda y, x, n: [ONE], arity=0),
+    "log_total": Operation(lambda x, n: sb.log_total(x)[0],
+                           lambda x, n: Interval(sb.log_total(x.ends)).widened((n[0] + 200) * iv.EPSILON),
+                           lambda y, x, n: [iv.exp(x - y).within(0, 1)], arity=0),
+}
+# fmt: on

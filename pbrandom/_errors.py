@@ -1,0 +1,53 @@
+"""The exceptions and the warning."""
+
+from numpy import ravel
+from numpy.typing import ArrayLike
+
+
+class DensityError(ValueError):
+    """A density or its domain cannot be sampled. The message gives the cause and the way out."""
+
+    __module__ = "pbrandom"
+
+
+class CoverError(DensityError):
+    """The blocks do not cover the density as they should, so draws would be biased."""
+
+    __module__ = "pbrandom"
+
+
+class UncertifiedWarning(UserWarning):
+    """The cover comes from probing the density, not from a proof, and may miss a narrow peak."""
+
+    __module__ = "pbrandom"
+
+
+class NoProofError(DensityError):
+    """Tracing or bounding failed, though the density may be sound. Probing is the next resort."""
+
+
+def at(point: ArrayLike) -> str:
+    """A point, as messages show it."""
+    values = [float(x) for x in ravel(point)]
+    return f"x = {values[0]!r}" if len(values) == 1 else f"x = {tuple(values)}"
+
+
+def negative(point: ArrayLike, value: float) -> DensityError:
+    return DensityError(
+        f"the density is negative at {at(point)}, where it is {value:.6g}. If it is a log density, "
+        "pass log=True; otherwise narrow the domain, or clip it with np.maximum(..., 0)"
+    )
+
+
+def not_a_number(point: ArrayLike) -> DensityError:
+    return DensityError(
+        f"the density is NaN at {at(point)}. Pass a domain on which it is defined, or return 0 "
+        "outside its support"
+    )
+
+
+def not_integrable(evidence: str) -> DensityError:
+    return DensityError(
+        f"the density is not integrable: {evidence}. Check for a missing minus sign or a log "
+        "density without log=True, or narrow the domain"
+    )

@@ -1,0 +1,257 @@
+"""The blocks that users lay out by hand. `pbrandom.blocks` is their public home."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._density import domain as domains
+from ._density.function import Function
+from ._errors import CoverError, DensityError
+from ._native import Array
+
+Proposals = tuple[Array, Array, Any]  # points, heights, and which of them lie in the block
+
+
+@runtime_checkable
+class Block(Protocol):
+    """Any set of (point, height) pairs, over any measure space, that can be drawn from uniformly."""
+
+    @property
+    def volume(self) -> float:
+        """The block's measure."""
+
+    def sample(self, rng: np.random.Generator, n: int) -> tuple[NDArray[Any], NDArray[Any]]:
+        """`n` uniform draws: points of shape ``(n,)`` or ``(n, ndim)``, and their heights."""
+
+
+class Shape:
+    """A block of ours. It places a proposal from a fixed number of uniforms, and knows its extent.
+
+    Proposals are uniform in a set of volume `_proposed_volume` that holds the block.
+    """
+
+    volume: float
+    _bounds: Array  # a box around its points
+    _extra_uniforms = 1  # beyond one for each axis
+
+    @property
+    def _proposed_volume(self) -> float:
+        return self.volume
+
+    def _place(self, u: Array) -> Proposals:
+        raise NotImplementedError
+
+    def _span(self, points: Array) -> tuple[Array, Array]:
+        """The block's bottom and top over each point; both 0 where it is absent."""
+        raise NotImplementedError
+
+    def _check(self) -> None:
+        """Raise CoverError if the block is not what it claims to be."""
+
+    def sample(self, rng: np.random.Generator, n: int) -> tuple[Array, Array]:
+        """`n` uniform draws from the block: their points and their heights."""
+        ndim = len(self._bounds)
+        points, heights = np.empty((0, ndim)), np.empty(0)
+        while (missing := n - len(heights)) > 0:
+            batch = min(math.ceil(missing * self._proposed_volume / self.volume), 1 << 20)
+            new, up, inside = self._place(rng.random((batch, ndim + self._extra_uniforms)))
+            points, heights = np.vstack([points, new[inside]]), np.r_[heights, up[inside]]
+        return points[:n, 0] if ndim == 1 else points[:n], heights[:n]
+
+
+def _positive(value: Any, name: str) -> float:
+    if not 0 < float(value) < math.inf:
+        raise DensityError(f"a block's {name} must be positive and finite, not {value}")
+    return float(value)
+
+
+class _Prism(Shape):
+    """A base, between two heights."""
+
+    def __init__(self, bounds: Array, heights: tuple[float, float], area: float) -> None:
+        if np.shape(heights) != (2,) or not 0 <= heights[0] < heights[1] < math.inf:
+            raise DensityError(f"heights must be (low, high) with 0 <= low < high < inf, not {heights}")
+        if not np.isfinite(bounds).all():
+            raise DensityError(f"a {type(self).__name__} needs a finite domain; a Curve can cover a tail")
+        self._bounds, self.heights = bounds, (float(heights[0]), float(heights[1]))
+        self.volume = area * (self.heights[1] - self.heights[0])
+
+    def _holds(self, points: Array) -> Any:
+        return domains.contains(self._bounds, points)
+
+    def _lifted(self, points: Array, u: Array, inside: Any) -> Proposals:
+        bottom, top = self.heights
+        return points, bottom + u[:, -1] * (top - bottom), inside
+
+    def _span(self, points: Array) -> tuple[Array, Array]:
+        holds = self._holds(points)
+        return holds * self.heights[0], holds * self.heights[1]
+
+    def _in_bounds(self, u: Array) -> Array:
+        low, high = self._bounds.T
+        return low + u[:, : len(low)] * (high - low)  # type: ignore[no-any-return]
+
+
+class Box(_Prism):
+    """A box of points, between two heights.
+
+    Parameters
+    ----------
+    domain : (low, high), or one such pair for each axis
+    heights : (low, high)
+    """
+
+    def __init__(self, domain: Any, heights: tuple[float, float]) -> None:
+        bounds = domains.parse(domain)
+        super().__init__(bounds, heights, math.prod(np.diff(bounds).ravel().tolist()))
+        self.domain = domains.as_tuples(bounds)
+
+    def __repr__(self) -> str:
+        return f"Box({self.domain}, {self.heights})"
+
+    def _place(self, u: Array) -> Proposals:
+        return self._lifted(self._in_bounds(u), u, np.ones(len(u), bool))
+
+
+class Ball(_Prism):
+    """A disc or ball of points, between two heights.
+
+    Parameters
+    ----------
+    center : float or array of floats
+    radius : float
+    heights : (low, high)
+    """
+
+    _extra_uniforms = 2
+
+    def __init__(self, center: ArrayLike, radius: float, heights: tuple[float, float]) -> None:
+        self.center, self.radius = np.array(center, float).ravel(), _positive(radius, "radius")
+        ndim = len(self.center)
+        area = math.pi ** (ndim / 2) / math.gamma(ndim / 2 + 1) * self.radius**ndim
+        super().__init__(self.center[:, None] + [-self.radius, self.radius], heights, area)
+
+    def __repr__(self) -> str:
+        return f"Ball({tuple(self.center.tolist())}, {self.radius}, {self.heights})"
+
+    def _holds(self, points: Array) -> Any:
+        return np.linalg.norm(points - self.center, axis=1) <= self.radius
+
+    def _place(self, u: Array) -> Proposals:
+        from scipy.special import ndtri
+
+        ndim = len(self.center)
+        normal = ndtri(_open(u[:, :ndim]))
+        distance = self.radius * u[:, ndim] ** (1 / ndim) / np.linalg.norm(normal, axis=1)
+        return self._lifted(self.center + normal * distance[:, None], u, np.ones(len(u), bool))
+
+
+def _open(u: Array) -> Array:
+    """Uniforms moved to the middles of 2^52 equal parts, so that none is 0, 1/2 or 1."""
+    return (np.floor(u * 2.0**52) + 0.5) * 2.0**-52
+
+
+class Region(_Prism):
+    """The part of a box of points where a test holds, between two heights.
+
+    Parameters
+    ----------
+    contains : callable
+        Takes a point as a density does, and says whether it is in the region.
+    domain : (low, high), or one such pair for each axis
+    heights : (low, high)
+    area : float
+        The region's measure. It is checked, and sets `volume`; the draws do not depend on it.
+    """
+
+    def __init__(self, contains: Callable[..., Any], domain: Any, heights: tuple[float, float], area: float) -> None:
+        self.contains, self.area = contains, _positive(area, "area")
+        super().__init__(domains.parse(domain), heights, self.area)
+        self.domain = domains.as_tuples(self._bounds)
+
+    def __repr__(self) -> str:
+        return f"Region({self.contains!r}, {self.domain}, {self.heights}, {self.area})"
+
+    @cached_property
+    def _test(self) -> Function:
+        return Function(self.contains, (), False, domains.ordinary_points(self._bounds, 32))
+
+    @property
+    def _proposed_volume(self) -> float:
+        return float(np.diff(self._bounds).prod()) * (self.heights[1] - self.heights[0])
+
+    def _holds(self, points: Array) -> Any:
+        holds = super()._holds(points)
+        holds[holds] = self._test.values(points[holds]) > 0
+        return holds
+
+    def _place(self, u: Array) -> Proposals:
+        points = self._in_bounds(u)
+        return self._lifted(points, u, self._test.values(points) > 0)
+
+    def _check(self) -> None:
+        n, box = 2**18 if self._test.batch_form else 2**14, float(np.diff(self._bounds).prod())
+        hits = int(self._holds(self._in_bounds(domains.scatter(n, len(self._bounds)))).sum())
+        expected = n * self.area / box
+        # Evenly spread points err less than random ones, so four of their deviations is ample.
+        if abs(hits - expected) > 4 * math.sqrt(hits * (1 - hits / n)) + 1e-4 * hits + 4 or not hits:
+            raise CoverError(
+                f"a Region's area is given as {self.area:.6g}, but {hits:,} of {n:,} points of its "
+                f"domain lie in it, which makes it about {box * hits / n:.4g}. Correct the area, "
+                "or give a domain that fits the region closely"
+            )
+
+    def sample(self, rng: np.random.Generator, n: int) -> tuple[Array, Array]:
+        self._check()  # or an empty region would be searched for ever
+        return super().sample(rng, n)
+
+
+class Curve(Shape):
+    """Everything under ``scale * distribution.pdf``, over an interval.
+
+    Parameters
+    ----------
+    distribution : a 1-D SciPy distribution
+        Or any object with `pdf`, `cdf`, and `ppf` or `icdf`.
+    domain : (low, high)
+        Either end may be infinite.
+    scale : float
+    """
+
+    def __init__(self, distribution: Any, domain: Any, scale: float) -> None:
+        self._bounds = domains.parse(domain)
+        if len(self._bounds) != 1:
+            raise DensityError("a Curve's domain must be one (low, high) pair")
+        self.distribution, self.scale = distribution, _positive(scale, "scale")
+        self.domain = domains.as_tuples(self._bounds)
+        # Far to the right the distribution function rounds to 1, and its complement does not.
+        pairs = [("cdf", "ppf"), ("cdf", "icdf")]
+        if distribution.cdf(self.domain[0]) > 0.5:
+            pairs = [("sf", "isf"), ("ccdf", "iccdf"), *pairs]
+        found = [pair for pair in pairs if all(hasattr(distribution, name) for name in pair)]
+        if not found or not hasattr(distribution, "pdf"):
+            raise DensityError("a Curve needs a continuous distribution with pdf, cdf and ppf")
+        forward, self._inverse = found[0]
+        self._levels = [float(getattr(distribution, forward)(end)) for end in self.domain]
+        self.volume = self.scale * _positive(abs(self._levels[1] - self._levels[0]), "probability")
+
+    def __repr__(self) -> str:
+        return f"Curve({self.distribution!r}, {self.domain}, {self.scale})"
+
+    def _place(self, u: Array) -> Proposals:
+        first, last = self._levels
+        levels = np.clip(first + _open(u[:, 0]) * (last - first), 5e-324, 1 - 2**-53)
+        x = np.asarray(getattr(self.distribution, self._inverse)(levels), float)
+        # An end may be a pole, where neither curve has a value to compare.
+        x = np.clip(x, *np.nextafter(self.domain, self.domain[::-1]))[:, None]
+        return x, u[:, -1] * self._span(x)[1], np.ones(len(u), bool)
+
+    def _span(self, points: Array) -> tuple[Array, Array]:
+        inside, top = domains.contains(self._bounds, points), np.zeros(len(points))
+        with np.errstate(all="ignore"):
+            top[inside] = self.scale * self.distribution.pdf(points[inside, 0])
+        return np.zeros(len(points)), top
