@@ -65,15 +65,16 @@ double pb_draw(pb_stream *stream, int law, double a, double b) {
     return pb_fill(stream, law, draw, 1, a, b) ? NAN : draw[0];
 }
 
-size_t pb_propose(pb_stream *stream, const pb_table *table, double *out, size_t n,
-                  pb_undecided *undecided) {
+void pb_propose(pb_stream *stream, const pb_table *table, pb_batch *batch, size_t n) {
     source src;
     source_open(&src, stream);
-    return path_for(n)->propose(&src, table, out, n, undecided);
+    path_for(n)->propose(&src, table, batch, n);
 }
 
 double pb_propose_one(pb_stream *stream, const pb_table *table) {
-    return pb_propose(stream, table, &stream->point, 1, &stream->undecided) ? NAN : stream->point;
+    pb_batch batch = {.points = &stream->point, .undecided = &stream->undecided};
+    pb_propose(stream, table, &batch, 1);
+    return batch.n_undecided ? NAN : stream->point;
 }
 
 void pb_round_outward(double *ends, size_t n, double relative, double tiny) {

@@ -10,10 +10,11 @@ typedef struct {
 /* How words are fetched: by the function pointer, or by stepping a PCG's state ourselves. */
 enum { PB_POINTER, PB_PCG64, PB_PCG64DXSM };
 
-/* A trial that fell above its box's sure part, at this fraction of the box's height. */
+/* A trial that fell above its box's sure part. */
 typedef struct {
-    uint32_t trial, box;
-    double height;
+    uint64_t trial;
+    double height;       /* as a fraction of the upper bound */
+    double lower, upper; /* the box's bounds on the log density */
 } pb_undecided;
 
 /* A BitGenerator as C sees it. The caller holds its lock. */
@@ -55,26 +56,31 @@ const double *pb_wedges(int law, size_t *layers);
 double pb_draw(pb_stream *stream, int law, double a, double b);
 
 /* A found cover, laid out for drawing. Python has checked every length and index in it. */
-enum { PB_STRIPS = 4096, PB_COLUMN_WEIGHT = 4096 };
+enum { PB_STRIPS = 4096, PB_COLUMN_WEIGHT = 4096, PB_MAX_UNDECIDED = 16384 };
 
 typedef struct {
-    size_t ndim, n_strips, n_boxes, columns;
-    const double *strips;            /* 1-D only: PB_STRIPS rows of low and width */
-    const double *boxes;             /* rows of lows, widths, and the sure fraction of the height */
-    const uint32_t *alias;           /* a box above a 12-bit threshold; box n_boxes is "a remainder" */
-    const double *remainders;        /* running sums of the weights too fine for the alias table */
-    const uint32_t *remainder_boxes; /* whose weights those are */
+    size_t ndim, n_strips, n_pieces, columns;
+    const double *strips;  /* 1-D only: PB_STRIPS rows of low and width */
+    const double *pieces;  /* rows of lows, widths, sure fraction, floor, lower and upper */
+    const uint32_t *alias; /* a piece above a 12-bit threshold; piece n_pieces is "a remainder" */
+    const double *remainders;         /* running sums of the weights too fine for the alias table */
+    const uint32_t *remainder_pieces; /* whose weights those are */
 } pb_table;
 
-/* Writes n trials' points, lists the undecided ones (room for n), and returns their number. */
-size_t pb_propose(pb_stream *stream, const pb_table *table, double *out, size_t n,
-                  pb_undecided *undecided);
+typedef struct {
+    double *points;          /* a row for each trial */
+    pb_undecided *undecided; /* with room for n, or PB_MAX_UNDECIDED if that is less */
+    size_t made, n_undecided;
+} pb_batch;
+
+/* Makes n trials, or fewer if the list of the undecided fills. */
+void pb_propose(pb_stream *stream, const pb_table *table, pb_batch *batch, size_t n);
 
 /* One 1-D trial's point if it is sure; else NaN, with the trial left in the stream. */
 double pb_propose_one(pb_stream *stream, const pb_table *table);
 
 /* Closes up n rows over those at the ascending indices `dropped`; returns how many remain. */
-size_t pb_drop_rows(double *rows, size_t n, size_t ndim, const uint32_t *dropped, size_t count);
+size_t pb_drop_rows(double *rows, size_t n, size_t ndim, const uint64_t *dropped, size_t count);
 
 /* Fits strips of one volume under the sure heights of ascending 1-D boxes. Writes each strip's two
  * ends, and returns their number, which is under PB_STRIPS. */

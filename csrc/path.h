@@ -14,14 +14,14 @@ typedef void kernel(source *src, double *out, size_t n, parameters given);
 
 typedef struct {
     kernel *laws[PB_LAWS];
-    size_t (*propose)(source *, const pb_table *, double *, size_t, pb_undecided *);
+    void (*propose)(source *, const pb_table *, pb_batch *, size_t);
     void (*round_outward)(double *, size_t, double, double);
     void (*multiply_intervals)(double *, const double *, const double *, size_t);
 } path;
 
 extern const path pb_portable, pb_avx2, pb_avx512;
 
-/* A box, by the weights that a found cover's alias table was too coarse to hold. */
+/* A piece, by the weights that a found cover's alias table was too coarse to hold. */
 size_t pb_pick_remainder(source *src, const pb_table *table);
 
 #endif

@@ -52,14 +52,14 @@ void pb_build_alias(int64_t *weights, size_t columns, uint32_t *alias) {
 /* The remainders ascend, and a small fraction is redrawn on a finer scale, so that even the least
  * keeps its relative weight. */
 size_t pb_pick_remainder(source *src, const pb_table *table) {
-    double scale = table->remainders[table->n_boxes - 1];
+    double scale = table->remainders[table->n_pieces - 1];
     uint64_t w = source_word(src);
     for (int i = 0; i < 90 && !(w >> 52); i++) {
         scale *= 0x1p-12;
         w = source_word(src);
     }
     double mark = (double)w * 0x1p-64 * scale;
-    size_t low = 0, high = table->n_boxes - 1;
+    size_t low = 0, high = table->n_pieces - 1;
     while (low < high) {
         size_t middle = (low + high) / 2;
         if (mark < table->remainders[middle])
@@ -67,12 +67,12 @@ size_t pb_pick_remainder(source *src, const pb_table *table) {
         else
             low = middle + 1;
     }
-    return table->remainder_boxes[low];
+    return table->remainder_pieces[low];
 }
 
-size_t pb_drop_rows(double *rows, size_t n, size_t ndim, const uint32_t *dropped, size_t count) {
+size_t pb_drop_rows(double *rows, size_t n, size_t ndim, const uint64_t *dropped, size_t count) {
     for (size_t i = 0; i < count; i++) {
-        size_t from = (size_t)dropped[i] + 1, to = i + 1 < count ? dropped[i + 1] : n;
+        size_t from = (size_t)dropped[i] + 1, to = i + 1 < count ? (size_t)dropped[i + 1] : n;
         if (from < to)
             memmove(rows + (from - i - 1) * ndim, rows + from * ndim, (to - from) * ndim * sizeof *rows);
     }

@@ -1,8 +1,21 @@
 """Fast, exact draws from any density, behind a drop-in NumPy Generator."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from ._config import show_config
 from ._errors import CoverError, DensityError, UncertifiedWarning
 from ._generator import Generator, default_rng
 from ._sampler import Sampler, builtin
 
-__all__ = ["CoverError", "DensityError", "Generator", "Sampler", "UncertifiedWarning", "builtin", "default_rng", "show_config"]
+__all__ = ["CoverError", "DensityError", "Generator", "Sampler", "UncertifiedWarning", "blocks", "builtin", "default_rng", "show_config"]
+
+if TYPE_CHECKING:
+    from . import blocks
+else:
+
+    def __getattr__(name: str) -> Any:
+        """Submodules load on first use, which keeps the import quick."""
+        if name in ("blocks",):
+            return importlib.import_module(f".{name}", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

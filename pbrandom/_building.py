@@ -1,27 +1,181 @@
 """From a Sampler's arguments to its cover: given, proved or probed."""
 
+import contextlib
 import operator
+import warnings
 from collections.abc import Iterable
+from pathlib import Path
+from sys import _getframe
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ._cover.boxes import log_sum
-from ._cover.found import FoundCover
+from ._cover.assembly import LowAdoptionError
+from ._cover.audit import audit
+from ._cover.found import Density, FoundCover
+from ._cover.given import GivenCover, checked_blocks, sample_block
+from ._cover.probed import probed_cover
 from ._cover.proved import proved_cover
 from ._density import domain as domains
 from ._density.function import Function, quietly
+from ._density.objects import Described, describe
 from ._density.signatures import count_axes
 from ._density.verification import traced, verify
-from ._errors import DensityError
+from ._errors import DensityError, NoProofError, UncertifiedWarning
 from ._native import Array
+from ._shapes import Block, Shape
+
+MAX_BLOCKS = 1_000_000
 
 
-def build_cover(density, domain, log, args, blocks, certify, points, max_blocks):
-    args = tuple(args)
-    with quietly():
-        ends = domains.whole_space(count_axes(density, args)) if domain is None else domains.parse(domain)
-    function = Function(density, args, log, domains.ordinary_points(ends, 32))
+def build_cover(
+    density: Any,
+    domain: Any,
+    log: bool,
+    args: Iterable[Any],
+    blocks: Iterable[Block] | None,
+    certify: bool | None,
+    points: ArrayLike | None,
+    max_blocks: int | None,
+) -> FoundCover | GivenCover:
+    if max_blocks is not None and not 1 <= operator.index(max_blocks) <= MAX_BLOCKS:
+        raise ValueError(f"max_blocks must be from 1 to {MAX_BLOCKS:,}, not {max_blocks}")
+    if certify not in (None, True, False):
+        raise ValueError(f"certify must be True, False or None, not {certify!r}")
+    described = describe(density, bool(log), tuple(args) if isinstance(args, tuple | list) else (args,))
+    if blocks is not None:
+        if certify:
+            raise DensityError("your own blocks are checked at many points, but not proved; drop certify=True or blocks=")
+        return _given(described, domain, checked_blocks(blocks), points)
+    cover, obstacle = _found(described, _domain(described, domain), certify, points, max_blocks)
+    if obstacle and certify is None:
+        _warn_at_caller(
+            f"this density was probed, not proved, because {obstacle}. Probing can miss a narrow "
+            "peak. For a proof, write it with NumPy, math and scipy.special functions; or name its "
+            "peaks in points=, and pass certify=False to silence this warning"
+        )
+    return cover
+
+
+def quiet_cover(density: Any, domain: Any) -> FoundCover:
+    described = describe(density, False, ())
+    return _found(described, _domain(described, domain), None, None, None)[0]
+
+
+def _domain(described: Described, domain: Any) -> Array:
+    support, ndim = described.support, described.ndim
+    if domain is None:
+        if support is not None:
+            return domains.parse(support)
+        with quietly():
+            ndim = ndim or count_axes(described.functions[0][0], described.args)
+        domains.check_dimensions(ndim)
+        return domains.whole_space(ndim)
+    ends = domains.parse(domain)
+    if (ndim := ndim or (len(ends) if support is None else len(support))) != len(ends):
+        raise DensityError(f"the density has dimension {ndim}, but the domain has dimension {len(ends)}")
+    if support is not None and hasattr(described.owner, "support"):
+        ends = np.column_stack([np.maximum(ends, support)[:, 0], np.minimum(ends, support)[:, 1]])
+        if (ends[:, 0] >= ends[:, 1]).any():
+            raise DensityError(f"the density is zero on this domain, since its support is {domains.as_tuples(support)}")
+    return ends
+
+
+def _functions(described: Described, examples: Array) -> list[Function]:
+    """The object's working methods. A base class may have a `logpdf` that only raises."""
+    functions = []
+    for i, (call, log) in enumerate(described.functions, 1):
+        last = i == len(described.functions) and not functions
+        with contextlib.suppress(*[NotImplementedError] * (not last)):
+            functions.append(Function(call, described.args, log, examples, described.form))
+    return functions
+
+
+def _found(
+    described: Described, domain: Array, certify: bool | None, points: ArrayLike | None, max_blocks: int | None
+) -> tuple[FoundCover, str | None]:
+    """The cover, and what stopped its proof if anything did."""
+    hints = _hints(points, domain)
+    functions = _functions(described, domains.ordinary_points(domain, 32))
+    obstacle = "certify=False asked for it" if certify is False else None
+    if described.is_scipy:
+        obstacle = "SciPy's objects cannot be traced"
+    for function in [] if obstacle else functions:
+        try:
+            return _proved(function, domain, hints, max_blocks), None
+        except NoProofError as error:
+            if isinstance(error, LowAdoptionError) and (certify or len(domain) > 2):
+                raise DensityError(str(error)) from None
+            obstacle = str(error)
+    if certify:
+        raise DensityError(
+            f"this density cannot be proved, because {obstacle}. Write it with NumPy, math and "
+            "scipy.special functions, or pass certify=False to probe it"
+        )
+    try:
+        return probed_cover(functions, described, domain, hints, max_blocks), obstacle
+    except NoProofError as error:
+        cause = str(error) if isinstance(error, LowAdoptionError) else f"no cover was found for this density: {error}"
+        raise DensityError(cause) from None
+
+
+def _proved(function: Function, domain: Array, hints: Array, max_blocks: int | None) -> FoundCover:
     graph = traced(function)
-    verify(function, graph, function.examples)
-    return proved_cover(graph, log, tuple(map(tuple, ends.tolist())), max_blocks)
+    verify(function, graph, np.vstack([function.examples[:12], hints[:16]]))
+    try:
+        cover = proved_cover(graph, function.log, tuple(map(tuple, domain.tolist())), max_blocks)
+    except DensityError as error:
+        # The graph has NaN where the function raises; then its own exception is the one to see.
+        if error._point is not None:
+            function.one_by_one(error._point[None])
+        raise
+    verify(function, graph, cover.typical_points(20))
+    return cover
+
+
+def _hints(points: ArrayLike | None, domain: Array) -> Array:
+    ndim = len(domain)
+    hints = np.array([] if points is None else points, float)
+    if hints.size and ndim > 1 and hints.shape[-1:] != (ndim,):
+        raise DensityError(f"points has shape {hints.shape}, but each point needs {ndim} coordinates")
+    hints = hints.reshape(-1, ndim)
+    if np.isnan(hints).any():
+        raise DensityError("points holds a NaN; give places within the domain")
+    return hints[domains.contains(domain, hints) & np.isfinite(hints).all(axis=1)]  # type: ignore[no-any-return]
+
+
+def _given(described: Described, domain: Any, blocks: tuple[Block, ...], points: ArrayLike | None) -> GivenCover:
+    rng = np.random.default_rng(0)
+    ours = [block for block in blocks if isinstance(block, Shape)]
+    examples = [sample_block(block, rng, 16)[0] for block in blocks if not isinstance(block, Shape)]
+    ndims = {len(block._bounds) for block in ours} | {rows.shape[1] for rows in examples}
+    ends = domains.whole_space(min(ndims)) if domain is None and described.support is None else _domain(described, domain)
+    if ndims != {len(ends)}:
+        raise DensityError(f"the blocks have dimension {sorted(ndims)}, but the domain has dimension {len(ends)}")
+
+    found = None
+    density: Density
+    if examples:  # the measure may not be Lebesgue's, so only these points are known to be valid
+        density = _functions(described, np.vstack(examples))[0]
+    else:
+        try:
+            found = _found(described, ends, None, points, None)[0]
+        except DensityError:
+            # Such as x ** -0.5 with no domain, which can only be meant where the blocks are.
+            corners = np.array([block._bounds for block in ours])
+            hull = np.column_stack([corners[..., 0].min(axis=0), corners[..., 1].max(axis=0)])
+            if domain is None and not np.array_equal(hull, ends):
+                return _given(described, hull, blocks, points)
+        density = found.density if found else _functions(described, domains.ordinary_points(ends, 32))[0]
+    cover = GivenCover(density, ends, blocks, found.log_mass if found else None)
+    audit(cover, found)
+    cover.check_adoption()
+    return cover
+
+
+def _warn_at_caller(message: str) -> None:
+    frame, level = _getframe(), 1
+    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(Path(__file__).parent):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UncertifiedWarning, stacklevel=level)

@@ -1,5 +1,7 @@
 """The exceptions and the warning."""
 
+from typing import Any
+
 from numpy import ravel
 from numpy.typing import ArrayLike
 
@@ -8,6 +10,7 @@ class DensityError(ValueError):
     """A density or its domain cannot be sampled. The message gives the cause and the way out."""
 
     __module__ = "pbrandom"
+    _point: Any = None  # where a traced formula is NaN
 
 
 class CoverError(DensityError):
@@ -40,10 +43,12 @@ def negative(point: ArrayLike, value: float) -> DensityError:
 
 
 def not_a_number(point: ArrayLike) -> DensityError:
-    return DensityError(
+    error = DensityError(
         f"the density is NaN at {at(point)}. Pass a domain on which it is defined, or return 0 "
         "outside its support"
     )
+    error._point = point
+    return error
 
 
 def not_integrable(evidence: str) -> DensityError:

@@ -20,7 +20,7 @@ GAUSSIAN_MIXTURE_2D: Law = lib.PB_GAUSSIAN_MIXTURE_2D
 
 STRIPS: int = lib.PB_STRIPS
 COLUMN_WEIGHT: int = lib.PB_COLUMN_WEIGHT
-UNDECIDED = np.dtype([("trial", np.uint32), ("box", np.uint32), ("height", np.float64)])
+UNDECIDED = np.dtype([("trial", np.int64), ("height", float), ("lower", float), ("upper", float)])
 
 PATHS = ("portable", "avx2", "avx512")
 
@@ -124,9 +124,9 @@ def build_alias(weights: NDArray[np.int64]) -> NDArray[np.uint32]:
     return alias
 
 
-def drop_rows(rows: Array, dropped: NDArray[np.uint32]) -> int:
+def drop_rows(rows: Array, dropped: NDArray[np.int64]) -> int:
     """Close up `rows` over those at the ascending indices `dropped`; return how many remain."""
-    arguments = *rows.shape, _pointer(dropped, "uint32_t"), len(dropped)
+    arguments = *rows.shape, _pointer(dropped, "uint64_t"), len(dropped)
     kept: int = lib.pb_drop_rows(_pointer(rows, "double"), *arguments)
     return kept
 
@@ -137,7 +137,7 @@ class TableView:
     def __init__(self, ndim: int, n_strips: int, **arrays: NDArray[Any]) -> None:
         kinds = {"f": "double", "u": "uint32_t"}
         self._pointers = {name: _pointer(a, kinds[a.dtype.kind]) for name, a in arrays.items()}
-        sizes = {"n_boxes": len(arrays["boxes"]), "columns": len(arrays["alias"])}
+        sizes = {"n_pieces": len(arrays["pieces"]), "columns": len(arrays["alias"])}
         self.c = ffi.new("pb_table *", {"ndim": ndim, "n_strips": n_strips} | sizes | self._pointers)
 
 
@@ -192,15 +192,20 @@ class Stream:
                 if lib.pb_fill_each(self._c, law, out, len(out), a, b):
                     raise stuck()
 
-    def propose(self, table: TableView, rows: Array) -> NDArray[Any]:
-        """Write a trial's point in each row, and list the undecided. The caller holds the lock."""
-        undecided = np.empty(len(rows), UNDECIDED)
-        pointers = _pointer(rows, "double"), len(rows), _pointer(undecided, "pb_undecided")
-        return undecided[: lib.pb_propose(self._c, table.c, *pointers)]
+    def propose(self, table: TableView, rows: Array) -> tuple[Array, NDArray[Any]]:
+        """The first rows, filled with trials' points, and the undecided. The caller holds the lock."""
+        undecided = np.empty(min(len(rows), lib.PB_MAX_UNDECIDED), UNDECIDED)
+        pointers = [_pointer(rows, "double"), _pointer(undecided, "pb_undecided")]
+        batch = ffi.new("pb_batch *", pointers)
+        lib.pb_propose(self._c, table.c, batch, len(rows))
+        return rows[: batch.made], undecided[: batch.n_undecided]
 
-    def propose_one(self, table: TableView) -> float | tuple[float, int, float]:
-        """A 1-D trial: its point if it is sure, and else its point, box and height."""
+    def propose_one(self, table: TableView) -> float | tuple[Array, NDArray[Any]]:
+        """A 1-D trial: its point if it is sure, and else as `propose`."""
         c = self._c
         with self.lock:
             x: float = _propose_one(c, table.c)
-            return x if x == x else (c.point, c.undecided.box, c.undecided.height)
+            if x == x:
+                return x
+            record = ffi.buffer(ffi.addressof(c, "undecided"))[:]
+            return np.array([[c.point]]), np.frombuffer(record, UNDECIDED)

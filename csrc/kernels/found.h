@@ -2,85 +2,121 @@
 
 INLINE size_t trial_words(size_t ndim) { return ndim < 2 ? 3 : ndim + 1; }
 
-/* A word gives its top 52 bits to a coordinate or the height, and its low 12 to the choice of box:
- * the first two words' pick a column of the alias table, and the third's one of its two boxes. */
-INLINE uint32_t pick_box(const pb_table *table, const uint64_t *words) {
-    uint32_t column = (uint32_t)(((words[0] & 0xFFF) | (words[1] & 0xFFF) << 12) & (table->columns - 1));
+INLINE const double *piece_row(const pb_table *table, size_t ndim, size_t piece) {
+    return table->pieces + piece * (2 * ndim + 4);
+}
+
+/* A word gives its top 52 bits to a coordinate or the height, and its low 12 to the choice of a
+ * piece: the first two words' make a column of the alias table, and the third's a threshold. */
+INLINE word alias_column(const pb_table *table, word first, word second) {
+    return ((first & 0xFFF) | second << 12) & (table->columns - 1);
+}
+
+INLINE uint32_t alias_choice(const pb_table *table, uint64_t column, uint64_t third) {
     uint32_t entry = table->alias[column], other = entry >> 12;
-    return other ^ ((other ^ column) & (0 - (uint32_t)((words[2] & 0xFFF) < (entry & 0xFFF))));
+    uint32_t is_own = 0 - (uint32_t)((third & 0xFFF) < (entry & 0xFFF));
+    return other ^ ((other ^ (uint32_t)column) & is_own);
 }
 
-INLINE void place(const pb_table *table, size_t ndim, size_t box, const uint64_t *words, double *out,
-                  size_t trial, pb_undecided **undecided) {
-    const double *row = table->boxes + box * (2 * ndim + 1);
-    for (size_t axis = 0; axis < ndim; axis++)
-        out[trial * ndim + axis] = row[axis] + row[ndim + axis] * word_fraction(words[axis]);
-    double height = word_fraction(words[ndim]);
-    **undecided = (pb_undecided){(uint32_t)trial, (uint32_t)box, height};
-    *undecided += height >= row[2 * ndim];
+/* Writes the point, and says whether the trial is undecided. */
+INLINE bool place(const double *restrict row, size_t ndim, const double *restrict u,
+                  double *restrict point) {
+    for (size_t axis = 0; axis < ndim; axis++) point[axis] = row[axis] + row[ndim + axis] * u[axis];
+    return u[ndim] >= row[2 * ndim];
 }
 
-/* Trials `from` to `to`. Picking many boxes before using any hides the wait for memory. */
-INLINE void box_trials(source *src, const pb_table *table, size_t ndim, double *out, size_t from,
-                       size_t to, pb_undecided **undecided) {
+INLINE void list_undecided(pb_batch *batch, const double *row, size_t ndim, const double *u,
+                           size_t trial) {
+    const double *heights = row + 2 * ndim;
+    double height = heights[1] + u[ndim] * (1 - heights[1]);
+    batch->undecided[batch->n_undecided++] = (pb_undecided){trial, height, heights[2], heights[3]};
+}
+
+/* Up to n trials, in passes: picking many pieces before using any hides the wait for memory. */
+INLINE void piece_trials(source *src, const pb_table *table, size_t ndim, pb_batch *batch, size_t n) {
     const size_t cost = trial_words(ndim);
-    uint32_t picks[BATCH / 3];
-    while (from < to) {
-        size_t batch = at_most(to - from, BATCH / cost), i;
-        fetch(src, batch * cost);
-        const uint64_t *words = src->words + src->next;
-        for (i = 0; i < batch; i++) {
-            picks[i] = pick_box(table, words + i * cost);
-            PREFETCH(table->boxes + picks[i] * (2 * ndim + 1));
-            PREFETCH(table->boxes + picks[i] * (2 * ndim + 1) + 2 * ndim);
-        }
-        for (i = 0; i < batch && picks[i] != table->n_boxes; i++)
-            place(table, ndim, picks[i], words + i * cost, out, from++, undecided);
-        src->next += i * cost;
-        if (i < batch) { /* one trial in 10,000 */
-            src->next += cost;
-            place(table, ndim, pb_pick_remainder(src, table), words + i * cost, out, from++, undecided);
-        }
+    _Alignas(64) double u[BATCH + LANES];
+    _Alignas(64) uint64_t columns[BATCH + LANES];
+    const double *rows[BATCH / 3], *remainder = piece_row(table, ndim, table->n_pieces);
+    uint32_t undecided[BATCH / 3];
+    double *out = batch->points + batch->made * ndim;
+
+    fetch_warming(src, n * cost, out);
+    const uint64_t *words = src->words + src->next;
+    for (size_t i = 0; i < n * cost; i += LANES) {
+        word w = load_words(words + i, 1);
+        word column = alias_column(table, w, load_words(words + i + (i + 1 < n * cost), 1));
+        memcpy(columns + i, &column, sizeof column);
+        store(u + i, fraction(w));
     }
+    size_t made = 0, count = 0;
+    for (bool rare = false; made < n && !rare; made++) {
+        size_t piece = alias_choice(table, columns[made * cost], words[made * cost + 2]);
+        rows[made] = piece_row(table, ndim, piece);
+        PREFETCH(rows[made]);
+        if (ndim > 2) PREFETCH(rows[made] + 2 * ndim);
+        rare = RARELY(rows[made] == remainder); /* one trial in 10,000; it takes the next words */
+    }
+    src->next += made * cost;
+    if (rows[made - 1] == remainder)
+        rows[made - 1] = piece_row(table, ndim, pb_pick_remainder(src, table));
+
+    for (size_t i = 0; i < made; i++) {
+        undecided[count] = (uint32_t)i;
+        count += place(rows[i], ndim, u + i * cost, out + i * ndim);
+    }
+    for (size_t k = 0; k < count; k++) {
+        size_t i = undecided[k];
+        list_undecided(batch, rows[i], ndim, u + i * cost, batch->made + i);
+    }
+    batch->made += made;
+}
+
+static void one_piece_trial(source *src, const pb_table *table, pb_batch *batch) {
+    piece_trials(src, table, 1, batch, 1);
 }
 
 /* In 1-D a word's low 12 bits pick a slot, and nearly every slot is a sure strip. */
-INLINE void strip_trials(source *src, const pb_table *table, double *out, size_t n,
-                         pb_undecided **undecided) {
-    for (size_t trial = 0; trial < n;) {
-        if (!source_held(src)) fetch_warming(src, at_most(n - trial, BATCH), out + trial);
-        const uint64_t *words = src->words + src->next;
-        size_t held = source_held(src), done = 0;
-        unsigned in_strip;
-        real x;
-        for (size_t last = (held - 1) / LANES * LANES;; done += LANES) {
-            word w = load_words(words + done, 1);
-            real low, width;
-            look_up_pairs(table->strips, words + done, PB_STRIPS - 1, &low, &width);
-            x = low + width * fraction(w);
-            in_strip = word_less(w & (PB_STRIPS - 1), table->n_strips);
-            if (RARELY(in_strip != ALL_LANES || done == last)) break;
-            store(out + trial + done, x);
-        }
-        store_some(out + trial + done, x, n - trial - done);
-        done = at_most(held, done + leading_lanes(in_strip));
-        src->next += done;
-        trial += done;
-        if (done < held) {
-            src->next++;
-            box_trials(src, table, 1, out, trial, trial + 1, undecided);
-            trial++;
-        }
+INLINE void strip_trials(source *src, const pb_table *table, pb_batch *batch, size_t left) {
+    double *out = batch->points + batch->made;
+    if (!source_held(src)) fetch_warming(src, at_most(left, BATCH), out);
+    const uint64_t *words = src->words + src->next;
+    size_t held = source_held(src), done = 0;
+    unsigned in_strip;
+    real x;
+    for (size_t last = (held - 1) / LANES * LANES;; done += LANES) {
+        word w = load_words(words + done, 1);
+        real low, width;
+        look_up_pairs(table->strips, words + done, PB_STRIPS - 1, &low, &width);
+        x = low + width * fraction(w);
+        in_strip = word_less(w & (PB_STRIPS - 1), table->n_strips);
+        if (RARELY(in_strip != ALL_LANES || done == last)) break;
+        store(out + done, x);
+    }
+    store_some(out + done, x, left - done);
+    done = at_most(held, done + leading_lanes(in_strip));
+    src->next += done;
+    batch->made += done;
+    if (done < held) {
+        src->next++;
+        one_piece_trial(src, table, batch);
     }
 }
 
-static size_t propose(source *src, const pb_table *table, double *out, size_t n, pb_undecided *first) {
-    pb_undecided *undecided = first;
-    if (table->ndim == 1)
-        strip_trials(src, table, out, n, &undecided);
-    else if (table->ndim == 2)
-        box_trials(src, table, 2, out, 0, n, &undecided);
-    else
-        box_trials(src, table, table->ndim, out, 0, n, &undecided);
-    return (size_t)(undecided - first);
+static void propose(source *src, const pb_table *table, pb_batch *batch, size_t n) {
+    const size_t ndim = table->ndim, cost = trial_words(ndim);
+    batch->made = batch->n_undecided = 0;
+    while (batch->made < n) {
+        size_t left = n - batch->made, held = source_held(src);
+        /* With the list nearly full, use up the words in hand and fetch no more. */
+        bool crowded = batch->n_undecided + 2 * BATCH > PB_MAX_UNDECIDED;
+        if (crowded && !held) return;
+        size_t count = crowded ? (held + cost - 1) / cost : at_most(left, BATCH / cost);
+        if (ndim == 1)
+            strip_trials(src, table, batch, left);
+        else if (ndim == 2)
+            piece_trials(src, table, 2, batch, count);
+        else
+            piece_trials(src, table, ndim, batch, count);
+    }
 }

@@ -103,6 +103,10 @@ class Tree:
             axes[parents], cuts[parents], lefts[parents] = columns
         return axes, cuts, lefts
 
+    def parents_from_last(self) -> list[Indices]:
+        """The nodes that were cut, in groups, each after the groups that hold its children."""
+        return [parents for parents, *_ in reversed(self._cuts)]
+
     def locate(self, points: Array, nodes: Indices) -> Indices:
         """The leaves that hold the points, starting from nodes known to hold them."""
         axes, cuts, lefts = self.arrays()

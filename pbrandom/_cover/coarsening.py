@@ -21,11 +21,11 @@ def coarsen(boxes: Boxes, fixed: Boxes, tree: Tree, limit: int) -> Boxes:
     blocked = np.zeros(n, bool)
     blocked[tree.locate(fixed.at(0.5), np.zeros(len(fixed), np.intp))] = True
     blocked[boxes.node] = False
-    for node in np.flatnonzero(lefts)[::-1]:
-        pair = slice(lefts[node], lefts[node] + 2)
-        low[node], high[node] = low[pair].min(axis=0), high[pair].max(axis=0)
-        lower[node], upper[node] = lower[pair].min(), upper[pair].max()
-        volume[node], blocked[node] = np.logaddexp(*volume[pair]), blocked[pair].any()
+    for node in tree.parents_from_last():
+        left, right = lefts[node], lefts[node] + 1
+        for column, join in (low, np.minimum), (high, np.maximum), (lower, np.minimum), (upper, np.maximum), (volume, np.logaddexp):
+            column[node] = join(column[left], column[right])
+        blocked[node] = blocked[left] | blocked[right]
 
     # From the root down, undo the merge that wastes most, while there is room.
     merged = upper + log_sizes(low, high)

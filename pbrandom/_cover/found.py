@@ -16,7 +16,8 @@ from .._shapes import Box
 from .boxes import NEGLIGIBLE, Boxes, log_sum
 from .table import Table
 
-BATCH = 1 << 18  # values proposed at once
+RUN = 1 << 20  # trials in one call to C, when they are made straight into the output
+SCRATCH = 1 << 15  # and when they need a buffer
 
 
 class Density(Protocol):
@@ -81,35 +82,39 @@ class FoundCover:
     def blocks(self) -> Sequence[Box]:
         return _BoxList(self.boxes)
 
+    def typical_points(self, n: int) -> Array:
+        """Points spread as the cover's volume is."""
+        shares = np.cumsum(np.exp(self.boxes.log_volumes - self.log_volume))
+        boxes = self.boxes[np.searchsorted(shares, (np.arange(n) + 0.5) / n * shares[-1])]
+        return boxes[~boxes.stalled].at(scatter(int((~boxes.stalled).sum()), boxes.ndim))
+
     def draw(self, rng: np.random.Generator, stream: Stream) -> float:
         """One 1-D draw, by the shortest way."""
         trial = stream.propose_one(self.table.view)
         if type(trial) is float:
             return trial
-        x, piece, height = trial  # type: ignore[misc]
-        out = np.array([[x]])
-        if len(self._rejected(out, np.array([(0, piece, height)], _native.UNDECIDED))):
-            self.fill(rng, stream, out)
-        return float(out[0, 0])
+        point, undecided = trial  # type: ignore[misc]
+        if len(self._rejected(point, undecided)):
+            self.fill(rng, stream, point)
+        return float(point[0, 0])
 
     def fill(self, rng: np.random.Generator, stream: Stream, out: NDArray[Any]) -> int:
         """Fill `out`, a draw to a row, and return the number of trials."""
         out = out.reshape(len(out), len(self.domain))
-        batch = BATCH // max(1, out.shape[1] // 2) if self.sure_rate > 0.9 else BATCH // 8
+        direct = out.dtype == np.float64
         done = trials = failures = 0
         while done < len(out):
             # No more trials than draws remain, so that no word is taken in vain.
-            target = out[done : done + batch]
-            rows = target if target.dtype == np.float64 else np.empty(target.shape)
+            rows = out[done : done + RUN] if direct else np.empty(out[done : done + SCRATCH].shape)
             if len(rows) < 1024 and self.sure_rate < 0.5 and self._can_rewind(stream):
                 made, kept = self._overshoot(stream, rows)
             else:
                 with stream.lock:
-                    undecided = stream.propose(self.table.view, rows)
-                made, kept = len(rows), _native.drop_rows(rows, self._rejected(rows, undecided))
-            if rows is not target:
+                    points, undecided = stream.propose(self.table.view, rows)
+                made, kept = len(points), _native.drop_rows(points, self._rejected(points, undecided))
+            if not direct:
                 with np.errstate(over="ignore", under="ignore"):
-                    target[:kept] = rows[:kept]
+                    out[done : done + kept] = rows[:kept]
             done, trials, failures = done + kept, trials + made, 0 if kept else failures + made
             if failures > 1000 and failures * self.adoption_rate > 1000:
                 raise _native.stuck()
@@ -121,32 +126,29 @@ class FoundCover:
 
     def _overshoot(self, stream: Stream, rows: Array) -> tuple[int, int]:
         """Make more trials than are needed, then rewind the generator to the last that was."""
-        points = np.empty((min(int((len(rows) + 3) / self.adoption_rate), BATCH // 8), rows.shape[1]))
+        points = np.empty((min(int((len(rows) + 3) / self.adoption_rate), SCRATCH), rows.shape[1]))
         with stream.lock:
             checkpoint = stream.bit_generator.state
-            rejected = self._rejected(points, stream.propose(self.table.view, points))
-            adopted = np.delete(np.arange(len(points)), rejected)[: len(rows)]
+            points, undecided = stream.propose(self.table.view, points)
+            adopted = np.delete(np.arange(len(points)), self._rejected(points, undecided))[: len(rows)]
             rows[: len(adopted)] = points[adopted]
             if len(adopted) == len(rows):
-                points = points[: adopted[-1] + 1]
                 stream.bit_generator.state = checkpoint
-                stream.propose(self.table.view, points)
+                points, _ = stream.propose(self.table.view, points[: adopted[-1] + 1])
         return len(points), len(adopted)
 
-    def _rejected(self, rows: Array, undecided: NDArray[Any]) -> NDArray[np.uint32]:
+    def _rejected(self, points: Array, undecided: NDArray[Any]) -> NDArray[np.int64]:
         """Which trials fall above the graph. Every value is held against its box's bounds."""
-        trial, piece = undecided["trial"], undecided["box"].astype(np.intp)
+        trial, lower, upper = undecided["trial"], undecided["lower"], undecided["upper"]
         if not len(trial):
             return trial.copy()
-        points, box = rows.take(trial, axis=0), self.table.owners.take(piece).astype(np.intp)
-        lower, upper = self.boxes.lower.take(box), self.boxes.upper.take(box)
+        points = points.take(trial, axis=0)
         logs = self.density.log_at(points)
         outside = (logs > upper) | (logs < lower)
         if outside.any():
             self._check(points[outside], lower[outside], upper[outside])
-        floor = self.table.floors.take(piece) if len(self.table.strips) else 0.0
         with np.errstate(under="ignore", over="ignore"):
-            return trial[floor + undecided["height"] * (1 - floor) > np.exp(logs - upper)]  # type: ignore[no-any-return]
+            return trial.compress(undecided["height"] > np.exp(logs - upper))
 
     def _check(self, points: Array, lower: Array, upper: Array) -> None:
         low, high = self.density.enclosure(points)

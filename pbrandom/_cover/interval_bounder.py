@@ -28,9 +28,24 @@ class IntervalBounder:
         self._rounds += 1
         lower, upper, suspect = self._formula.bounds(boxes.low, boxes.high, tight=self._tight)
         boxes.lower, boxes.upper = np.maximum(boxes.lower, lower), np.minimum(boxes.upper, upper)
+        self._try_points(boxes, suspect)
+
+    def _try_points(self, boxes: Boxes, suspect: Any) -> None:
         if suspect.any():
             points = boxes[suspect].at(self._inside)
             self._formula.log_at(points[np.abs(points).max(axis=1) < 1e30], least=-745)
+
+    def search_for_faults(self, boxes: Boxes) -> None:
+        """Close in on where the density may be negative or NaN, so that no draw has to find it."""
+        for _ in range(3 if boxes.ndim == 1 else 0):
+            boxes = boxes[np.flatnonzero((boxes.lower == -np.inf) & (boxes.upper < np.inf))[:2048]]
+            suspect = self._formula.bounds(boxes.low, boxes.high)[2]
+            if not suspect.any():
+                return
+            self._try_points(boxes, suspect)
+            boxes = boxes[np.flatnonzero(suspect)[:32]]
+            ends = np.linspace(boxes.low, boxes.high, 65)
+            boxes = Boxes.new(ends[:-1].reshape(-1, 1), ends[1:].reshape(-1, 1), upper=0.0)
 
     def _pilot_is_due(self, boxes: Boxes) -> bool:
         if boxes.ndim == 1:  # where a few more boxes cost less than finding out

@@ -88,13 +88,13 @@ def _like_their_neighbours(zones: Boxes, narrow: Any, poles: Array, bounded: Box
     parts, parents = [zones[~faces]], [np.flatnonzero(~faces)]
     for row in np.flatnonzero(faces):
         axis, low, high = narrow[row].argmax(), zones.low[row], zones.high[row]
-        beside = poles[row, axis] + 64 * (low + high - 2 * poles[row])[axis]
+        beside = poles[row, axis] + 64 * ((low - poles[row]) + (high - poles[row]))[axis]
         sheet = bounded[(bounded.low[:, axis] <= beside) & (beside < bounded.high[:, axis])]
         sheet.low[:, axis], sheet.high[:, axis] = low[axis], high[axis]
         low, high = np.maximum(sheet.low, low), np.minimum(sheet.high, high)
         overlap = (low < high).all(axis=1)
-        parts.append(Boxes.new(low[overlap], high[overlap]))
-        parents.append(np.full(overlap.sum(), row))
+        parts.append(Boxes.new(low[overlap], high[overlap]) if overlap.any() else zones[np.array([row])])
+        parents.append(np.full(len(parts[-1]), row))
     rows = np.concatenate(parents)
     return Boxes.join(*parts), narrow[rows], poles[rows]
 

@@ -63,6 +63,7 @@ class _Attempt:
         bounder.bound(boxes)
         boxes = refine(boxes, bounder, cutter, self.tree, _budget(formula, len(domain), max_blocks))
         check_not_zero(boxes, examples[0])
+        bounder.search_for_faults(boxes)
         self.boxes, self.poles = split_off_poles(boxes, formula.log_magnitude, floor)
         self.tails = beyond_reach(self.boxes, domain, root, formula.log_magnitude)
         self.mass = self.boxes.log_sure_mass

@@ -13,17 +13,15 @@ from .. import _native
 from .._native import COLUMN_WEIGHT, STRIPS, Array
 from .boxes import Boxes, log_sum
 
-MAX_BOXES = 2**20 - 1  # an alias entry has 20 bits for a box, and one value means "a remainder"
-
 
 @dataclass(frozen=True)
 class Table:
     """In 1-D, strips take nearly all the sure volume, and the pieces here are what they leave."""
 
     strips: Array  # rows of low and width
-    pieces: Array  # rows of lows, widths, and the fraction of the height that is sure
-    floors: Array  # where each piece starts, as a fraction of its box's upper bound
-    owners: NDArray[np.uint32]  # each piece's box
+    # Rows of lows and widths; the sure fraction of the height; the floor, as a fraction of the
+    # upper bound; and the box's two bounds on the log density.
+    pieces: Array
     alias: NDArray[np.uint32]
     remainders: Array
     remainder_pieces: NDArray[np.uint32]
@@ -37,25 +35,43 @@ class Table:
     @cached_property
     def view(self) -> _native.TableView:
         """Raises ValueError unless every length and index is one that C can trust."""
-        n, width = self.pieces.shape
-        columns, ndim = len(self.alias), width // 2
-        sound = (
-            all(a.dtype == np.float64 for a in (self.strips, self.pieces, self.floors, self.remainders))
-            and all(a.dtype == np.uint32 for a in (self.owners, self.alias, self.remainder_pieces))
-            and all(a.shape == (n,) for a in (self.floors, self.owners, self.remainders, self.remainder_pieces))
-            and width % 2 == 1 and 1 <= ndim <= 10
-            and self.strips.shape[1:] == (2,) and len(self.strips) < (STRIPS if ndim == 1 else 1)
-            and self.alias.ndim == 1 and 0 < n < columns <= MAX_BOXES + 1 and columns & (columns - 1) == 0
-            and (self.alias >> 12).max() <= n and not (self.alias[n + 1 :] & 0xFFF).any()
-            and self.remainder_pieces.max() < n
-            and np.isfinite(self.pieces).all() and np.isfinite(self.strips).all()
-        )
-        if not sound:
+        if not self._is_sound():
             raise ValueError("its table has a length or an index out of range")
         strips = np.zeros((STRIPS, 2))
         strips[: len(self.strips)] = self.strips
-        arrays = {"boxes": self.pieces, "alias": self.alias, "remainders": self.remainders, "remainder_boxes": self.remainder_pieces}
-        return _native.TableView(ndim, len(self.strips), strips=strips, **{k: np.require(a, requirements="CA") for k, a in arrays.items()})
+        arrays = {name: _aligned(a) for name, a in (self.arrays() | {"strips": strips}).items()}
+        return _native.TableView(self.ndim, len(self.strips), **arrays)
+
+    @property
+    def ndim(self) -> int:
+        return self.pieces.shape[1] // 2 - 2  # type: ignore[no-any-return]
+
+    def _is_sound(self) -> bool:
+        kinds = [(a.dtype.str[1:], a.dtype.isnative, a.ndim) for a in self.arrays().values()]
+        if kinds != [(k, True, ndim) for k, ndim in (("f8", 2), ("f8", 2), ("u4", 1), ("f8", 1), ("u4", 1))]:
+            return False
+        n, columns, ndim = len(self.pieces), len(self.alias), self.ndim
+        return bool(
+            1 <= ndim <= 10
+            and self.pieces.shape[1] % 2 == 0
+            and self.strips.shape[1] == 2
+            and len(self.strips) < (STRIPS if ndim == 1 else 1)
+            and 0 < n == len(self.remainders) == len(self.remainder_pieces)
+            and columns == 1 << n.bit_length() <= 2**20
+            and (self.alias >> 12).max() <= n
+            and not (self.alias[n + 1 :] & 0xFFF).any()
+            and self.remainder_pieces.max() < n
+            and np.isfinite(self.pieces[:, :-2]).all()
+            and np.isfinite(self.strips).all()
+        )
+
+
+def _aligned(array: NDArray[Any]) -> NDArray[Any]:
+    """A copy that starts a cache line, so that a 2-D piece's row fills exactly one."""
+    space = np.empty(array.nbytes + 64, np.uint8)
+    copy = space[-space.ctypes.data % 64 :][: array.nbytes].view(array.dtype).reshape(array.shape)
+    copy[...] = array
+    return copy
 
 
 @np.errstate(all="ignore")
@@ -74,8 +90,8 @@ def lay_out(boxes: Boxes) -> Table:
         floors = np.nan_to_num(floors / heights[owners])
         weights = weights[owners] * ((high - low) / (boxes.high - boxes.low)[owners])[:, 0] * (1 - floors)
         sure = (sure[owners] - floors) / (1 - floors)
-    pieces = np.column_stack([low, high - low, sure])
-    return Table(strips, pieces, floors, owners.astype(np.uint32), *_by_weight(weights))
+    pieces = np.column_stack([low, high - low, sure, floors, boxes.lower[owners], boxes.upper[owners]])
+    return Table(strips, pieces, *_by_weight(weights))
 
 
 def _cut_at_strips(low: Array, high: Array, strips: Array) -> tuple[Array, Array, Any, Array]:

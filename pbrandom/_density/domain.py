@@ -13,7 +13,9 @@ MAX_DIMENSIONS = 10
 
 def parse(domain: Any) -> Array:
     try:
-        pairs = [domain] if all(np.ndim(end) == 0 for end in domain) else list(domain)
+        pairs = domain.tolist() if isinstance(domain, np.ndarray) else list(domain)
+        if not any(isinstance(end, list | tuple) or np.ndim(end) for end in pairs):
+            pairs = [pairs]
         ends = [(_end(low, -np.inf), _end(high, np.inf)) for low, high in pairs]
     except (TypeError, ValueError, OverflowError):
         raise DensityError(
@@ -24,12 +26,14 @@ def parse(domain: Any) -> Array:
         if not low < high:
             fault = "is empty" if low >= high else "has a NaN end"
             raise DensityError(f"the domain ({low}, {high}) {fault}; give (low, high) with low < high")
-        if np.isfinite([low, high]).all() and high - low == np.inf:
+        if high - low == np.inf > max(-low, high):
             raise DensityError(f"the domain ({low}, {high}) is too wide for doubles; use inf ends")
     return np.array(ends)
 
 
 def _end(end: Any, default: float) -> float:
+    if type(end) is float:
+        return end
     if isinstance(end, str | bytes) or np.ndim(end) or np.iscomplexobj(end):
         raise TypeError
     return default if end is None else float(end)

@@ -41,6 +41,7 @@ class Function:
     ) -> None:
         self.function, self.args, self.log, self.examples = function, args, log, examples
         self.ndim: int = examples.shape[1]
+        self.noise = 0.0  # values this small may be mere rounding; probing sets it
         with quietly():
             self.form = find_form(function, args, examples[:8], form)
 
@@ -118,6 +119,40 @@ class Function:
         values = self.values(points)
         with np.errstate(all="ignore"):
             return values if self.log else np.log(values)
+
+    def log_at(self, points: Array) -> Array:
+        """The log density. Raises where it is negative or NaN, short of a lone point such as 0/0."""
+        logs = self.logs(points)
+        invalid = np.flatnonzero(np.isnan(logs))
+        if len(invalid):
+            suspects = points[invalid[:64]]
+            nearby = [suspects * (1 + step) + step * 1e-290 for step in (-1e-9, 1e-9)]
+            lone = self.noise_at(suspects)
+            if points.dtype.kind == "f":
+                lone |= ~np.isnan([self._logs_if_defined(near) for near in nearby]).all(axis=0)
+            if not lone.all():
+                raise self.fault_at(suspects[lone.argmin()])
+            logs[invalid] = -np.inf
+        return logs
+
+    def _logs_if_defined(self, points: Array) -> Array:
+        """For points that may lie a hair outside the domain."""
+        try:
+            return self.logs(points)
+        except Exception:
+            return np.full(len(points), np.nan)
+
+    def noise_at(self, points: Array) -> Any:
+        """Whether the values here are negative by no more than the rounding of larger ones."""
+        values = self.values(points)
+        return (values < 0) & (values > -self.noise) & (not self.log)
+
+    def enclosure(self, points: Array) -> tuple[Array, Array]:
+        logs = self.log_at(points)
+        slack = 1e-9 + 1e-14 * np.abs(np.nan_to_num(logs))
+        with np.errstate(all="ignore"):
+            floor = np.log(self.noise)
+            return np.where(logs > floor, logs - slack, -np.inf), np.logaddexp(logs + slack, floor)
 
     def fault_at(self, point: Array) -> DensityError:
         """Why `logs` gave NaN here. The function's own exception, if that is why, is raised."""

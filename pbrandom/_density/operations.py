@@ -96,10 +96,15 @@ def _power_slope(y: Interval, x: Interval, p: tuple[float]) -> list[Interval]:
     return [p[0] * (x ** (p[0] - 1) if exact else y / x)]
 
 
-def _fraction(x: Interval) -> Interval:
-    whole = np.floor(x.ends)
-    unbroken = (whole[0] == whole[1]) & np.isfinite(whole[0])
-    return choose(unbroken, (x - Interval(whole)).within(0, 1), between(0.0, 1.0))
+def _unbroken(a: Interval, b: Interval) -> Any:
+    """Whether a % b has a fixed divisor, and does not wrap."""
+    first, last = a.ends // b.low
+    return (b.low == b.high) & (first == last) & (np.abs(first) < 2**50)
+
+
+def _remainder(a: Interval, b: Interval) -> Interval:
+    anything = between(np.minimum(b.low, 0), np.maximum(b.high, 0))
+    return choose(_unbroken(a, b), iv.rounded(a.ends % b.low, iv.EPSILON, 0.0), anything)
 
 
 def _arctan2_slopes(_: Interval, y: Interval, x: Interval) -> list[Interval]:
@@ -167,14 +172,13 @@ OPERATIONS: dict[str, Operation] = {
     "sign": steps(np.sign),
     "floor": steps(np.floor),
     "rint": steps(np.rint),
-    "fraction": Operation(lambda x: x - np.floor(x), _fraction,
-                          lambda y, x: [choose(y.high - y.low < 1, ONE, EVERYTHING)]),
+    "remainder": Operation(np.remainder, _remainder,
+                           lambda y, a, b: [choose(_unbroken(a, b), ONE, EVERYTHING), EVERYTHING], arity=2),
     "interp": Operation(lambda x, knots: sb.polyline(knots)(x), lambda x, knots: sb.polyline(knots).bound(x),
                         lambda y, x, knots: [sb.polyline(knots).slope(x)]),
     "fabs": defined(lambda x: abs(x)),
     "ceil": defined(lambda x: -(-x).to("floor")),
     "trunc": defined(lambda x: x.to("sign") * abs(x).to("floor")),
-    "remainder": defined(lambda a, b: b * (a / b).to("fraction")),
     "floor_divide": defined(lambda a, b: (a / b).to("floor")),
     "copysign": defined(lambda a, b: (b < 0).to("where", -abs(a), abs(a))),
     "clip": defined(lambda x, low, high: x.to("maximum", low).to("minimum", high)),

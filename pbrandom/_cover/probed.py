@@ -1,0 +1,2 @@
+def probed_cover(*a):
+    raise NotImplementedError
