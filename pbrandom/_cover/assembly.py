@@ -49,11 +49,11 @@ def assemble(
     cover = FoundCover(density, domain, boxes, lay_out(boxes), certified)
     if cover.sure_rate < LEAST_ADOPTION and cover.adoption_rate < LEAST_ADOPTION:
         worst = boxes.at(0.5)[boxes.log_volumes.argmax()]
-        far = np.isinf(domain).any() and np.abs(worst).max() > 1e9
+        extreme = np.abs(np.log10(np.abs(worst).max() + 1e-300)) > 9
         raise LowAdoptionError(
             f"the adoption rate would be under {LEAST_ADOPTION:g} (about {cover.adoption_rate:.1g}); "
             f"the cover is loosest near {at(worst)}. "
-            + "So far out, the density may not be integrable. " * bool(far)
+            + "At such a scale, the density may not be integrable. " * bool(extreme)
             + "Narrow the domain, raise max_blocks, change variables so that the mass lies along "
             "the axes, or use MCMC"
         )

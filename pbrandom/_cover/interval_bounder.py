@@ -30,6 +30,9 @@ class IntervalBounder:
         boxes.lower, boxes.upper = np.maximum(boxes.lower, lower), np.minimum(boxes.upper, upper)
         self._try_points(boxes, suspect)
 
+    def revise(self, boxes: Boxes) -> None:
+        """Proved bounds are never wrong."""
+
     def _try_points(self, boxes: Boxes, suspect: Any) -> None:
         if suspect.any():
             points = boxes[suspect].at(self._inside)

@@ -68,6 +68,9 @@ class Bounder(Protocol):
     def bound(self, boxes: Boxes) -> None:
         """Set the bounds of new boxes, which arrive with their parents'."""
 
+    def revise(self, boxes: Boxes) -> None:
+        """Change any bounds that what was learned since has shown to be wrong."""
+
     def rate_axes(self, boxes: Boxes, cuts: Array, widths: Array) -> Array:
         """How much a cut on each axis promises; -inf where it would be of no use."""
 
@@ -88,6 +91,7 @@ def refine(boxes: Boxes, bounder: Bounder, cutter: Cutter, tree: Tree, budget: B
         bounder.bound(parts)
         cuts_left -= len(parts) // 2
         boxes = Boxes.join(boxes[live], stalled, parts)
+        bounder.revise(boxes)
     return boxes
 
 

@@ -108,11 +108,20 @@ class Function:
         values = np.empty(len(points))
         for start in range(0, len(points), BATCH):
             part = points[start : start + BATCH]
-            # A square batch could be read either way round, so it gets one more point.
-            padded = np.vstack([part, part[:1]]) if len(part) == self.ndim else part
-            batch = self._batch(padded, self.batch_form) if self.batch_form and len(part) > 1 else None
-            values[start : start + BATCH] = self.one_by_one(part) if batch is None else batch[: len(part)]
+            batch = self._checked_batch(part) if self.batch_form and len(part) > 2 else None
+            values[start : start + BATCH] = self.one_by_one(part) if batch is None else batch
         return values
+
+    def _checked_batch(self, points: Array) -> Array | None:
+        """A test such as `if np.any(x > 100)` spoils some batches only, so each is spot-checked."""
+        assert self.batch_form
+        # A square batch could be read either way round, so it gets one more point.
+        padded = np.vstack([points, points[:1]]) if len(points) == self.ndim else points
+        if (batch := self._batch(padded, self.batch_form)) is None:
+            return None
+        single = self.one_by_one(points[[0, -1]])
+        same = agree(batch[[0, len(points) - 1]], single, 1e-6) | ~np.isfinite(single)
+        return batch[: len(points)] if same.all() else None
 
     def logs(self, points: Array) -> Array:
         """The log density, with NaN for a negative value as for a NaN."""
@@ -156,8 +165,11 @@ class Function:
 
     def fault_at(self, point: Array) -> DensityError:
         """Why `logs` gave NaN here. The function's own exception, if that is why, is raised."""
-        with quietly():
-            value = as_number(self.call(point, self.form), point)
+        try:
+            with quietly():
+                value = as_number(self.call(point, self.form), point)
+        except OverflowError:
+            return _errors.not_integrable(f"it overflows at {at(point)}")
         return _errors.negative(point, value) if value < 0 else _errors.not_a_number(point)
 
 

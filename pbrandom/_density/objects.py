@@ -9,6 +9,7 @@ import numpy as np
 
 from .._errors import DensityError
 from .._native import Array
+from .function import quietly
 
 _LEVELS = np.r_[10.0 ** -np.arange(15, 1, -1), np.linspace(0.02, 0.98, 25), 1 - 10.0 ** -np.arange(2, 16)]
 
@@ -25,12 +26,19 @@ class Described:
     support: Array | None = None
     form: str | None = None
 
+    @property
+    def is_family(self) -> bool:
+        """One of SciPy's named 1-D laws. They have one body, and some misbehave far from it."""
+        kind = type(getattr(self.owner, "dist", self.owner))
+        named = kind.__module__.startswith("scipy.stats") and kind.__name__.endswith("_gen")
+        return self.ndim == 1 and (named or kind.__module__ == "scipy.stats._new_distributions") and hasattr(self.owner, "support")
+
     def landmarks(self, ndim: int, *, slow: bool = False) -> Array:
         """Points where the object says that its mass is."""
         found = [np.empty((0, ndim))]
         for source in _data, _middles, _quantiles if not slow else _middles, _own_draws:
             # Whatever fails here costs only a hint.
-            with contextlib.suppress(Exception):
+            with contextlib.suppress(Exception), quietly():
                 points = np.asarray(source(self), float).reshape(-1, ndim)
                 found.append(points[np.isfinite(points).all(axis=1)])
         return np.vstack(found)

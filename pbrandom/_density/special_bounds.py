@@ -68,8 +68,8 @@ class Polyline:
 
     def __init__(self, knots: tuple[float, ...]) -> None:
         self.x, self.y = np.reshape(knots, (2, -1))
-        self._extremes = _RangeExtremes(self.y)
-        self._slopes = _RangeExtremes(np.r_[0, np.diff(self.y) / np.diff(self.x), 0])
+        self._extremes = RangeExtremes(self.y)
+        self._slopes = RangeExtremes(np.r_[0, np.diff(self.y) / np.diff(self.x), 0])
 
     def __call__(self, x: Array) -> Array:
         return np.interp(x, self.x, self.y)
@@ -94,7 +94,7 @@ class Polyline:
         return iv.rounded(self._slopes(*self._segments(x)).ends, 4 * EPSILON, iv.TINY)
 
 
-class _RangeExtremes:
+class RangeExtremes:
     """The least and greatest of values[first : last + 1], from runs whose lengths double."""
 
     def __init__(self, values: Array) -> None:
@@ -106,7 +106,7 @@ class _RangeExtremes:
     def __call__(self, first: Any, last: Any) -> Interval:
         level = np.frexp(last - first + 1)[1] - 1
         low, high = np.maximum(self._runs[:, level, first], self._runs[:, level, last + 1 - (1 << level)])
-        return between(-low, high)
+        return Interval(np.stack([-low, high]))
 
 
 class SumOfSquares:

@@ -218,5 +218,7 @@ class Traced:
         if not name.startswith("_") and hasattr(np.float64, name):
             if name in ("dtype", "nbytes", "itemsize"):
                 return getattr(self.__class__(0), name)
+            if not hasattr(np.ndarray, name):
+                self.trace.refuse(f"it uses a float's {name}")
             return getattr(_arrays().as_array(self), name)
         raise AttributeError(name)

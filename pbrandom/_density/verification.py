@@ -36,6 +36,8 @@ def traced(function: Function) -> Graph:
 def verify(function: Function, graph: Graph, points: Array) -> None:
     """Raise NoProofError unless the graph gives the function's values, to within rounding."""
     theirs = function.one_by_one(points)
+    if len(set(theirs.tolist())) == 1 and theirs[0] != 0:
+        function.learn_batches(points)  # y / y.sum() is constant at one point, but is not meant so
     program = Program(*rolled(Pool().unpack(graph)))
     # Overflow in the function is not held against it: the graph means the real-number value.
     differ = ~agree(theirs, program.values(points)[0]) & np.isfinite(theirs)

@@ -1,0 +1,168 @@
+"""Bounds for a black box in several dimensions, from a stencil on each box and an audit."""
+
+import itertools
+
+import numpy as np
+
+from .._native import Array
+from .boxes import Boxes, Indices, Tree, log_sum
+from .line_bounder import LEAST_MARGIN
+from .space_survey import Cloud
+
+OVERHANG = 0.125  # the stencil reaches this share of a box's width beyond it
+
+
+def stencil(ndim: int) -> Array:
+    """The middle, the middle of each face, and all the corners or a few, in the unit cube."""
+    faces = 0.5 + np.vstack([-np.eye(ndim), np.eye(ndim)]) / 2
+    corners = np.array(list(itertools.product([0.0, 1.0], repeat=ndim)))
+    return np.vstack([np.full(ndim, 0.5), faces, corners if ndim <= 5 else corners[:: len(corners) // 3 - 1][:4]])
+
+
+def _parabola(left: Array, middle: Array, right: Array) -> tuple[Array, Array, Array]:
+    """Through values at -1, 0 and 1: its slope, its bend, and where on [-1, 1] it is highest."""
+    slope = np.nan_to_num((right - left) / 2)
+    bend = np.nan_to_num(left + right - 2 * middle, nan=0, posinf=0, neginf=0)
+    return slope, bend, np.where(bend < 0, np.clip(-slope / bend, -1, 1), np.sign(slope))
+
+
+def _highest(points: Array, logs: Array) -> tuple[Array, Array]:
+    which = logs.argmax(axis=0), np.arange(logs.shape[1])
+    return points[which], logs[which]
+
+
+class SpaceBounder:
+    drops = False  # the audit may yet find mass in a box that looked empty
+
+    def __init__(self, cloud: Cloud, tree: Tree, root: Array) -> None:
+        self._cloud, self._tree, self._root = cloud, tree, root
+        self._stencil = stencil(len(root))
+        self._spill = np.full(root.shape, -np.inf)  # the most mass, in logs, seen past each face
+        self._variation = np.empty((0, len(root)))  # by node and axis
+        self._points, self._logs, self._owners = cloud.points[:0], cloud.logs[:0], np.empty(0, np.intp)
+        self._witness(cloud.points, cloud.logs)
+
+    def _witness(self, points: Array, logs: Array) -> None:
+        """Remember evaluations, for whichever boxes come to hold them."""
+        inside = ((points >= self._root[:, 0]) & (points <= self._root[:, 1])).all(axis=1)
+        self._points, self._logs = np.vstack([self._points, points[inside]]), np.r_[self._logs, logs[inside]]
+        self._owners = np.r_[self._owners, np.zeros(inside.sum(), np.intp)]
+
+    def _rows_of(self, boxes: Boxes, nodes: Indices) -> Indices:
+        """Each node's row in `boxes`, or -1."""
+        rows = np.full(max(nodes.max(initial=0), boxes.node.max()) + 1, -1)
+        rows[boxes.node] = np.arange(len(boxes))
+        return rows[nodes]
+
+    def _enlarged(self, boxes: Boxes) -> tuple[Array, Array]:
+        """Never more than half way to a face of the domain, where a pole may be."""
+        overhang, (low, high) = OVERHANG * (boxes.high - boxes.low), self._cloud.domain.T
+        from_zero = np.maximum(boxes.low, -boxes.high)
+        shy = np.where(from_zero > 0, np.minimum(overhang, from_zero / 2), overhang)
+        down = np.minimum(np.where(boxes.low > 0, shy, overhang), (boxes.low - low) / 2)
+        up = np.minimum(np.where(boxes.high < 0, shy, overhang), (high - boxes.high) / 2)
+        return boxes.low - down, boxes.high + up
+
+    def _evaluate(self, points: Array) -> tuple[Array, Array]:
+        """For points of shape (each box's points, boxes, axes)."""
+        moved, logs = self._cloud.evaluate(points.reshape(-1, points.shape[-1]))
+        return moved.reshape(points.shape), logs.reshape(points.shape[:-1])
+
+    def _ascend(self, best: Array, most: Array, low: Array, high: Array) -> tuple[Array, Array]:
+        """One line search along each axis, which finds a ridge that passes between the stencil."""
+        for axis in range(best.shape[1]):
+            line = np.stack([best] * 3)
+            line[..., axis] = low[:, axis], low[:, axis] / 2 + high[:, axis] / 2, high[:, axis]
+            line, logs = self._evaluate(line)
+            top = best.copy()
+            top[:, axis] = line[1, :, axis] + _parabola(*logs)[2] * (high - low)[:, axis] / 2
+            top, top_log = self._evaluate(top[None])
+            best, most = _highest(np.concatenate([best[None], line, top]), np.vstack([most, logs, top_log]))
+        return best, most
+
+    def bound(self, boxes: Boxes) -> None:
+        if not len(boxes):
+            return
+        ndim, (low, high) = boxes.ndim, self._enlarged(boxes)
+        points, logs = self._evaluate(low + (high - low) * self._stencil[:, None])
+        middle, left, right = logs[0], logs[1 : 1 + ndim], logs[1 + ndim : 1 + 2 * ndim]
+        # A parabola along each axis says where the extremes should be, so look there too.
+        slope, bend, crest = _parabola(left, middle, right)
+        guesses = np.stack([crest, np.where(slope > 0, -1, 1)])
+        more_points, more = self._evaluate(low + (high - low) * (1 + guesses.transpose(0, 2, 1)) / 2)
+        expected = middle + (slope * guesses + bend * guesses**2 / 2).sum(axis=1)
+        surprise = np.nan_to_num(np.abs(more - expected), nan=0, posinf=0).max(axis=0)
+        points, logs = np.concatenate([points, more_points]), np.concatenate([logs, more])
+
+        least, (best, most) = logs.min(axis=0), _highest(points, logs)
+        seen, curved = most.copy(), np.abs(bend).sum(axis=0)
+        self._owners = self._tree.locate(self._points, self._owners)
+        rows = self._rows_of(boxes, self._owners)
+        held = np.flatnonzero(rows >= 0)
+        np.maximum.at(most, rows[held], self._logs[held])
+        np.minimum.at(least, rows[held], self._logs[held])
+        held = held[self._logs[held] == most[rows[held]]]
+        best[rows[held]] = self._points[held]
+        missed = np.nan_to_num(most - seen)  # by the stencil, which is then not to be trusted
+        steep = np.flatnonzero((most > -np.inf) & ((surprise + missed > 0.3) | (curved > 1) | (most - least > 8)))
+        for reach in 4.0 ** -np.arange(4):
+            span = reach * (high - low)[steep]
+            window = np.maximum(low[steep], best[steep] - span), np.minimum(high[steep], best[steep] + span)
+            before = most[steep]
+            best[steep], most[steep] = self._ascend(best[steep], before, *window)
+            steep = steep[(most[steep] > before + 0.1) | ((before - least[steep]) * reach**2 > 50)]
+        # Where the density changes fast, points that overhang carry a ridge into the next box.
+        points, logs = np.concatenate([points, best[None]]), np.vstack([logs, most])
+        telling = ~(most - least < 1.5) & (logs > self._cloud.peak - 60)
+        self._witness(points[telling], logs[telling])
+        for side, outside in enumerate([points < self._root[:, 0], points > self._root[:, 1]]):
+            spilled = np.where(outside, (logs + boxes.log_size)[..., None], -np.inf).max(axis=(0, 1))
+            self._spill[:, side] = np.maximum(self._spill[:, side], spilled)
+
+        spread = np.nan_to_num(seen - np.where(logs > -np.inf, logs, np.inf).min(axis=0)).clip(0)
+        doubt = surprise + curved / 4 + 0.05 * spread + 0.2 * (least == -np.inf)
+        boxes.upper = most + np.minimum(doubt, 0.7) + np.minimum(4 * missed, 1) + LEAST_MARGIN
+        boxes.lower = np.where((doubt + missed < 0.5) & (most - least < 2), least - 2 * (doubt + missed + LEAST_MARGIN), -np.inf)
+
+        variation = np.nan_to_num(np.abs(left - middle) + np.abs(right - middle), nan=0.0, posinf=1.0).T
+        grown = np.zeros((max(boxes.node.max() + 1 - len(self._variation), 0), ndim))
+        self._variation = np.vstack([self._variation, grown])
+        self._variation[boxes.node] = np.where((missed > 0.5)[:, None], 0, variation)
+
+    def rate_axes(self, boxes: Boxes, cuts: Array, widths: Array) -> Array:
+        variation = np.log1p(self._variation[boxes.node])
+        # By an edge of the support, a faint slope must not outvote a long side.
+        variation[(boxes.lower == -np.inf)[:, None] & (variation < 0.3)] = 0
+        return variation + 1e-6 * np.log(widths)  # type: ignore[no-any-return]
+
+    def leaks(self, boxes: Boxes) -> Array:
+        """For each axis and side, whether a share of the mass that matters goes on past the root."""
+        return self._spill > log_sum(boxes.log_volumes) - 27
+
+    def audit(self, boxes: Boxes, n: int) -> float:
+        """Try new points in and beside the boxes, and bound afresh those that one contradicts.
+
+        Returns the log of the share of the mass that was at stake.
+        """
+        u, total = self._cloud.uniforms(n, boxes.ndim + 2), log_sum(boxes.log_volumes)
+        # Half by volume, and half by a flattened volume, which favours the fringes.
+        shares = [np.cumsum(np.exp((boxes.log_volumes - total) * power)) for power in (1, 0.15)]
+        rows = np.concatenate([np.searchsorted(s, part * s[-1]) for s, part in zip(shares, np.split(u[:, -1], [n // 2]), strict=True)])
+        points = boxes[rows].at(0.5 + (u[:, :-2] - 0.5) * 8 ** u[:, -2:-1])
+        points, logs = self._cloud.evaluate(points[((points > self._root[:, 0]) & (points < self._root[:, 1])).all(axis=1)])
+        new = self._rows_of(boxes, self._tree.locate(points, np.zeros(len(points), np.intp)))
+        wrong = (logs > boxes.upper[new]) | (logs < boxes.lower[new])
+        self._cloud.add(points[wrong], logs[wrong])
+        self._witness(points[wrong], logs[wrong])
+        self.revise(boxes)
+        if not wrong.any():
+            return -np.inf
+        return log_sum(np.maximum(logs[wrong], boxes.lower[new[wrong]]) + boxes.log_size[new[wrong]]) - total
+
+    def revise(self, boxes: Boxes) -> None:
+        self._owners = self._tree.locate(self._points, self._owners)
+        rows = self._rows_of(boxes, self._owners)
+        rows = np.unique(rows[(self._logs > boxes.upper[rows]) | (self._logs < boxes.lower[rows])])
+        mended = boxes[rows]
+        self.bound(mended)
+        boxes.lower[rows], boxes.upper[rows] = mended.lower, mended.upper

@@ -1,0 +1,122 @@
+"""The first look at a black box in several dimensions: a scatter, then climbing and spreading."""
+
+import numpy as np
+
+from .._density.domain import contains, scatter
+from .._density.function import Function
+from .._errors import at, not_integrable
+from .._native import Array
+from .boxes import NARROWEST
+
+WALKERS = 256
+DEPTH = 40.0  # how far below the peak, in logs, the walkers roam
+
+
+class Cloud:
+    """The evaluations that boxes must respect."""
+
+    def __init__(self, function: Function, domain: Array) -> None:
+        self.function, self.domain = function, domain
+        low, high = np.clip(domain, -1e150, 1e150).T
+        # Off the faces, where a sound density may still raise or give 0/0.
+        self._inner = np.maximum(np.nextafter(low, high), low + NARROWEST), np.minimum(np.nextafter(high, low), high - NARROWEST)
+        self.points, self.logs = np.empty((0, len(domain))), np.empty(0)
+        self.body: Array | None = None  # a box around the mass, once that is known
+        self.peak = -np.inf  # the highest log that the survey met
+        self._used = 0
+
+    def uniforms(self, n: int, width: int) -> Array:
+        self._used += n
+        return scatter(n, width, self._used)
+
+    def evaluate(self, points: Array) -> tuple[Array, Array]:
+        """The points, moved into the domain, and their logs. Invalid values far out count as 0."""
+        points = np.clip(points, *self._inner)
+        logs = self.function.logs(points)
+        invalid = ~(logs < np.inf)
+        if self.body is not None and invalid.any():
+            self._judge(points[invalid & contains(self.body, points)])
+        logs[invalid] = -np.inf
+        return points, logs
+
+    def _judge(self, points: Array) -> None:
+        assert self.body is not None
+        # A value that is invalid only on a face, an axis or a diagonal is a pole or a 0/0.
+        moved = points[:64] + 1e-7 * np.diff(self.body).T * (self.uniforms(1, points.shape[1]) + 0.5) * np.sign(self.body.mean(axis=1) - points[:64] + NARROWEST)
+        logs = self.function.logs(moved)
+        for point, log in zip(moved, logs, strict=True):
+            if log == np.inf:
+                raise not_integrable(f"it is infinite, or overflows, at {at(point)}")
+            if np.isnan(log) and not self.function.noise_at(point[None])[0]:
+                raise self.function.fault_at(point)
+
+    def add(self, points: Array, logs: Array) -> None:
+        self.points, self.logs = np.vstack([self.points, points]), np.r_[self.logs, logs]
+
+    def explore(self, hints: Array, n: int) -> None:
+        scattered = self._scatter(n // 2)
+        self.add(*self.evaluate(np.vstack([hints, scattered])))
+        if self.logs.max() == -np.inf:
+            self.function.log_at(self.function.examples)
+            return
+        # Walkers start from the best points, from others spread over the support, and from hints.
+        live = np.flatnonzero(self.logs > -np.inf)
+        best = live[np.argsort(-self.logs[live])]
+        given = live[live < len(hints)]
+        rows = np.r_[np.resize(best[: len(best) // 8 + 1][:WALKERS // 4], WALKERS // 4), np.resize(best[:: len(best) // WALKERS + 1], 3 * WALKERS // 4), given[:: len(given) // WALKERS + 1]]
+        rounds = max(8, n // (4 * len(rows)))
+        points, logs = self._walk(self.points[rows], self.logs[rows], np.zeros(len(rows)), rounds)
+        depths = np.linspace(0, DEPTH, len(rows))[np.argsort(self.uniforms(len(rows), 1)[:, 0])]
+        self._walk(points, logs, depths, rounds)
+
+        self.function.noise = 0.0 if self.function.log else float(1e-13 * np.exp(np.median(logs)))
+        self.peak = self.logs.max()
+        core = self.hull(8.0)
+        self.body = core + np.diff(core) * [-0.5, 0.5]
+        suspects = self.points[(self.logs == -np.inf) & contains(self.body, self.points)]
+        self.evaluate(suspects[:: len(suspects) // 2048 + 1])
+        if np.isfinite(self.domain).all():
+            self.body = self.domain
+            self.evaluate(scattered[:1024])
+
+    def hull(self, depth: float) -> Array:
+        """A box around the points whose mass, as far out as they are, is within `depth` of most."""
+        distances = np.abs(self.points - self.points[self.logs.argmax()])
+        masses = self.logs + np.log(distances + NARROWEST).sum(axis=1)
+        kept = self.points[(masses >= masses.max() - depth) & (self.logs > -np.inf) | (self.logs == self.logs.max())]
+        return np.column_stack([kept.min(axis=0), kept.max(axis=0)])
+
+    def _scatter(self, n: int) -> Array:
+        """Evenly on finite axes; on infinite ones mostly at ordinary scales, and some at any."""
+        ndim, (low, high) = len(self.domain), self.domain.T
+        u = self.uniforms(n, 2 * ndim + 1)
+        kind = np.arange(n)[:, None] % 8
+        shared, own = u[:, -1:], u[:, ndim:-1]
+        scale = 10 ** np.select([kind < 4, kind < 6, kind < 7], [2.5 * shared - 0.3, 7 * own - 3, 24 * shared - 12], 24 * own - 12)
+        u = u[:, :ndim]
+        cases = [np.isfinite(high - low), np.isfinite(low), np.isfinite(high)]
+        return np.select(cases, [low + u * (high - low), low + u * scale, high - u * scale], (2 * u - 1) * scale)
+
+    def _walk(self, points: Array, logs: Array, depths: Array, rounds: int) -> tuple[Array, Array]:
+        """Each walker takes any step that ends within its depth of the best that it has seen.
+
+        Steps mix a random move with its last good one, which carries it along a ridge.
+        """
+        n, ndim = points.shape
+        width = np.diff(self.domain)[:, 0]
+        size = np.where(np.isfinite(width), width / 16, np.abs(points) / 4 + 1e-12) * np.ones((n, 1))
+        drift, best, seen = np.zeros_like(points), logs.copy(), []
+        for turn in range(rounds):
+            u = self.uniforms(n, ndim + 1)
+            # Every other turn moves one axis alone, which teaches each its own step size.
+            moved = np.arange(ndim) == (turn // 2) % ndim if turn % 2 else np.ones(ndim, bool)
+            step = size * (2 * u[:, :ndim] - 1) * moved + drift * (2 * u[:, -1:]) * (turn % 2 == 0)
+            new, new_logs = self.evaluate(points + step)
+            good = (new_logs > best - depths) | (new_logs == best)
+            size *= np.where(moved, np.where(good, 2.0, 0.6)[:, None], 1)
+            drift = np.where(good[:, None], (drift + new - points) * 0.8, drift * 0.6)
+            points, logs = np.where(good[:, None], new, points), np.where(good, new_logs, logs)
+            best = np.maximum(best, logs)
+            seen.append((new, new_logs))
+        self.add(*map(np.concatenate, zip(*seen, strict=True)))
+        return points, logs
