@@ -7,6 +7,7 @@ from timing import MILLION, Call
 
 NORMAL: dict[str, Call] = {}
 EXPONENTIAL: dict[str, Call] = {}
+GAMMA: dict[str, Call] = {}
 
 with contextlib.suppress(ImportError):
     import randompack
@@ -14,6 +15,7 @@ with contextlib.suppress(ImportError):
     pack = randompack.Rng()
     NORMAL["randompack"] = partial(pack.normal, MILLION)
     EXPONENTIAL["randompack"] = partial(pack.exp, MILLION)
+    GAMMA["randompack"] = partial(pack.gamma, MILLION, shape=2.5)
 
 with contextlib.suppress(ImportError):
     import mkl_random

@@ -5,7 +5,7 @@ import sys
 
 import pbrandom
 
-GROUPS = ["built_ins", "small_calls"]
+GROUPS = ["built_ins", "families", "small_calls", "densities"]
 
 if __name__ == "__main__":
     pbrandom.show_config()

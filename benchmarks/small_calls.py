@@ -8,10 +8,21 @@ from timing import heading, medians, readable, row
 import pbrandom
 
 CALLS = {
+    "random": (),
+    "uniform": (1.0, 2.0),
     "standard_normal": (),
     "normal": (1.0, 2.0),
     "standard_exponential": (),
     "exponential": (2.0,),
+    "lognormal": (1.0, 2.0),
+    "rayleigh": (2.0,),
+    "standard_gamma": (2.5,),
+    "gamma": (2.5, 2.0),
+    "chisquare": (4.0,),
+    "beta": (2.0, 5.0),
+    "f": (4.0, 9.0),
+    "standard_t": (5.0,),
+    "dirichlet": ([1.0, 2.0, 3.0],),
 }
 
 

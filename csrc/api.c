@@ -27,6 +27,7 @@ int pb_select_path(int cap) {
 static const path *path_for(size_t n) { return n < 8 ? &pb_portable : widest; }
 
 static int run(pb_stream *stream, int law, double *out, size_t n, parameters given) {
+    if (!n) return false;
     source src;
     source_open(&src, stream);
     path_for(n)->laws[law](&src, out, n, given);
@@ -43,6 +44,12 @@ int pb_fill_each(pb_stream *stream, int law, double *out, size_t n, const double
 }
 
 int pb_fill_float(pb_stream *stream, int law, float *out, size_t n, double a, double b) {
+    if (law == PB_UNIFORM) { /* NumPy's floats are not its doubles, rounded */
+        source src;
+        source_open(&src, stream);
+        path_for(n)->unit_floats(&src, out, n);
+        return false;
+    }
     size_t ndim = law == PB_GAUSSIAN_MIXTURE_2D ? 2 : 1;
     _Alignas(64) double exact[4 * BATCH];
     while (n) {
@@ -52,6 +59,13 @@ int pb_fill_float(pb_stream *stream, int law, float *out, size_t n, double a, do
         n -= count;
     }
     return false;
+}
+
+int pb_fill_dirichlet(pb_stream *stream, double *out, size_t n, const double *alpha, size_t k) {
+    source src;
+    source_open(&src, stream);
+    path_for(n * k)->dirichlet(&src, out, n, alpha, k);
+    return stream->stuck;
 }
 
 const double *pb_wedges(int law, size_t *layers) {

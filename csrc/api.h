@@ -40,6 +40,14 @@ enum {
     PB_EXPONENTIAL,         /* scale */
     PB_SINGULAR_BETA,       /* none */
     PB_GAUSSIAN_MIXTURE_2D, /* none; a draw is two values */
+    PB_UNIFORM,             /* low, range; a PCG route only, and as floats only on (0, 1) */
+    PB_LOGNORMAL,           /* mean, sigma */
+    PB_RAYLEIGH,            /* scale */
+    PB_GAMMA,               /* shape, scale */
+    PB_CHISQUARE,           /* df */
+    PB_BETA,                /* a, b */
+    PB_F,                   /* dfnum, dfden */
+    PB_STUDENT_T,           /* df */
     PB_LAWS
 };
 
@@ -48,6 +56,7 @@ int pb_fill(pb_stream *stream, int law, double *out, size_t n, double a, double 
 int pb_fill_float(pb_stream *stream, int law, float *out, size_t n, double a, double b);
 int pb_fill_each(pb_stream *stream, int law, double *out, size_t n, const double *a,
                  const double *b);
+int pb_fill_dirichlet(pb_stream *stream, double *out, size_t n, const double *alpha, size_t k);
 
 /* A ziggurat's tail and wedges, as rows of x, y, width and height; one more row than layers. */
 const double *pb_wedges(int law, size_t *layers);

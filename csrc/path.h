@@ -14,6 +14,8 @@ typedef void kernel(source *src, double *out, size_t n, parameters given);
 
 typedef struct {
     kernel *laws[PB_LAWS];
+    void (*unit_floats)(source *, float *, size_t);
+    void (*dirichlet)(source *, double *, size_t, const double *, size_t);
     void (*propose)(source *, const pb_table *, pb_batch *, size_t);
     void (*round_outward)(double *, size_t, double, double);
     void (*multiply_intervals)(double *, const double *, const double *, size_t);

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from math import inf
 from typing import Any, SupportsIndex
 
 import numpy as np
@@ -25,6 +26,7 @@ class Limit:
 ANY = None
 NON_NEGATIVE = Limit(lambda x: np.signbit(x) & ~np.isnan(x), "{} < 0")
 POSITIVE = Limit(lambda x: x <= 0, "{} <= 0")
+_NOT_BELOW_ZERO = Limit(lambda x: x < 0, "{} < 0")
 
 
 def parameter(value: ArrayLike, name: str, limit: Limit | None) -> float | Array:
@@ -47,6 +49,24 @@ def parameter(value: ArrayLike, name: str, limit: Limit | None) -> float | Array
     if limit and not number > 0.0 and limit.broken_by(np.asarray(number)):
         raise ValueError(limit.message.format(name))
     return number
+
+
+def positive_width(low: float | Array, high: float | Array) -> float | Array | None:
+    """high - low, if that is positive and finite throughout. NumPy's releases differ on the rest."""
+    if type(low) is float and type(high) is float:
+        return high - low if 0.0 < high - low < inf else None
+    with np.errstate(all="ignore"):
+        width = np.subtract(high, low)
+    return width if width.size and width.min() > 0 and width.max() < inf else None
+
+
+def weights(alpha: Any) -> Array:
+    """A Dirichlet's checked parameter."""
+    len(alpha)  # a scalar is a TypeError
+    array = np.asarray(parameter(alpha, "alpha", _NOT_BELOW_ZERO), order="C")
+    if array.ndim != 1:
+        raise ValueError(f"alpha must be 1-dimensional, but has shape {array.shape}")
+    return array if array.flags.aligned else array.copy()
 
 
 def float_dtype(dtype: DTypeLike, method: str) -> np.dtype[Any]:
@@ -115,14 +135,11 @@ def typed_draws(
     out: NDArray[Any] | None,
     a: float | Array,
     b: float | Array = 0.0,
-    order: str = "A",
 ) -> Any:
-    """`draws`, for the methods that also take `dtype` and `out`."""
+    """`draws`, with `dtype` and `out`. With array parameters, `out` must be checked already."""
     if type(a) is not float or type(b) is not float:
-        if out is not None:
-            output(size, dtype, out, order=order)
         return _broadcast_draws(stream, law, size, a, b, dtype, out)
-    result, flat = output(size, dtype, out, order=order)
+    result, flat = output(size, dtype, out)
     stream.fill(law, flat, a, b)
     return float(result) if size is None and out is None else result
 

@@ -7,8 +7,12 @@ from numpy import float64
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import _native as c
-from ._arguments import ANY, NON_NEGATIVE, Size, draws, float_dtype, output, parameter, typed_draws
+from ._arguments import ANY, NON_NEGATIVE, POSITIVE, Size, positive_width, shape_of, weights, draws, float_dtype, output, parameter, typed_draws
 from ._sampler import Sampler, as_sampler
+
+# Below this many, NumPy's `random` is done before a call to our C could be.
+FEW = 300
+_numpy_random: Any = np.random.Generator.random
 
 
 class Generator(np.random.Generator):
@@ -92,6 +96,24 @@ class Generator(np.random.Generator):
         value = float(result) if size is None and out is None and not result.ndim else result
         return (value, trials) if return_trials else value
 
+    def random(
+        self, size: Size = None, dtype: DTypeLike = np.float64, out: NDArray[Any] | None = None
+    ) -> Any:
+        """Draw from the uniform law on [0, 1). The values are NumPy's own."""
+        if (size < FEW if type(size) is int else size is None and out is None) or not self._stream.has_lanes:
+            return _numpy_random(self, size, dtype, out)
+        if dtype is float64 and out is None:
+            return self._stream.new(c.UNIFORM, size, 0.0, 1.0)
+        return typed_draws(self._stream, c.UNIFORM, size, float_dtype(dtype, "random"), out, 0.0, 1.0)
+
+    def uniform(self, low: ArrayLike = 0.0, high: ArrayLike = 1.0, size: Size = None) -> Any:
+        """Draw from the uniform law on [low, high). The values are NumPy's own."""
+        if self._stream.has_lanes:
+            start, end = parameter(low, "low", ANY), parameter(high, "high", ANY)
+            if (width := positive_width(start, end)) is not None:
+                return draws(self._stream, c.UNIFORM, size, start, width)
+        return super().uniform(low, high, size)  # type: ignore[arg-type]
+
     def standard_normal(
         self, size: Size = None, dtype: DTypeLike = np.float64, out: NDArray[Any] | None = None
     ) -> Any:
@@ -124,6 +146,62 @@ class Generator(np.random.Generator):
     def exponential(self, scale: ArrayLike = 1.0, size: Size = None) -> Any:
         """Draw from the exponential law with mean `scale`."""
         return draws(self._stream, c.EXPONENTIAL, size, parameter(scale, "scale", NON_NEGATIVE))
+
+    def lognormal(self, mean: ArrayLike = 0.0, sigma: ArrayLike = 1.0, size: Size = None) -> Any:
+        """Draw exp(X), for a normal X with this `mean` and standard deviation `sigma`."""
+        mean, sigma = parameter(mean, "mean", ANY), parameter(sigma, "sigma", NON_NEGATIVE)
+        return draws(self._stream, c.LOGNORMAL, size, mean, sigma)
+
+    def rayleigh(self, scale: ArrayLike = 1.0, size: Size = None) -> Any:
+        """Draw from the Rayleigh law whose mode is `scale`."""
+        return draws(self._stream, c.RAYLEIGH, size, parameter(scale, "scale", NON_NEGATIVE))
+
+    def standard_gamma(
+        self,
+        shape: ArrayLike,
+        size: Size = None,
+        dtype: DTypeLike = np.float64,
+        out: NDArray[Any] | None = None,
+    ) -> Any:
+        """Draw from the gamma law with scale 1."""
+        if dtype is float64 and out is None:
+            return draws(self._stream, c.GAMMA, size, parameter(shape, "shape", NON_NEGATIVE), 1.0)
+        dtype = float_dtype(dtype, "standard_gamma")
+        if out is not None:
+            output(size, dtype, out, order="C")  # NumPy faults `out` before `shape`
+        shape = parameter(shape, "shape", NON_NEGATIVE)
+        return typed_draws(self._stream, c.GAMMA, size, dtype, out, shape, 1.0)
+
+    def gamma(self, shape: ArrayLike, scale: ArrayLike = 1.0, size: Size = None) -> Any:
+        """Draw from the gamma law, whose mean is ``shape * scale``."""
+        shape, scale = parameter(shape, "shape", NON_NEGATIVE), parameter(scale, "scale", NON_NEGATIVE)
+        return draws(self._stream, c.GAMMA, size, shape, scale)
+
+    def chisquare(self, df: ArrayLike, size: Size = None) -> Any:
+        """Draw from the chi-square law with `df` degrees of freedom."""
+        return draws(self._stream, c.CHISQUARE, size, parameter(df, "df", POSITIVE))
+
+    def beta(self, a: ArrayLike, b: ArrayLike, size: Size = None) -> Any:
+        """Draw from the beta law, whose mean is ``a / (a + b)``."""
+        a, b = parameter(a, "a", POSITIVE), parameter(b, "b", POSITIVE)
+        return draws(self._stream, c.BETA, size, a, b)
+
+    def f(self, dfnum: ArrayLike, dfden: ArrayLike, size: Size = None) -> Any:
+        """Draw from the F law with these degrees of freedom."""
+        dfnum, dfden = parameter(dfnum, "dfnum", POSITIVE), parameter(dfden, "dfden", POSITIVE)
+        return draws(self._stream, c.F, size, dfnum, dfden)
+
+    def standard_t(self, df: ArrayLike, size: Size = None) -> Any:
+        """Draw from Student's t law with `df` degrees of freedom."""
+        return draws(self._stream, c.STUDENT_T, size, parameter(df, "df", POSITIVE))
+
+    def dirichlet(self, alpha: ArrayLike, size: Size = None) -> Any:
+        """Draw points of the simplex, with shape ``size + (len(alpha),)``."""
+        alpha = weights(alpha)
+        out = np.empty((*shape_of(size), len(alpha)))
+        if out.size:
+            self._stream.fill_dirichlet(out.reshape(-1, len(alpha)), alpha)
+        return out
 
 
 def default_rng(seed: Any = None) -> Generator:

@@ -17,6 +17,14 @@ NORMAL: Law = lib.PB_NORMAL
 EXPONENTIAL: Law = lib.PB_EXPONENTIAL
 SINGULAR_BETA: Law = lib.PB_SINGULAR_BETA
 GAUSSIAN_MIXTURE_2D: Law = lib.PB_GAUSSIAN_MIXTURE_2D
+UNIFORM: Law = lib.PB_UNIFORM
+LOGNORMAL: Law = lib.PB_LOGNORMAL
+RAYLEIGH: Law = lib.PB_RAYLEIGH
+GAMMA: Law = lib.PB_GAMMA
+CHISQUARE: Law = lib.PB_CHISQUARE
+BETA: Law = lib.PB_BETA
+F: Law = lib.PB_F
+STUDENT_T: Law = lib.PB_STUDENT_T
 
 STRIPS: int = lib.PB_STRIPS
 COLUMN_WEIGHT: int = lib.PB_COLUMN_WEIGHT
@@ -144,7 +152,7 @@ class TableView:
 class Stream:
     """Draws from one BitGenerator, under its lock. Arrays must be aligned and C-contiguous."""
 
-    __slots__ = ("_c", "bit_generator", "lock")
+    __slots__ = ("_c", "bit_generator", "has_lanes", "lock")
 
     def __init__(self, bit_generator: np.random.BitGenerator) -> None:
         self.bit_generator = bit_generator  # the pointers below do not keep it alive
@@ -154,6 +162,7 @@ class Stream:
         if bitgen.next_uint64 in pcg_routes:
             c.route, c.high_first = pcg_routes[bitgen.next_uint64]
             c.pcg = _pcg_words(bitgen)
+        self.has_lanes: bool = c.route != lib.PB_POINTER and path != "portable"
 
     def new(self, law: Law, size: Any, a: float, b: float = 0.0) -> Any:
         """New doubles of a 1-D law. Small calls come this way, so each step here counts."""
@@ -190,6 +199,15 @@ class Stream:
             for run in runs:
                 out, a, b = (_from_buffer(_DOUBLES, array) for array in run)
                 if lib.pb_fill_each(self._c, law, out, len(out), a, b):
+                    raise stuck()
+
+    def fill_dirichlet(self, out: Array, alpha: Array) -> None:
+        """Fill `out`, which has a column for each weight."""
+        step, weights = max(1, RUN // 8 // len(alpha)), _pointer(alpha, "double")
+        with self.lock:
+            for start in range(0, len(out), step):
+                run = out[start : start + step]
+                if lib.pb_fill_dirichlet(self._c, _pointer(run, "double"), len(run), weights, len(alpha)):
                     raise stuck()
 
     def propose(self, table: TableView, rows: Array) -> tuple[Array, NDArray[Any]]:

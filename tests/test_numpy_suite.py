@@ -11,9 +11,12 @@ MODULES = ["test_smoke", "test_generator_mt19937", "test_generator_mt19937_regre
 
 # These pin values of the methods that we replace, or load a pickle of NumPy's own class.
 PINNED = {
-    "TestRandomDist": """exponential multivariate_normal normal standard_exponential standard_normal
-        standard_normal_float""",
-    "TestBroadcast": "exponential normal",
+    "TestRandomDist": """beta chisquare dirichlet dirichlet_small_alpha exponential f gamma
+        lognormal multivariate_normal normal rayleigh standard_exponential standard_gamma
+        standard_gamma_float standard_gammma_float_out standard_gammma_scalar_float standard_normal
+        standard_normal_float standard_t""",
+    "TestBroadcast": """beta chisquare exponential f gamma lognormal normal rayleigh standard_gamma
+        standard_t""",
 }
 LEGACY_PICKLES = "test_legacy_pickle"
 

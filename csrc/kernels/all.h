@@ -8,10 +8,22 @@
 #include "loops.h"
 #include "ziggurat.h"
 
+#include "gamma_trials.h"
+
 #include "exponential.h"
 #include "gaussian_mixture_2d.h"
 #include "normal.h"
 #include "singular_beta.h"
+#include "uniform.h"
+
+#include "beta.h"
+#include "f.h"
+#include "gamma.h"
+#include "lognormal.h"
+#include "rayleigh.h"
+#include "student_t.h"
+
+#include "dirichlet.h"
 
 #include "found.h"
 #include "intervals.h"
@@ -22,7 +34,17 @@ const path PATH = {
         [PB_EXPONENTIAL] = exponential,
         [PB_SINGULAR_BETA] = singular_beta,
         [PB_GAUSSIAN_MIXTURE_2D] = gaussian_mixture_2d,
+        [PB_UNIFORM] = uniform,
+        [PB_LOGNORMAL] = lognormal,
+        [PB_RAYLEIGH] = rayleigh,
+        [PB_GAMMA] = gamma_law,
+        [PB_CHISQUARE] = chisquare,
+        [PB_BETA] = beta,
+        [PB_F] = f_law,
+        [PB_STUDENT_T] = student_t,
     },
+    .unit_floats = unit_floats,
+    .dirichlet = dirichlet,
     .propose = propose,
     .round_outward = round_outward,
     .multiply_intervals = multiply_intervals,

@@ -1,5 +1,5 @@
 /* exp, log and sin in lanes. They use only +, -, * and /, never fused, so that every CPU path and
- * platform gets the same bits. exp and log are within 1 ulp, and sin_pi within 3. */
+ * platform gets the same bits. exp and log are within 1 ulp, and sin_pi within 4. */
 #include "../tables/polynomials.h"
 
 /* Adding this rounds a small value to an integer, and leaves that integer in the low bits. */

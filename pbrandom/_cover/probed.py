@@ -146,19 +146,21 @@ def _in_space(
     width = np.maximum(np.diff(hull), 1e-9 * np.abs(hull).max(axis=1, keepdims=True) + NARROWEST)
     core = np.diff(cloud.hull(3.0))[:, 0]
     limit = max(evaluations // (3 * (len(stencil(ndim)) + 2)), min(max_blocks or 0, 250_000), 256)
-    reach = np.full((ndim, 2), 0.25)
+    inner, reach = hull, np.full((ndim, 2), 0.25)
     while True:
         ends = np.where(np.isinf(domain), hull + width * reach * [-1, 1], domain)
         tree = Tree()
         cutter = Cutter(np.where(np.isinf(domain).any(axis=1), 4 * core + 1e-15 * width[:, 0], np.diff(ends)[:, 0]), NARROWEST, np.clip(0, *hull.T))
         bounder = SpaceBounder(cloud, tree, ends)
         boxes = _refine_and_audit(bounder, cutter, tree, ends, limit, evaluations // 40)
-        leaks = bounder.leaks(boxes)
+        heavy = _mass_outside(cloud, boxes, inner) & np.isinf(domain)
+        leaks = bounder.leaks(boxes) | heavy
         if not leaks.any():
             break
-        if reach[leaks].max() > 1e20:
+        if reach[leaks].max() > 1e20 or (reach[heavy] > 10).any():
             corner = np.where(leaks.any(axis=1), np.where(leaks[:, 1], ends[:, 1], ends[:, 0]), hull.mean(axis=1))
             raise not_integrable(f"it still has mass at {at(corner)}, as far as probing reaches")
+        inner = np.where(leaks, ends, inner)
         reach[leaks] = np.select([reach[leaks] < edge for edge in (1, 10, 100)], [2.0, 16.0, 1e4], 1e30)
 
     if boxes.log_sure_mass > log_sum(boxes.log_volumes) - 9:
@@ -202,6 +204,17 @@ def _check_summit(cloud: Cloud, boxes: Boxes) -> None:
     growth = np.diff(np.median(logs, axis=1)) / np.log(10) + boxes.ndim
     if np.ptp(growth) < 0.05 and growth.max() < 0.03:
         raise not_integrable(f"it grows too fast toward {at(summit.at(0.5))}")
+
+
+def _mass_outside(cloud: Cloud, boxes: Boxes, inner: Array) -> Array:
+    """For each axis and side, whether much mass lies past where it was thought to end.
+
+    A ridge that never falls can be followed only so far, and would seem to stop by itself.
+    """
+    heaviest = boxes[np.argsort(-boxes.log_volumes)[:8192]]
+    middles, logs = cloud.evaluate(heaviest.at(0.5))
+    masses = np.exp(logs + heaviest.log_size - log_sum(logs + heaviest.log_size))
+    return np.column_stack([masses @ (middles < inner[:, 0]), masses @ (middles > inner[:, 1])]) > 1e-3
 
 
 def _widen_fringes(boxes: Boxes) -> None:

@@ -1,0 +1,48 @@
+/* The uniform law, with NumPy's own values. Only for the PCG routes: other BitGenerators have
+ * their own ways of making a double, and Python leaves those to NumPy. */
+
+/* The top 53 bits, over 2^53. */
+INLINE real unit(word w) {
+    real made_odd = as_real(((w >> 11 & 1) - 1) & as_word(splat(1)));
+    return (positive_odd(w) - made_odd) * 0x1p-53;
+}
+
+static void uniform(source *src, double *out, size_t n, parameters given) {
+    real low = splat(*given.a), range = splat(*given.b);
+    for (size_t start = 0; start < n; start += LEAP) {
+        size_t count = at_most(n - start, LEAP);
+        /* Short batches, warmed well ahead, keep the memory busy while words are made. */
+        fetch_warming(src, count, out + at_most(start + 4 * LEAP, n - count));
+        const uint64_t *words = take(src, count);
+        for (size_t i = 0; i < count; i += LANES) {
+            if (given.each) {
+                low = load_some(given.a + start + i, count - i);
+                range = load_some(given.b + start + i, count - i);
+            }
+            store_some(out + start + i, low + range * unit(load_words(words + i, 1)), count - i);
+        }
+    }
+}
+
+INLINE float unit_float(uint32_t half) { return (float)(int32_t)(half >> 8) * 0x1p-24f; }
+
+/* A float takes half a word. NumPy itself makes the first and the last, so that it alone ever
+ * reads or leaves a pending half. */
+static void unit_floats(source *src, float *out, size_t n) {
+    const pb_bitgen *bitgen = src->stream->bitgen;
+    uint64_t before = pcg_read(src->stream, 0).low;
+    size_t done = 0;
+    if (done < n) out[done++] = unit_float(bitgen->next_uint32(bitgen->state));
+    if (done < n && pcg_read(src->stream, 0).low != before)
+        out[done++] = unit_float(bitgen->next_uint32(bitgen->state));
+    while (done + 2 < n) {
+        size_t count = at_most((n - done - 1) / 2, BATCH);
+        const uint64_t *words = take(src, count);
+        for (size_t i = 0; i < count; i++) {
+            out[done + 2 * i] = unit_float((uint32_t)words[i]);
+            out[done + 2 * i + 1] = unit_float((uint32_t)(words[i] >> 32));
+        }
+        done += 2 * count;
+    }
+    while (done < n) out[done++] = unit_float(bitgen->next_uint32(bitgen->state));
+}
