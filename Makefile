@@ -8,8 +8,9 @@ NATIVE := pyproject.toml setup.py $(shell find csrc -name '*.[ch]' -o -name buil
 test: .venv/built .venv/extra-test
 	$(BIN)/python -m pytest -q -n auto
 
-demo: .venv/built
+demo: .venv/built .venv/extra-plot
 	$(BIN)/python examples/paper.py
+	$(BIN)/python examples/figures.py figures
 
 bench: .venv/built .venv/extra-bench
 	$(BIN)/python benchmarks/run.py $(ROWS)

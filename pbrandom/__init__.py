@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 from ._config import show_config
 from ._errors import CoverError, DensityError, UncertifiedWarning
 from ._generator import Generator, default_rng
-from ._sampler import Sampler, builtin
+from ._sampler import Sampler, builtin, load
 
-__all__ = ["CoverError", "DensityError", "Generator", "Sampler", "UncertifiedWarning", "blocks", "builtin", "default_rng", "show_config"]
+__all__ = ["CoverError", "DensityError", "Generator", "Sampler", "UncertifiedWarning", "blocks", "builtin", "default_rng", "load", "parallel", "show_config"]
 
 if TYPE_CHECKING:
-    from . import blocks
+    from . import blocks, parallel
 else:
 
     def __getattr__(name: str) -> Any:
         """Submodules load on first use, which keeps the import quick."""
-        if name in ("blocks",):
+        if name in ("blocks", "parallel"):
             return importlib.import_module(f".{name}", __name__)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -63,6 +63,13 @@ def quiet_cover(density: Any, domain: Any) -> FoundCover:
     return _found(described, _domain(described, domain), None, None, None)[0]
 
 
+def function_for(density: Any, log: bool, args: tuple[Any, ...], examples: Array) -> Function:
+    """The way to call `density` that gives logs, or does not, as it did when its cover was found."""
+    described = describe(density, {"pdf": False, "logpdf": True}.get(getattr(density, "__name__", ""), log), args)
+    functions = _functions(described, examples)
+    return next((function for function in functions if function.log == log), functions[0])
+
+
 def _domain(described: Described, domain: Any) -> Array:
     support, ndim = described.support, described.ndim
     if domain is None:

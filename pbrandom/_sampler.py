@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, Protocol
@@ -183,6 +184,58 @@ class Sampler:
         if random_state is None or random_state is np.random:
             random_state = np.random.get_bit_generator()
         return default_rng(random_state).pattern_block(self, size)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Show the blocks and some draws; above 2-D, the marginals. Needs the ``plot`` extra.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. It is returned; the default is a new figure's.
+        """
+        from ._plot import plot
+
+        return plot(self, ax)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the cover and the traced formula to a .npz file at exactly `path`, atomically.
+
+        Raises
+        ------
+        ValueError
+            For a Sampler with your own blocks. Nothing is written.
+        """
+        from . import _archive, _storage
+
+        _archive.write(path, _storage.to_bytes(self._cover))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from . import _storage
+
+        return _storage.reduce(self._cover)
+
+
+def load(path: str | os.PathLike[str], density: Any = None) -> Sampler:
+    """Read a saved `Sampler`. It gives the same draws for a seed, in this and every later release.
+
+    Nothing in the file is unpickled or run.
+
+    Parameters
+    ----------
+    path : str or path
+    density : callable or object, optional
+        Needed for a probed Sampler, whose function is not saved. Bind any `args` to it first.
+
+    Raises
+    ------
+    ValueError
+        If the file is cut, altered, of another kind, of a newer version, or over 512 MiB.
+    CoverError
+        If `density` does not fit the saved cover.
+    """
+    from . import _storage
+
+    return _storage.load(path, density)
 
 
 def _exp(log: float) -> float:

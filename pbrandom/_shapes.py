@@ -49,6 +49,10 @@ class Shape:
         """The block's bottom and top over each point; both 0 where it is absent."""
         raise NotImplementedError
 
+    def __repr__(self) -> str:
+        arguments: Any = self.__reduce__()[1]
+        return f"{type(self).__name__}{arguments!r}"
+
     def _check(self) -> None:
         """Raise CoverError if the block is not what it claims to be."""
 
@@ -110,8 +114,8 @@ class Box(_Prism):
         super().__init__(bounds, heights, math.prod(np.diff(bounds).ravel().tolist()))
         self.domain = domains.as_tuples(bounds)
 
-    def __repr__(self) -> str:
-        return f"Box({self.domain}, {self.heights})"
+    def __reduce__(self) -> Any:
+        return type(self), (self.domain, self.heights)
 
     def _place(self, u: Array) -> Proposals:
         return self._lifted(self._in_bounds(u), u, np.ones(len(u), bool))
@@ -135,8 +139,8 @@ class Ball(_Prism):
         area = math.pi ** (ndim / 2) / math.gamma(ndim / 2 + 1) * self.radius**ndim
         super().__init__(self.center[:, None] + [-self.radius, self.radius], heights, area)
 
-    def __repr__(self) -> str:
-        return f"Ball({tuple(self.center.tolist())}, {self.radius}, {self.heights})"
+    def __reduce__(self) -> Any:
+        return type(self), (self.center, self.radius, self.heights)
 
     def _holds(self, points: Array) -> Any:
         return np.linalg.norm(points - self.center, axis=1) <= self.radius
@@ -173,8 +177,8 @@ class Region(_Prism):
         super().__init__(domains.parse(domain), heights, self.area)
         self.domain = domains.as_tuples(self._bounds)
 
-    def __repr__(self) -> str:
-        return f"Region({self.contains!r}, {self.domain}, {self.heights}, {self.area})"
+    def __reduce__(self) -> Any:
+        return type(self), (self.contains, self.domain, self.heights, self.area)
 
     @cached_property
     def _test(self) -> Function:
@@ -239,8 +243,8 @@ class Curve(Shape):
         self._levels = [float(getattr(distribution, forward)(end)) for end in self.domain]
         self.volume = self.scale * _positive(abs(self._levels[1] - self._levels[0]), "probability")
 
-    def __repr__(self) -> str:
-        return f"Curve({self.distribution!r}, {self.domain}, {self.scale})"
+    def __reduce__(self) -> Any:
+        return type(self), (self.distribution, self.domain, self.scale)
 
     def _place(self, u: Array) -> Proposals:
         first, last = self._levels

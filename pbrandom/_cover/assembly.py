@@ -6,11 +6,9 @@ from .._errors import DensityError, NoProofError, at
 from .._native import Array
 from .boxes import Boxes, Tree
 from .coarsening import coarsen
-from .found import Density, FoundCover
+from .found import LEAST_ADOPTION, Density, FoundCover
 from .refinement import DROPPED
 from .table import lay_out
-
-LEAST_ADOPTION = 1e-4
 
 
 class LowAdoptionError(NoProofError):

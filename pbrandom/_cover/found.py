@@ -16,6 +16,7 @@ from .._shapes import Box
 from .boxes import NEGLIGIBLE, Boxes, log_sum
 from .table import Table
 
+LEAST_ADOPTION = 1e-4
 RUN = 1 << 20  # trials in one call to C, when they are made straight into the output
 SCRATCH = 1 << 15  # and when they need a buffer
 
@@ -116,7 +117,7 @@ class FoundCover:
                 with np.errstate(over="ignore", under="ignore"):
                     out[done : done + kept] = rows[:kept]
             done, trials, failures = done + kept, trials + made, 0 if kept else failures + made
-            if failures > 1000 and failures * self.adoption_rate > 1000:
+            if failures > 1000 and failures * max(self.adoption_rate, LEAST_ADOPTION) > 1000:
                 raise _native.stuck()
         return trials
 
@@ -126,7 +127,7 @@ class FoundCover:
 
     def _overshoot(self, stream: Stream, rows: Array) -> tuple[int, int]:
         """Make more trials than are needed, then rewind the generator to the last that was."""
-        points = np.empty((min(int((len(rows) + 3) / self.adoption_rate), SCRATCH), rows.shape[1]))
+        points = np.empty((min(int((len(rows) + 3) / max(self.adoption_rate, LEAST_ADOPTION)), SCRATCH), rows.shape[1]))
         with stream.lock:
             checkpoint = stream.bit_generator.state
             points, undecided = stream.propose(self.table.view, points)

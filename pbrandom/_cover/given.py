@@ -13,8 +13,7 @@ from .._density.domain import contains, scatter
 from .._errors import DensityError
 from .._native import Array, Stream
 from .._shapes import Block, Box, Shape
-from .assembly import LEAST_ADOPTION
-from .found import Density
+from .found import LEAST_ADOPTION, Density
 
 BATCH = 1 << 15
 

@@ -26,9 +26,6 @@ class Table:
     remainders: Array
     remainder_pieces: NDArray[np.uint32]
 
-    def __reduce__(self) -> Any:
-        return Table, tuple(self.arrays().values())
-
     def arrays(self) -> dict[str, NDArray[Any]]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 

@@ -1,6 +1,7 @@
 """A user's function, called on points: in batches where that is safe, and else one by one."""
 
 import contextlib
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -17,10 +18,32 @@ from .signatures import FORMS, as_number, find_form, is_numerical
 BATCH = 4096  # points in a call, in case the function makes a large array for each
 
 
+class _Silence:
+    """Python's warning filters are global, so overlapping threads must share one change to them."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._filters = threading.Lock(), 0, contextlib.ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._filters.enter_context(warnings.catch_warnings(action="ignore"))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._filters.close()
+
+
+_silence = _Silence()
+
+
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
     """We call the function at points that its author never meant, so its warnings are our doing."""
-    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+    with np.errstate(all="ignore"), _silence:
         yield
 
 
@@ -44,6 +67,9 @@ class Function:
         self.noise = 0.0  # values this small may be mere rounding; probing sets it
         with quietly():
             self.form = find_form(function, args, examples[:8], form)
+
+    def __reduce__(self) -> Any:
+        return Function, (self.function, self.args, self.log, self.examples, self.form), {"noise": self.noise}
 
     def __call__(self, *coordinates: Any) -> Any:
         points, shape = as_rows(coordinates, self.ndim)

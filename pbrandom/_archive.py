@@ -1,0 +1,131 @@
+"""A checksummed .npz of plain arrays, written atomically and read without trust."""
+
+import hashlib
+import io
+import json
+import math
+import os
+import secrets
+import shutil
+import zipfile
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+FORMAT = "pbrandom sampler"
+VERSION = 1
+MAX_BYTES = 2**29
+_DIGEST = 64  # hexadecimal digits, which end the file as its zip comment
+_DTYPES = ("<f8", "<u4", "<i4", "|u1")
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def pack(header: dict[str, Any], arrays: Arrays) -> bytes:
+    text = json.dumps({"format": FORMAT, "version": VERSION} | header).encode()
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        archive.comment = bytes(_DIGEST)
+        for name, array in ({"header": np.frombuffer(text, np.uint8)} | arrays).items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
+                np.save(member, np.asarray(array, array.dtype.newbyteorder("<"), order="C"))
+    content = buffer.getbuffer()
+    content[-_DIGEST:] = hashlib.sha256(content[:-_DIGEST]).hexdigest().encode()
+    return bytes(content)
+
+
+def write(path: str | os.PathLike[str], content: bytes) -> None:
+    """Whatever goes wrong, the file is wholly the old one or wholly the new."""
+    target = Path(path).resolve()
+    draft = target.with_name(f".{secrets.token_hex(8)}.pbrandom")
+    try:
+        with open(draft, "xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.is_file():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    except OSError as error:
+        error.filename, error.filename2 = os.fspath(path), None
+        raise
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+class RefusedError(ValueError):
+    """Says what is wrong with a file, as in "it is cut short"."""
+
+
+def unpack(file: IO[bytes]) -> tuple[dict[str, Any], Arrays]:
+    size = file.seek(0, os.SEEK_END)
+    if size > MAX_BYTES:
+        raise RefusedError(f"it is larger than the limit of {MAX_BYTES:,} bytes")
+    file.seek(0)
+    start = file.read(40)
+    if not (b"PK\3\4".startswith(start[:4]) and b"header.npy".startswith(start[30:])):
+        raise RefusedError("it is not a pbrandom sampler")
+    # The end record of a zip is 22 bytes and then its comment.
+    file.seek(max(size - _DIGEST - 22, 0))
+    if size < 2 * _DIGEST or file.read(4) != b"PK\5\6":
+        whole = zipfile.is_zipfile(file) and not _is_cut(file, size)
+        if not whole:
+            raise RefusedError("it is cut short, or damaged at its end")
+    try:
+        with zipfile.ZipFile(file) as archive:
+            if len(archive.infolist()) > 64 or sum(m.file_size for m in archive.infolist()) > MAX_BYTES:
+                raise RefusedError(f"it claims a size past the limit of {MAX_BYTES:,} bytes")
+            header = _header(archive, size)
+            _check_digest(file, size)
+            if sum(member.file_size for member in archive.infolist()) > size:
+                raise RefusedError("it is damaged: its parts claim more bytes than it has")
+            return header, {name[:-4]: _array(archive, name, size) for name in archive.namelist()}
+    except RefusedError:
+        raise
+    except Exception as error:  # zipfile and NumPy report damage by a dozen kinds of exception
+        raise RefusedError(f"it is damaged or altered ({type(error).__name__}: {error})") from None
+
+
+def _is_cut(file: IO[bytes], size: int) -> bool:
+    """A zip with no comment is whole, but was not written by us."""
+    file.seek(max(size - 22, 0))
+    return file.read(4) != b"PK\5\6"
+
+
+def _header(archive: zipfile.ZipFile, size: int) -> dict[str, Any]:
+    text = _array(archive, "header.npy", min(size, 2**16)).tobytes()
+    header = json.loads(text) if text.startswith(b"{") else None
+    if not isinstance(header, dict) or header.get("format") != FORMAT:
+        raise RefusedError("it is not a pbrandom sampler")
+    if header["version"] > VERSION:
+        raise RefusedError(
+            f"it has the newer format version {header['version']}, and this pbrandom reads up to "
+            f"{VERSION}. Upgrade pbrandom"
+        )
+    return header
+
+
+def _check_digest(file: IO[bytes], size: int) -> None:
+    digest, left = hashlib.sha256(), size - _DIGEST
+    file.seek(0)
+    while left > 0 and (piece := file.read(min(left, 2**20))):
+        digest.update(piece)
+        left -= len(piece)
+    if digest.hexdigest().encode() != file.read():
+        raise RefusedError("it was altered or damaged after it was saved: its checksum is wrong")
+
+
+def _array(archive: zipfile.ZipFile, name: str, limit: int) -> NDArray[Any]:
+    info = archive.getinfo(name)
+    if info.compress_type != zipfile.ZIP_STORED or info.file_size > limit:
+        raise RefusedError(f"it was altered: {name} is compressed, or larger than it can be")
+    with archive.open(info) as member:
+        np.lib.format.read_magic(member)
+        shape, fortran, dtype = np.lib.format.read_array_header_1_0(member)
+        if math.prod(shape) * dtype.itemsize > MAX_BYTES:
+            raise RefusedError(f"it claims a size past the limit of {MAX_BYTES:,} bytes")
+        if fortran or dtype.str not in _DTYPES:
+            raise RefusedError(f"it was altered: {name} is not an array of plain numbers")
+        return np.frombuffer(member.read(), dtype).reshape(shape).astype(dtype.newbyteorder("="))

@@ -1,0 +1,119 @@
+"""Pictures of a Sampler."""
+
+from typing import Any
+
+import numpy as np
+
+from ._cover.found import FoundCover
+from ._native import Array
+from ._sampler import Sampler
+from ._shapes import Shape
+
+BLOCK, SURE, DRAW, CURVE = "#e8a33d", "#fbe9c8", "#2b6cb0", "#1a1a1a"
+_LINES = 1500  # places across a 1-D picture
+
+
+def plot(sampler: Sampler, ax: Any) -> Any:
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError:
+        raise ImportError("plot needs matplotlib, from the extra: pip install 'pbrandom[plot]'") from None
+    ax = plt.subplots()[1] if ax is None else ax
+    count = int(np.clip(2e6 * sampler.adoption_rate, 2000, 100_000))
+    draws = sampler.rvs(count, random_state=0).reshape(count, -1)
+    views = [_view(x, ends) for x, ends in zip(draws.T, sampler._cover.domain, strict=True)]
+    {1: _line, 2: _plane}.get(sampler.ndim, _marginals)(ax, sampler, draws, views)
+    ax.set_title(f"{len(sampler.blocks):,} blocks, adoption rate {sampler.adoption_rate:.3g}")
+    return ax
+
+
+def _view(x: Array, ends: Array) -> tuple[float, float]:
+    """Nearly all the draws, but not so far down a long tail that the body is squeezed."""
+    first, left, right, last = np.quantile(x, [0.0005, 0.05, 0.95, 0.9995])
+    low, high = max(first, left - (right - left)), min(last, right + (right - left))
+    pad = (high - low) or abs(high) or 1.0
+    return (
+        ends[0] if low - ends[0] < pad / 3 else low - pad / 10,
+        ends[1] if ends[1] - high < pad / 3 else high + pad / 10,
+    )
+
+
+def _histogram(x: Array, view: tuple[float, float]) -> tuple[Array, Array]:
+    edges = np.linspace(*view, 101)
+    return np.histogram(x, edges)[0] / len(x) / (edges[1] - edges[0]), edges
+
+
+def _line(ax: Any, sampler: Sampler, draws: Array, views: list[tuple[float, float]]) -> None:
+    """Everything is divided by the mass, which may itself be beyond the doubles."""
+    cover, [view] = sampler._cover, views
+    log_mass = cover.log_volume + np.log(cover.adoption_rate)
+    x = view[0] + (np.arange(_LINES) + 0.5) * ((view[1] - view[0]) / _LINES)
+    with np.errstate(all="ignore"):
+        if isinstance(cover, FoundCover):
+            f = _found_on_line(ax, cover, view, log_mass, x)
+        else:
+            f = _given_on_line(ax, sampler, np.exp(log_mass), x)
+    heights, edges = _histogram(draws[:, 0], view)
+    ax.stairs(heights, edges, color=DRAW, linewidth=1.2, label="draws", zorder=3)
+    ax.plot(x, f, color=CURVE, linewidth=1, label="density", zorder=4)
+    # A pole leaves the top of the picture; a peak that the histogram can show does not.
+    top = max(min(heights.max(), 4 * np.quantile(heights[heights > 0], 0.9)), np.nanquantile(f, 0.98))
+    ax.set(xlim=view, ylim=(0, 1.35 * top), xlabel="x", ylabel="density, normalised")
+    ax.legend(loc="upper right", fontsize="small")
+
+
+def _found_on_line(ax: Any, cover: FoundCover, view: tuple[float, float], log_mass: float, x: Array) -> Array:
+    boxes = cover.boxes[(cover.boxes.high[:, 0] > view[0]) & (cover.boxes.low[:, 0] < view[1])]
+    sides = np.clip(np.hstack([boxes.low, boxes.low, boxes.high, boxes.high]), *view).ravel()
+    upper, lower = (np.outer(np.exp(bound - log_mass).clip(max=1e300), [0, 1, 1, 0]).ravel() for bound in (boxes.upper, boxes.lower))
+    ax.fill_between(sides, lower, upper, color=BLOCK, linewidth=0, label="undecided blocks")
+    ax.fill_between(sides, lower, color=SURE, linewidth=0, label="sure blocks")
+    if len(boxes) <= 300:
+        ax.plot(sides, upper, color=BLOCK, linewidth=0.4)
+    return np.exp(cover.density.log_at(x[:, None]) - log_mass)
+
+
+def _given_on_line(ax: Any, sampler: Sampler, mass: float, x: Array) -> Array:
+    shapes = [block for block in sampler.blocks if isinstance(block, Shape)]
+    for i, shape in enumerate(shapes):
+        bottom, top = shape._span(x[:, None])
+        style = {"facecolor": SURE, "edgecolor": BLOCK, "linewidth": 0.8 if len(shapes) < 64 else 0.1}
+        ax.fill_between(x, bottom / mass, top / mass, where=top > bottom, label=None if i else "blocks", **style)
+    if shapes:
+        density = sampler.density
+        return (np.exp(density.log_at(x[:, None])) if hasattr(density, "log_at") else density(x)) / mass  # type: ignore[no-any-return]
+    return np.zeros(len(x))  # on another measure space the density need not exist between draws
+
+
+def _plane(ax: Any, sampler: Sampler, draws: Array, views: list[tuple[float, float]]) -> None:
+    from matplotlib.collections import PolyCollection
+
+    cover, (low, high) = sampler._cover, np.transpose(views)
+    if isinstance(cover, FoundCover):
+        boxes = cover.boxes[((cover.boxes.high > low) & (cover.boxes.low < high)).all(axis=1)]
+        (x0, y0), (x1, y1) = (np.clip(corner, low, high).T for corner in (boxes.low, boxes.high))
+        corners = np.transpose([[x0, y0], [x1, y0], [x1, y1], [x0, y1]], (2, 0, 1))
+        width = 0.4 if len(boxes) < 5000 else 0.08
+        ax.add_collection(PolyCollection(list(corners), facecolor="none", edgecolor=BLOCK, linewidth=width))
+    else:
+        grid = np.meshgrid(*np.linspace(low, high, 300).T)
+        for shape in (block for block in sampler.blocks if isinstance(block, Shape)):
+            inside = shape._span(np.reshape(grid, (2, -1)).T)[1].reshape(300, 300) > 0
+            inside[[0, -1]] = inside[:, [0, -1]] = False
+            if inside.any():
+                ax.contour(*grid, inside, [0.5], colors=BLOCK, linewidths=1.2)
+    ax.plot(*draws[:3000].T, ".", color=DRAW, markersize=1.5, alpha=0.7, markeredgewidth=0)
+    ax.set(xlim=views[0], ylim=views[1], xlabel="x[0]", ylabel="x[1]")
+
+
+def _marginals(ax: Any, sampler: Sampler, draws: Array, views: list[tuple[float, float]]) -> None:
+    """Side by side, since the axes may have unlike units."""
+    ax.set_axis_off()
+    columns = int(np.ceil(np.sqrt(sampler.ndim)))
+    rows = -(-sampler.ndim // columns)
+    for i, view in enumerate(views):
+        corner = i % columns / columns, 1 - (i // columns + 0.8) / rows
+        panel = ax.inset_axes([*corner, 0.9 / columns, 0.75 / rows])
+        panel.stairs(*_histogram(draws[:, i], view), fill=True, color=DRAW)
+        panel.set(xlim=view, yticks=[])
+        panel.text(0.03, 0.95, f"x[{i}]", transform=panel.transAxes, va="top")

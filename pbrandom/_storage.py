@@ -1,0 +1,156 @@
+"""Covers to plain arrays and back, for files and pickles. docs/saving.md gives the format.
+
+Pickles name `restore` and `restore_given`, so those keep their place and their arguments.
+"""
+
+import io
+import os
+from typing import IO, Any
+
+import numpy as np
+
+from . import _archive
+from ._archive import Arrays, RefusedError
+from ._building import function_for
+from ._builtin import BUILTINS, Builtin
+from ._cover.boxes import Boxes
+from ._cover.found import Density, FoundCover
+from ._cover.given import GivenCover
+from ._cover.table import Table
+from ._density import domain as domains
+from ._density.formula import Formula
+from ._density.function import Function
+from ._density.graph import MAX_NODES, Graph, Numbers
+from ._density.operations import OPERATIONS
+from ._errors import CoverError, at
+from ._native import Array
+from ._sampler import Cover, Sampler
+
+_TABLE = ("strips", "pieces", "alias", "remainders", "remainder_pieces")
+
+
+def to_bytes(cover: Cover) -> bytes:
+    if isinstance(cover, Builtin):
+        return _archive.pack({"builtin": cover.name}, {})
+    if not isinstance(cover, FoundCover):
+        raise ValueError(
+            "a Sampler with your own blocks cannot be saved, since blocks may hold code. Keep the "
+            "code that builds it, pickle it, or leave blocks=None to have them found"
+        )
+    boxes, density = cover.boxes, cover.density
+    arrays: Arrays = {"domain": cover.domain, "low": boxes.low, "high": boxes.high}
+    arrays |= {"lower": boxes.lower, "upper": boxes.upper, "estimated": boxes.stalled.astype(np.uint8)}
+    arrays |= cover.table.arrays()
+    if isinstance(density, Formula):
+        names, steps, numbers = _flatten(density.graph)
+        header = {"log": density.log, "operations": names, "floor": density.floor}
+        arrays |= {"steps": steps, "numbers": numbers, "reach": np.stack([density.low, density.high])}
+    else:
+        assert isinstance(density, Function)
+        header = {"log": density.log, "noise": density.noise}
+    return _archive.pack(header, arrays)
+
+
+def _flatten(graph: Graph) -> tuple[list[str], Any, Array]:
+    names = sorted({op for op, _, _ in graph})
+    steps = [[names.index(op), *(*args, -1, -1, -1)[:3], len(numbers)] for op, args, numbers in graph]
+    return names, np.array(steps, np.int32), np.array([x for *_, row in graph for x in row], float)
+
+
+def _graph(names: list[str], steps: Any, numbers: Array, ndim: int) -> Graph:
+    graph, used = [], 0
+    if not 0 < len(steps) <= MAX_NODES:
+        raise ValueError("its formula has no steps, or too many")
+    for i, (name, *args, count) in enumerate(steps.tolist()):
+        op, args, own = names[name], [a for a in args if a != -1], numbers[used : used + count].tolist()
+        used += count
+        if op in ("variable", "constant"):
+            sound = not args and len(own) == 1 and (op == "constant" or own[0] in range(ndim))
+        else:
+            entry = OPERATIONS[op]
+            fits = count % 2 == 0 < count if op == "interp" else count == (op == "power")
+            sound = not entry.definition and 0 < entry.arity == len(args) and fits and len(own) == count
+        if not sound or not all(0 <= a < i for a in args):
+            raise ValueError(f"step {i} of its formula is malformed")
+        graph.append((op, tuple(args), Numbers(own) if op == "interp" else tuple(own)))
+    return tuple(graph)
+
+
+def _parts(header: dict[str, Any], arrays: Arrays) -> tuple[Array, Boxes, Table, Formula | None]:
+    """Everything is checked here, since a checksum shows only that damage was not by accident."""
+    domain, table = domains.parse(arrays["domain"]), Table(*(arrays[name] for name in _TABLE))
+    low, high, lower, upper, estimated = (arrays[name] for name in ("low", "high", "lower", "upper", "estimated"))
+    n, ndim = len(lower), len(domain)
+    shapes = low.shape == high.shape == (n, ndim) and lower.shape == upper.shape == estimated.shape == (n,)
+    if not (n and shapes and table.view and table.ndim == ndim):
+        raise ValueError("its arrays differ in shape")
+    with np.errstate(all="ignore"):
+        boxes = Boxes.new(low.astype(float), high.astype(float), lower.astype(float), upper.astype(float))
+        if not (np.isfinite(boxes.log_volumes).all() and (lower <= upper).all()):
+            raise ValueError("a box has no finite volume")
+    boxes.stalled = estimated.astype(bool)
+    if "operations" not in header:
+        return domain, boxes, table, None
+    graph = _graph(header["operations"], arrays["steps"], arrays["numbers"], ndim)
+    formula = Formula(graph, bool(header["log"]), *arrays["reach"].reshape(2, ndim), float(header["floor"]))
+    formula.log_magnitude(low[:1])
+    return domain, boxes, table, formula
+
+
+def _read(file: IO[bytes], name: str, density: Any, args: tuple[Any, ...] = ()) -> Sampler:
+    try:
+        header, arrays = _archive.unpack(file)
+        try:
+            if "builtin" in header:
+                return Sampler._of(BUILTINS[header["builtin"]])
+            domain, boxes, table, formula = _parts(header, arrays)
+            log, noise = bool(header["log"]), float(header.get("noise", 0))
+        except Exception as error:
+            raise RefusedError(f"it was altered, and is malformed ({error})") from None
+    except RefusedError as error:
+        raise ValueError(f"cannot load {name}: {error}") from None
+
+    function = None
+    if density is not None:
+        function = function_for(density, log, args, domains.ordinary_points(domain, 32))
+        function.noise = noise
+        _check_fit(function, boxes, name)
+    source: Density | None = formula or function
+    if source is None:
+        raise ValueError(f"{name} was probed, so it holds no formula. Pass its function, as density=")
+    return Sampler._of(FoundCover(source, domain, boxes, table, certified=formula is not None))
+
+
+def _check_fit(function: Function, boxes: Boxes, name: str) -> None:
+    boxes = boxes[~boxes.stalled & (boxes.log_volumes > boxes.log_volumes.max() - 14)]
+    boxes = boxes[np.arange(0, len(boxes), len(boxes) // (20_000 if function.batch_form else 1000) + 1)]
+    points = boxes.at(domains.scatter(len(boxes), boxes.ndim))
+    low, high = function.enclosure(points)
+    outside = (low > boxes.upper) | (high < boxes.lower)
+    if outside.any():
+        raise CoverError(
+            f"this density does not fit the cover in {name}: at {at(points[outside][0])} it is "
+            "outside the saved bounds. Pass the one that was saved, or build a new Sampler"
+        )
+
+
+def load(path: str | os.PathLike[str], density: Any) -> Sampler:
+    with open(path, "rb") as file:
+        return _read(file, os.fspath(path), density)
+
+
+def reduce(cover: Cover) -> tuple[Any, ...]:
+    """For pickle. A found cover goes as its versioned file does."""
+    if isinstance(cover, GivenCover):
+        return restore_given, (cover.density, cover.domain, cover.blocks, cover.found_mass)
+    density = cover.density
+    code = (density.function, density.args) if isinstance(density, Function) else ()
+    return restore, (to_bytes(cover), *code)
+
+
+def restore(content: bytes, density: Any = None, args: tuple[Any, ...] = ()) -> Sampler:
+    return _read(io.BytesIO(content), "the pickled Sampler", density, args)
+
+
+def restore_given(density: Density, domain: Array, blocks: Any, log_mass: Any) -> Sampler:
+    return Sampler._of(GivenCover(density, domain, blocks, log_mass))

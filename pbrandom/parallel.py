@@ -1,0 +1,147 @@
+"""Draws from many cores or machines, with values that do not depend on how many."""
+
+import math
+import operator
+import os
+import threading
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from ._arguments import Size, shape_of
+from ._generator import default_rng
+from ._native import Array
+from ._sampler import Sampler, as_sampler
+
+__all__ = ["dask_array", "sample"]
+
+# Draw i comes from child i // _RUN of the seed. This length is part of the stream.
+_RUN = 1 << 18
+
+
+def _seed_sequence(seed: Any) -> np.random.SeedSequence:
+    if isinstance(seed, np.random.SeedSequence):
+        return seed
+    if isinstance(seed, np.random.Generator | np.random.BitGenerator | np.random.RandomState):
+        seed = default_rng(seed).integers(2**32, size=4)
+    return np.random.SeedSequence(seed)
+
+
+def _fill_run(sampler: Sampler, seed: np.random.SeedSequence, run: int, out: Array) -> None:
+    key = (*seed.spawn_key, run)
+    child = np.random.SeedSequence(seed.entropy, spawn_key=key, pool_size=seed.pool_size)
+    default_rng(child).pattern_block(sampler, out=out)
+
+
+def _point(sampler: Sampler) -> tuple[int, ...]:
+    return (sampler.ndim,) * (sampler.ndim > 1)
+
+
+def sample(target: Any, size: Size, seed: Any = None, *, workers: int | None = None) -> Array:
+    """Fill one array from threads. The values depend on `seed` and `size` alone.
+
+    Parameters
+    ----------
+    target : str, Sampler or density
+        As for `Generator.pattern_block`. A probed density is called from several threads at once.
+    size : int or tuple of ints
+    seed : None, int, array of ints or SeedSequence
+        Run i of 2**18 draws uses this sequence's child i. A Generator gives up four words for one.
+    workers : int, optional
+        The number of threads. The default is one for each core that this process may use.
+
+    Examples
+    --------
+    >>> x = pbrandom.parallel.sample("normal", 10**6, seed=1, workers=2)
+    >>> np.array_equal(x, pbrandom.parallel.sample("normal", 10**6, seed=1, workers=1))
+    True
+    """
+    if workers is None:
+        workers = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if operator.index(workers) < 1:
+        raise ValueError(f"workers must be at least 1, or None for every core, not {workers}")
+    sampler = as_sampler(target)
+    out = np.empty(shape_of(size) + _point(sampler))
+    rows, sequence = out.reshape(-1, *_point(sampler)), _seed_sequence(seed)
+    count, stop = -(-len(rows) // _RUN), threading.Event()
+    runs, next_lock = iter(range(count)), threading.Lock()
+
+    def work() -> None:
+        try:
+            while not stop.is_set():
+                with next_lock:
+                    run = next(runs, None)
+                if run is None:
+                    return
+                # A few at a time would give the same values, but not for the user's own Blocks.
+                _fill_run(sampler, sequence, run, rows[run * _RUN : (run + 1) * _RUN])
+        finally:
+            stop.set()
+
+    # The caller works too, and so sees Ctrl-C; the others end with the run that they are on.
+    with ThreadPoolExecutor(max(1, workers - 1)) as pool:
+        helpers = [pool.submit(work) for _ in range(min(workers, count) - 1)]
+        work()
+    for helper in helpers:
+        helper.result()
+    return out
+
+
+def _chunk(sampler: Sampler, seed: np.random.SeedSequence, total: int, block_info: Any) -> Array:
+    start, stop = block_info[None]["array-location"][0]
+    first = start // _RUN
+    rows = np.empty((min(-(-stop // _RUN) * _RUN, total) - first * _RUN, *_point(sampler)))
+    for offset in range(0, len(rows), _RUN):
+        _fill_run(sampler, seed, first + offset // _RUN, rows[offset : offset + _RUN])
+    wanted = rows[start - first * _RUN : stop - first * _RUN]
+    return wanted if 2 * len(wanted) > len(rows) else wanted.copy()
+
+
+def dask_array(target: Any, size: Size, seed: Any = None, *, chunks: Any = "auto") -> Any:
+    """The values of `sample`, as a lazy Dask array. Needs the ``dask`` extra.
+
+    Parameters
+    ----------
+    target, size, seed
+        As for `sample`. The Sampler is one task of the graph, so each worker gets it once.
+    chunks : as for Dask
+        For the axes of `size`. They never change the values. A chunk makes every run of 2**18
+        draws that it touches, so much smaller ones waste work.
+
+    Examples
+    --------
+    >>> x = pbrandom.parallel.dask_array("exponential", 10**12, seed=1)
+    >>> x[:3].compute().shape
+    (3,)
+    """
+    try:
+        import dask.array
+    except ImportError:
+        raise ImportError("dask_array needs Dask, from the extra: pip install 'pbrandom[dask]'") from None
+
+    library: Any = dask
+    sampler, shape = as_sampler(target), shape_of(size)
+    point, total, inner = _point(sampler), math.prod(shape), math.prod(shape[1:])
+    if not total:
+        return library.array.empty(shape + point)
+    most = 2**23 // sampler.ndim // _RUN * _RUN
+    automatic = isinstance(chunks, str) and chunks == "auto"
+    if automatic:
+        chunks = (max(1, most // inner), *(-1 if inner <= most else "auto" for _ in shape[1:]))[: len(shape)]
+    if not isinstance(chunks, tuple | list) or len(chunks) != len(shape + point):
+        chunks = library.array.core.normalize_chunks(chunks, shape, dtype=float) + point
+    chunks = library.array.core.normalize_chunks(chunks, shape + point, dtype=float)
+
+    # Draws are made in a line, in pieces that match the chunks where those are whole rows.
+    lengths = tuple(rows * inner for rows in chunks[0]) if shape else (1,)
+    if len(shape) > 1 and max(lengths) > 4 * most:
+        lengths = library.array.core.normalize_chunks(most, (total,))[0]
+    name = f"pbrandom-{uuid.uuid4().hex}"
+    shared = library.delayed(sampler, name=f"sampler-{name}", traverse=False)
+    line = library.array.map_blocks(
+        _chunk, shared, _seed_sequence(seed), total, name=name, chunks=(lengths, *((n,) for n in point)),
+        dtype=float, meta=np.empty((0,) * (1 + len(point))),
+    )
+    return line.reshape(shape + point).rechunk(chunks)

@@ -1,0 +1,47 @@
+"""Pictures show the right things, in a sensible view."""
+
+import sys
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import pbrandom
+from pbrandom import Sampler
+
+
+def picture(sampler):
+    ax = Figure().subplots()
+    assert sampler.plot(ax) is ax
+    ax.figure.draw_without_rendering()
+    return ax
+
+
+def test_a_long_tail_does_not_squeeze_the_body():
+    ax = picture(Sampler(lambda x: 5000 - np.log1p(x * x), log=True))
+    assert 6 < ax.get_xlim()[1] < 30
+    assert ax.lines[-1].get_ydata().max() == pytest.approx(1 / np.pi, rel=0.01)
+    assert ax.get_legend_handles_labels()[1] == ["undecided blocks", "sure blocks", "draws", "density"]
+
+
+def test_a_pole_does_not_flatten_the_rest():
+    ax = picture(Sampler(lambda x: x**-0.9, (0, 1)))
+    assert ax.get_xlim() == (0, 1)
+    assert 1 < ax.get_ylim()[1] < 10
+
+
+@pytest.mark.parametrize(("name", "blocks"), [("singular_beta", 8), ("gaussian_mixture_2d", 5)])
+def test_each_of_the_papers_blocks_is_drawn(name, blocks):
+    assert len(picture(pbrandom.builtin(name)).collections) == blocks
+
+
+def test_boxes_in_two_dimensions_and_marginals_above():
+    ax = picture(Sampler(lambda x, y: x + y, [(0, 1)] * 2, max_blocks=50))
+    assert len(ax.collections[0].get_paths()) == 50
+    assert len(picture(Sampler(lambda v: v.sum(), [(0, 1)] * 5, max_blocks=50)).child_axes) == 5
+
+
+def test_without_matplotlib_the_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(ImportError, match=r"pbrandom\[plot\]"):
+        pbrandom.builtin("normal").plot()

@@ -1,0 +1,162 @@
+"""Saved and pickled Samplers."""
+
+import copy
+import errno
+import io
+import json
+import os
+import pickle
+import tracemalloc
+import zipfile
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+from scipy import stats
+
+import pbrandom
+from pbrandom import CoverError, Sampler, _archive
+from pbrandom.blocks import Box
+
+DATA = Path(__file__).parent / "data"
+MAKERS = {
+    "line": lambda: Sampler(lambda x: np.interp(x, [0, 1, 3], [1, 2, 0]) * x**-0.9 if x < 3 else 0, (0, None), max_blocks=400),
+    "plane": lambda: Sampler(lambda x, y: -(x * x - x * y + y * y), log=True, max_blocks=100),
+    "builtin": lambda: pbrandom.builtin("gaussian_mixture_2d"),
+}
+
+
+def same(a, b):
+    assert (repr(a), a.domain, a.log_mass, a.unproved_mass) == (repr(b), b.domain, b.log_mass, b.unproved_mass)
+    np.testing.assert_array_equal(a.rvs(20_000, 1), b.rvs(20_000, 1))
+
+
+@pytest.mark.parametrize("name", MAKERS)
+def test_round_trips(name, tmp_path):
+    sampler = MAKERS[name]()
+    sampler.save(tmp_path / "kept")
+    assert os.listdir(tmp_path) == ["kept"]
+    for twin in pbrandom.load(tmp_path / "kept"), pickle.loads(pickle.dumps(sampler)), copy.deepcopy(sampler):
+        same(sampler, twin)
+    with np.load(tmp_path / "kept", allow_pickle=False) as plain:
+        assert json.loads(plain["header"].tobytes())["version"] == 1
+
+
+@pytest.mark.parametrize("name", ["line.npz", "plane.npz", "plane.pickle", "own_blocks.pickle"])
+def test_what_format_1_stored_keeps_its_stream(name):
+    path, known = DATA / f"v1_{name}", json.loads((DATA / "v1_draws.json").read_text())[name]
+    sampler = pbrandom.load(path) if name.endswith("npz") else pickle.loads(path.read_bytes())
+    assert sampler.rvs(50_000, 2026)[[0, 1, -1]].tolist() == known
+
+
+def test_a_traced_lambda_crosses_processes():
+    sampler = MAKERS["plane"]()
+    draws = joblib.Parallel(2)(joblib.delayed(sampler.rvs)(5, seed) for seed in (1, 2))
+    np.testing.assert_array_equal(draws, [sampler.rvs(5, seed) for seed in (1, 2)])
+
+
+@pytest.mark.parametrize("density", [stats.gamma(0.5), stats.norm().pdf, np.vectorize(stats.norm.pdf)])
+def test_a_probed_sampler_needs_its_own_density(density, tmp_path):
+    sampler, path = Sampler(density, certify=False, max_blocks=200), tmp_path / "probed.npz"
+    sampler.save(path)
+    same(sampler, pbrandom.load(path, density))
+    same(sampler, pickle.loads(pickle.dumps(sampler)))
+    with pytest.raises(ValueError, match="density="):
+        pbrandom.load(path)
+    with pytest.raises(CoverError, match="does not fit"):
+        pbrandom.load(path, stats.norm(0, 1.3))
+
+
+def test_own_blocks_cannot_be_saved(tmp_path):
+    with pytest.raises(ValueError, match="own blocks cannot be saved"):
+        Sampler(lambda x: x, (0, 1), blocks=[Box((0, 1), (0, 1))]).save(tmp_path / "no")
+    assert not os.listdir(tmp_path)
+
+
+@pytest.mark.parametrize("mishap", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])
+def test_a_failed_save_leaves_the_old_file(mishap, tmp_path, monkeypatch):
+    def fail(_):
+        raise mishap
+
+    (tmp_path / "old").write_bytes(b"precious")
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(type(mishap)):
+        pbrandom.builtin("normal").save(tmp_path / "old")
+    assert [(p.name, p.read_bytes()) for p in tmp_path.iterdir()] == [("old", b"precious")]
+
+
+GOOD = (DATA / "v1_plane.npz").read_bytes()
+
+
+def load_bytes(content, tmp_path):
+    (tmp_path / "file").write_bytes(content)
+    return pbrandom.load(tmp_path / "file")
+
+
+def npz(save=np.savez, **arrays):
+    save(buffer := io.BytesIO(), **arrays)
+    return buffer.getvalue()
+
+
+def with_huge_header():
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive, archive.open("header.npy", "w") as member:
+        np.lib.format.write_array_header_1_0(member, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)})
+    return buffer.getvalue()
+
+
+BAD = {
+    "empty": (b"", "cut short"),
+    "cut": (GOOD[:5000], "cut short"),
+    "cut by a byte": (GOOD[:-1], "cut short"),
+    "text": (b"x,y\n1,2\n" * 50, "not a pbrandom sampler"),
+    "pickle": (pickle.dumps(print), "not a pbrandom sampler"),
+    "other npz": (npz(x=np.ones(3)), "not a pbrandom sampler"),
+    "other npz with a header": (npz(header=np.ones(3)), "not a pbrandom sampler"),
+    "objects": (npz(header=np.array([print])), "not an array of plain numbers"),
+    "saved again": (npz(**np.load(io.BytesIO(GOOD))), "altered"),
+    "bomb": (npz(np.savez_compressed, header=np.zeros(10**7, np.uint8)), "compressed"),
+    "huge": (with_huge_header(), "past the limit"),
+    "newer": (_archive.pack({"version": 2}, {}), "newer format version 2"),
+}
+
+
+@pytest.mark.parametrize(("content", "message"), BAD.values(), ids=BAD)
+def test_a_bad_file_says_what_is_wrong(content, message, tmp_path):
+    pbrandom.load(DATA / "v1_plane.npz")
+    tracemalloc.start()
+    with pytest.raises(ValueError, match=message):
+        load_bytes(content, tmp_path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 3 * 10**6
+
+
+def test_any_changed_byte_is_noticed(tmp_path):
+    rng = np.random.default_rng(1)
+    for place in np.r_[:300, -300:0, rng.integers(len(GOOD), size=300)]:
+        content = bytearray(GOOD)
+        content[place] ^= 1 << rng.integers(8)
+        with pytest.raises(ValueError, match="cannot load"):
+            load_bytes(content, tmp_path)
+
+
+@pytest.mark.parametrize("name", ["line", "plane"])
+def test_c_never_trusts_a_file_with_a_forged_checksum(name, tmp_path):
+    """Run under the sanitizers too."""
+    header, good = _archive.unpack(io.BytesIO((DATA / f"v1_{name}.npz").read_bytes()))
+    del good["header"]
+    rng, refused = np.random.default_rng(2), 0
+    for _ in range(250):
+        key = rng.choice(sorted(good))
+        array = good[key].copy()
+        if rng.random() < 0.3 or not array.size:
+            array = [array[:-1], array[:0], array.ravel(), np.concatenate([array] * 2), array.view(np.uint8)][rng.integers(5)]
+        else:
+            array.view(np.uint8).flat[rng.integers(array.nbytes, size=3)] = rng.choice([0, 127, 255], 3)
+        try:
+            with np.errstate(all="ignore"):
+                load_bytes(_archive.pack(header, good | {key: array}), tmp_path).rvs(3000, 1)
+        except ValueError:
+            refused += 1
+    assert 50 < refused < 250
