@@ -31,16 +31,32 @@ def afresh(*arguments: Any, **options: Any) -> pbrandom.Sampler:
 
 def run() -> None:
     ours, numpy = pbrandom.default_rng(1), np.random.default_rng(1)
-    inversion = partial(NumericalInversePolynomial, SimpleNamespace(pdf=lambda x: two_modes(x, math.exp)), random_state=numpy)
+    inversion = partial(
+        NumericalInversePolynomial,
+        SimpleNamespace(pdf=lambda x: two_modes(x, math.exp)),
+        random_state=numpy,
+    )
     scipy = {"SciPy's inversion": partial(inversion().rvs, MILLION)}
     proved, probed = afresh(two_modes), afresh(two_modes, certify=False)
     heading("Found blocks")
     race("two modes in 1-D, a draw of 10^6", partial(ours.pattern_block, proved, MILLION), scipy, 7)
     race("the same, probed", partial(ours.pattern_block, probed, MILLION), scipy, 4)
     race("its set-up", partial(afresh, two_modes), {"SciPy's inversion": inversion}, 1 / 3, per=1)
-    race("one draw alone", partial(ours.pattern_block, proved), {"NumPy's normal": numpy.standard_normal}, 1 / 3, per=1, repeats=2000)
+    race(
+        "one draw alone",
+        partial(ours.pattern_block, proved),
+        {"NumPy's normal": numpy.standard_normal},
+        1 / 3,
+        per=1,
+        repeats=2000,
+    )
     mixture = partial(ours.pattern_block, afresh(two_bumps, [(-4, 4)] * 2), MILLION)
-    race("the paper's mixture, a draw of 10^6", mixture, {"NumPy code": partial(mixture_in_numpy, cut=False)}, 5)
+    race(
+        "the paper's mixture, a draw of 10^6",
+        mixture,
+        {"NumPy code": partial(mixture_in_numpy, cut=False)},
+        5,
+    )
 
     heading("Set-up", "time", "target", "peak memory", "blocks", "adoption rate")
     means = np.linspace(0, 500, 1000)
@@ -55,11 +71,23 @@ def run() -> None:
         sampler = afresh(density, domain)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        [duration] = medians(partial(afresh, density, domain), rounds=1 if len(sampler.blocks) > 10**5 else 3)
-        row(label, readable(duration), target, f"{peak / 1e6:.0f} MB", f"{len(sampler.blocks):,}", f"{sampler.adoption_rate:.3g}")
+        [duration] = medians(
+            partial(afresh, density, domain), rounds=1 if len(sampler.blocks) > 10**5 else 3
+        )
+        row(
+            label,
+            readable(duration),
+            target,
+            f"{peak / 1e6:.0f} MB",
+            f"{len(sampler.blocks):,}",
+            f"{sampler.adoption_rate:.3g}",
+        )
 
     heading("Probing", "time", "evaluations", "target")
-    for label, delay, target in ("vectorised", 0, "200,000 evaluations"), ("scalar only, 1 ms a call", 1e-3, "30 s"):
+    for label, delay, target in (
+        ("vectorised", 0, "200,000 evaluations"),
+        ("scalar only, 1 ms a call", 1e-3, "30 s"),
+    ):
         sizes: list[int] = []
 
         def counted(x: Any, delay: float = delay, sizes: list[int] = sizes) -> Any:

@@ -19,7 +19,12 @@ ROWS = [
     ("beta(2, 5)", "beta", (2, 5), 3),
     ("standard_t(5)", "standard_t", (5,), 3),
     ("beta(0.5, 0.5)", "beta", (0.5, 0.5), 2),
-    ("gamma, shapes from 0.5 to 10", "standard_gamma", (np.random.default_rng(1).uniform(0.5, 10, MILLION),), 2),
+    (
+        "gamma, shapes from 0.5 to 10",
+        "standard_gamma",
+        (np.random.default_rng(1).uniform(0.5, 10, MILLION),),
+        2,
+    ),
 ]
 
 
@@ -27,9 +32,13 @@ def run() -> None:
     ours, numpy = pbrandom.default_rng(1), np.random.default_rng(1)
     heading("A draw, of 10^6")
     for label, name, arguments, target in ROWS:
-        mine, theirs = (partial(getattr(rng, name), *arguments, size=MILLION) for rng in (ours, numpy))
+        mine, theirs = (
+            partial(getattr(rng, name), *arguments, size=MILLION) for rng in (ours, numpy)
+        )
         race(label, mine, {"NumPy": theirs}, target)
     race("gamma(2.5)", partial(ours.standard_gamma, 2.5, MILLION), peers.GAMMA, 1.5)
-    price = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "option_price.py"))["asian_call"]
+    price = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "option_price.py"))[
+        "asian_call"
+    ]
     mine, theirs = (partial(price, module.default_rng) for module in (pbrandom, np.random))
     race("the option price example, whole", mine, {"NumPy": theirs}, 1, per=1)

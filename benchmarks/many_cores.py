@@ -21,11 +21,21 @@ def peak_bytes() -> int:
 
 def run() -> None:
     heading("Many cores", "time", "result", "target")
-    one, two = medians(*(partial(pbrandom.parallel.sample, "normal", 10**8, 1, workers=n) for n in (1, 2)), rounds=5)
+    one, two = medians(
+        *(partial(pbrandom.parallel.sample, "normal", 10**8, 1, workers=n) for n in (1, 2)),
+        rounds=5,
+    )
     row("10^8 normals, two threads", readable(two), f"{one / two:.2f}x one thread", "1.6x")
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
     with cluster, Client(cluster) as client:
         start = time.perf_counter()
         pbrandom.parallel.dask_array("normal", 10**10, 1).mean().compute()
         duration, peak = time.perf_counter() - start, max(client.run(peak_bytes).values())
-    row("the mean of 10^10 normals, two Dask workers", readable(duration), f"{peak / 1e6:.0f} MB a worker", "1 GB")
+    row(
+        "the mean of 10^10 normals, two Dask workers",
+        readable(duration),
+        f"{peak / 1e6:.0f} MB a worker",
+        "1 GB",
+    )

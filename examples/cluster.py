@@ -10,7 +10,9 @@ import pbrandom
 if __name__ == "__main__":
     size = int(float(sys.argv[1])) if sys.argv[1:] else 10**9
     double_well = pbrandom.Sampler(lambda x: np.exp(3 * x**2 - x**4))
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
     with cluster, Client(cluster) as client:
         x = pbrandom.parallel.dask_array(double_well, size, seed=42)
         moment = client.compute((x**2).mean())

@@ -15,7 +15,11 @@ for name, size, paper_trials, paper_rate in PAPER:
     draws, trials = rng.pattern_block(name, size, return_trials=True)
     print(f"{name:22}{size:9,}{paper_trials:16,}{trials:11,}{paper_rate:18.4f}{size / trials:8.4f}")
 
-found = pbrandom.Sampler(lambda x: (1 + np.sin(8 * np.pi * x)) / (np.pi * np.sqrt(x * (1 - x))), (0, 1))
+found = pbrandom.Sampler(
+    lambda x: (1 + np.sin(8 * np.pi * x)) / (np.pi * np.sqrt(x * (1 - x))), (0, 1)
+)
 draws, trials = rng.pattern_block(found, 10_000, return_trials=True)
 print(f"\nThe first again, from its formula alone:\n{found}")
-print(f"{trials:,} trials for {len(draws):,} draws; its mass is within {found.mass[0]:.4f} and {found.mass[1]:.4f}")
+print(
+    f"{trials:,} trials for {len(draws):,} draws; its mass is within {found.mass[0]:.4f} and {found.mass[1]:.4f}"
+)

@@ -8,7 +8,19 @@ from ._errors import CoverError, DensityError, UncertifiedWarning
 from ._generator import Generator, default_rng
 from ._sampler import Sampler, builtin, load
 
-__all__ = ["CoverError", "DensityError", "Generator", "Sampler", "UncertifiedWarning", "blocks", "builtin", "default_rng", "load", "parallel", "show_config"]
+__all__ = [
+    "CoverError",
+    "DensityError",
+    "Generator",
+    "Sampler",
+    "UncertifiedWarning",
+    "blocks",
+    "builtin",
+    "default_rng",
+    "load",
+    "parallel",
+    "show_config",
+]
 
 if TYPE_CHECKING:
     from . import blocks, parallel

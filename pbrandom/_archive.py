@@ -75,7 +75,10 @@ def unpack(file: IO[bytes]) -> tuple[dict[str, Any], Arrays]:
             raise RefusedError("it is cut short, or damaged at its end")
     try:
         with zipfile.ZipFile(file) as archive:
-            if len(archive.infolist()) > 64 or sum(m.file_size for m in archive.infolist()) > MAX_BYTES:
+            if (
+                len(archive.infolist()) > 64
+                or sum(m.file_size for m in archive.infolist()) > MAX_BYTES
+            ):
                 raise RefusedError(f"it claims a size past the limit of {MAX_BYTES:,} bytes")
             header = _header(archive, size)
             _check_digest(file, size)

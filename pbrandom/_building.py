@@ -43,10 +43,14 @@ def build_cover(
         raise ValueError(f"max_blocks must be from 1 to {MAX_BLOCKS:,}, not {max_blocks}")
     if certify not in (None, True, False):
         raise ValueError(f"certify must be True, False or None, not {certify!r}")
-    described = describe(density, bool(log), tuple(args) if isinstance(args, tuple | list) else (args,))
+    described = describe(
+        density, bool(log), tuple(args) if isinstance(args, tuple | list) else (args,)
+    )
     if blocks is not None:
         if certify:
-            raise DensityError("your own blocks are checked at many points, but not proved; drop certify=True or blocks=")
+            raise DensityError(
+                "your own blocks are checked at many points, but not proved; drop certify=True or blocks="
+            )
         return _given(described, domain, checked_blocks(blocks), points)
     cover, obstacle = _found(described, _domain(described, domain), certify, points, max_blocks)
     if obstacle and certify is None:
@@ -65,7 +69,9 @@ def quiet_cover(density: Any, domain: Any) -> FoundCover:
 
 def function_for(density: Any, log: bool, args: tuple[Any, ...], examples: Array) -> Function:
     """The way to call `density` that gives logs, or does not, as it did when its cover was found."""
-    described = describe(density, {"pdf": False, "logpdf": True}.get(getattr(density, "__name__", ""), log), args)
+    described = describe(
+        density, {"pdf": False, "logpdf": True}.get(getattr(density, "__name__", ""), log), args
+    )
     functions = _functions(described, examples)
     return next((function for function in functions if function.log == log), functions[0])
 
@@ -81,11 +87,15 @@ def _domain(described: Described, domain: Any) -> Array:
         return domains.whole_space(ndim)
     ends = domains.parse(domain)
     if (ndim := ndim or (len(ends) if support is None else len(support))) != len(ends):
-        raise DensityError(f"the density has dimension {ndim}, but the domain has dimension {len(ends)}")
+        raise DensityError(
+            f"the density has dimension {ndim}, but the domain has dimension {len(ends)}"
+        )
     if support is not None and hasattr(described.owner, "support"):
         ends = np.column_stack([np.maximum(ends, support)[:, 0], np.minimum(ends, support)[:, 1]])
         if (ends[:, 0] >= ends[:, 1]).any():
-            raise DensityError(f"the density is zero on this domain, since its support is {domains.as_tuples(support)}")
+            raise DensityError(
+                f"the density is zero on this domain, since its support is {domains.as_tuples(support)}"
+            )
     return ends
 
 
@@ -100,7 +110,11 @@ def _functions(described: Described, examples: Array) -> list[Function]:
 
 
 def _found(
-    described: Described, domain: Array, certify: bool | None, points: ArrayLike | None, max_blocks: int | None
+    described: Described,
+    domain: Array,
+    certify: bool | None,
+    points: ArrayLike | None,
+    max_blocks: int | None,
 ) -> tuple[FoundCover, str | None]:
     """The cover, and what stopped its proof if anything did."""
     hints = _hints(points, domain)
@@ -123,7 +137,11 @@ def _found(
     try:
         return probed_cover(functions, described, domain, hints, max_blocks), obstacle
     except NoProofError as error:
-        cause = str(error) if isinstance(error, LowAdoptionError) else f"no cover was found for this density: {error}"
+        cause = (
+            str(error)
+            if isinstance(error, LowAdoptionError)
+            else f"no cover was found for this density: {error}"
+        )
         raise DensityError(cause) from None
 
 
@@ -145,21 +163,31 @@ def _hints(points: ArrayLike | None, domain: Array) -> Array:
     ndim = len(domain)
     hints = np.array([] if points is None else points, float)
     if hints.size and ndim > 1 and hints.shape[-1:] != (ndim,):
-        raise DensityError(f"points has shape {hints.shape}, but each point needs {ndim} coordinates")
+        raise DensityError(
+            f"points has shape {hints.shape}, but each point needs {ndim} coordinates"
+        )
     hints = hints.reshape(-1, ndim)
     if np.isnan(hints).any():
         raise DensityError("points holds a NaN; give places within the domain")
     return hints[domains.contains(domain, hints) & np.isfinite(hints).all(axis=1)]  # type: ignore[no-any-return]
 
 
-def _given(described: Described, domain: Any, blocks: tuple[Block, ...], points: ArrayLike | None) -> GivenCover:
+def _given(
+    described: Described, domain: Any, blocks: tuple[Block, ...], points: ArrayLike | None
+) -> GivenCover:
     rng = np.random.default_rng(0)
     ours = [block for block in blocks if isinstance(block, Shape)]
     examples = [sample_block(block, rng, 16)[0] for block in blocks if not isinstance(block, Shape)]
     ndims = {len(block._bounds) for block in ours} | {rows.shape[1] for rows in examples}
-    ends = domains.whole_space(min(ndims)) if domain is None and described.support is None else _domain(described, domain)
+    ends = (
+        domains.whole_space(min(ndims))
+        if domain is None and described.support is None
+        else _domain(described, domain)
+    )
     if ndims != {len(ends)}:
-        raise DensityError(f"the blocks have dimension {sorted(ndims)}, but the domain has dimension {len(ends)}")
+        raise DensityError(
+            f"the blocks have dimension {sorted(ndims)}, but the domain has dimension {len(ends)}"
+        )
 
     found = None
     density: Density
@@ -174,7 +202,9 @@ def _given(described: Described, domain: Any, blocks: tuple[Block, ...], points:
             hull = np.column_stack([corners[..., 0].min(axis=0), corners[..., 1].max(axis=0)])
             if domain is None and not np.array_equal(hull, ends):
                 return _given(described, hull, blocks, points)
-        density = found.density if found else _functions(described, domains.ordinary_points(ends, 32))[0]
+        density = (
+            found.density if found else _functions(described, domains.ordinary_points(ends, 32))[0]
+        )
     cover = GivenCover(density, ends, blocks, found.log_mass if found else None)
     audit(cover, found)
     cover.check_adoption()

@@ -45,7 +45,9 @@ def _sums(name: str) -> tuple[float, float]:
         bumps = math.erf(4) ** 2 + ((math.erf(6) + math.erf(2)) / 2) ** 2 / 2
         return MIXTURE_SCALE * math.pi * bumps, 64 * b0 + LEVEL_SET_AREA * (b1 - b0) + discs
     (start, *_), *wedges = _native.wedges(BUILTINS[name].law).tolist()
-    f_mass, tail = (math.sqrt(math.pi / 2), wedges[0][1] / start) if name == "normal" else (1, wedges[0][1])
+    f_mass, tail = (
+        (math.sqrt(math.pi / 2), wedges[0][1] / start) if name == "normal" else (1, wedges[0][1])
+    )
     rest = tail + math.fsum(width * height / 2 for _, _, width, height in wedges)
     return 1.0, len(wedges) / ZIGGURAT_SLOTS + rest / f_mass
 

@@ -41,7 +41,11 @@ def _ziggurat(name: str) -> list[Block]:
     outer, floor = start, 0.0
     for x, y, width, height in wedges:
         wedge = _Triangle(x, y, width, height)
-        blocks += [Box((-outer * is_normal, outer), (floor, y)), wedge, *[_Mirrored(wedge)] * is_normal]
+        blocks += [
+            Box((-outer * is_normal, outer), (floor, y)),
+            wedge,
+            *[_Mirrored(wedge)] * is_normal,
+        ]
         outer, floor = x, y
     return blocks
 

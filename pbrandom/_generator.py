@@ -7,7 +7,20 @@ from numpy import float64
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import _native as c
-from ._arguments import ANY, NON_NEGATIVE, POSITIVE, Size, positive_width, shape_of, weights, draws, float_dtype, output, parameter, typed_draws
+from ._arguments import (
+    ANY,
+    NON_NEGATIVE,
+    POSITIVE,
+    Size,
+    draws,
+    float_dtype,
+    output,
+    parameter,
+    positive_width,
+    shape_of,
+    typed_draws,
+    weights,
+)
 from ._sampler import Sampler, as_sampler
 
 # Below this many, NumPy's `random` is done before a call to our C could be.
@@ -89,7 +102,13 @@ class Generator(np.random.Generator):
         """
         if type(target) is not Sampler or domain is not None or log:
             target = as_sampler(target, domain, log)
-        if size is None and out is None and dtype is float64 and target._ndim == 1 and not return_trials:
+        if (
+            size is None
+            and out is None
+            and dtype is float64
+            and target._ndim == 1
+            and not return_trials
+        ):
             return target._cover.draw(self, self._stream)
         result, rows = output(size, float_dtype(dtype, "pattern_block"), out, target._ndim)
         trials = target._cover.fill(self, self._stream, rows)
@@ -100,11 +119,15 @@ class Generator(np.random.Generator):
         self, size: Size = None, dtype: DTypeLike = np.float64, out: NDArray[Any] | None = None
     ) -> Any:
         """Draw from the uniform law on [0, 1). The values are NumPy's own."""
-        if (size < FEW if type(size) is int else size is None and out is None) or not self._stream.has_lanes:
+        if (
+            size < FEW if type(size) is int else size is None and out is None
+        ) or not self._stream.has_lanes:
             return _numpy_random(self, size, dtype, out)
         if dtype is float64 and out is None:
             return self._stream.new(c.UNIFORM, size, 0.0, 1.0)
-        return typed_draws(self._stream, c.UNIFORM, size, float_dtype(dtype, "random"), out, 0.0, 1.0)
+        return typed_draws(
+            self._stream, c.UNIFORM, size, float_dtype(dtype, "random"), out, 0.0, 1.0
+        )
 
     def uniform(self, low: ArrayLike = 0.0, high: ArrayLike = 1.0, size: Size = None) -> Any:
         """Draw from the uniform law on [low, high). The values are NumPy's own."""
@@ -174,7 +197,10 @@ class Generator(np.random.Generator):
 
     def gamma(self, shape: ArrayLike, scale: ArrayLike = 1.0, size: Size = None) -> Any:
         """Draw from the gamma law, whose mean is ``shape * scale``."""
-        shape, scale = parameter(shape, "shape", NON_NEGATIVE), parameter(scale, "scale", NON_NEGATIVE)
+        shape, scale = (
+            parameter(shape, "shape", NON_NEGATIVE),
+            parameter(scale, "scale", NON_NEGATIVE),
+        )
         return draws(self._stream, c.GAMMA, size, shape, scale)
 
     def chisquare(self, df: ArrayLike, size: Size = None) -> Any:

@@ -146,7 +146,9 @@ class TableView:
         kinds = {"f": "double", "u": "uint32_t"}
         self._pointers = {name: _pointer(a, kinds[a.dtype.kind]) for name, a in arrays.items()}
         sizes = {"n_pieces": len(arrays["pieces"]), "columns": len(arrays["alias"])}
-        self.c = ffi.new("pb_table *", {"ndim": ndim, "n_strips": n_strips} | sizes | self._pointers)
+        self.c = ffi.new(
+            "pb_table *", {"ndim": ndim, "n_strips": n_strips} | sizes | self._pointers
+        )
 
 
 class Stream:
@@ -207,7 +209,9 @@ class Stream:
         with self.lock:
             for start in range(0, len(out), step):
                 run = out[start : start + step]
-                if lib.pb_fill_dirichlet(self._c, _pointer(run, "double"), len(run), weights, len(alpha)):
+                if lib.pb_fill_dirichlet(
+                    self._c, _pointer(run, "double"), len(run), weights, len(alpha)
+                ):
                     raise stuck()
 
     def propose(self, table: TableView, rows: Array) -> tuple[Array, NDArray[Any]]:

@@ -17,7 +17,9 @@ def plot(sampler: Sampler, ax: Any) -> Any:
     try:
         import matplotlib.pyplot as plt
     except ImportError:
-        raise ImportError("plot needs matplotlib, from the extra: pip install 'pbrandom[plot]'") from None
+        raise ImportError(
+            "plot needs matplotlib, from the extra: pip install 'pbrandom[plot]'"
+        ) from None
     ax = plt.subplots()[1] if ax is None else ax
     count = int(np.clip(2e6 * sampler.adoption_rate, 2000, 100_000))
     draws = sampler.rvs(count, random_state=0).reshape(count, -1)
@@ -57,15 +59,22 @@ def _line(ax: Any, sampler: Sampler, draws: Array, views: list[tuple[float, floa
     ax.stairs(heights, edges, color=DRAW, linewidth=1.2, label="draws", zorder=3)
     ax.plot(x, f, color=CURVE, linewidth=1, label="density", zorder=4)
     # A pole leaves the top of the picture; a peak that the histogram can show does not.
-    top = max(min(heights.max(), 4 * np.quantile(heights[heights > 0], 0.9)), np.nanquantile(f, 0.98))
+    top = max(
+        min(heights.max(), 4 * np.quantile(heights[heights > 0], 0.9)), np.nanquantile(f, 0.98)
+    )
     ax.set(xlim=view, ylim=(0, 1.35 * top), xlabel="x", ylabel="density, normalised")
     ax.legend(loc="upper right", fontsize="small")
 
 
-def _found_on_line(ax: Any, cover: FoundCover, view: tuple[float, float], log_mass: float, x: Array) -> Array:
+def _found_on_line(
+    ax: Any, cover: FoundCover, view: tuple[float, float], log_mass: float, x: Array
+) -> Array:
     boxes = cover.boxes[(cover.boxes.high[:, 0] > view[0]) & (cover.boxes.low[:, 0] < view[1])]
     sides = np.clip(np.hstack([boxes.low, boxes.low, boxes.high, boxes.high]), *view).ravel()
-    upper, lower = (np.outer(np.exp(bound - log_mass).clip(max=1e300), [0, 1, 1, 0]).ravel() for bound in (boxes.upper, boxes.lower))
+    upper, lower = (
+        np.outer(np.exp(bound - log_mass).clip(max=1e300), [0, 1, 1, 0]).ravel()
+        for bound in (boxes.upper, boxes.lower)
+    )
     ax.fill_between(sides, lower, upper, color=BLOCK, linewidth=0, label="undecided blocks")
     ax.fill_between(sides, lower, color=SURE, linewidth=0, label="sure blocks")
     if len(boxes) <= 300:
@@ -77,11 +86,19 @@ def _given_on_line(ax: Any, sampler: Sampler, mass: float, x: Array) -> Array:
     shapes = [block for block in sampler.blocks if isinstance(block, Shape)]
     for i, shape in enumerate(shapes):
         bottom, top = shape._span(x[:, None])
-        style = {"facecolor": SURE, "edgecolor": BLOCK, "linewidth": 0.8 if len(shapes) < 64 else 0.1}
-        ax.fill_between(x, bottom / mass, top / mass, where=top > bottom, label=None if i else "blocks", **style)
+        style = {
+            "facecolor": SURE,
+            "edgecolor": BLOCK,
+            "linewidth": 0.8 if len(shapes) < 64 else 0.1,
+        }
+        ax.fill_between(
+            x, bottom / mass, top / mass, where=top > bottom, label=None if i else "blocks", **style
+        )
     if shapes:
         density = sampler.density
-        return (np.exp(density.log_at(x[:, None])) if hasattr(density, "log_at") else density(x)) / mass  # type: ignore[no-any-return]
+        return (
+            np.exp(density.log_at(x[:, None])) if hasattr(density, "log_at") else density(x)
+        ) / mass  # type: ignore[no-any-return]
     return np.zeros(len(x))  # on another measure space the density need not exist between draws
 
 
@@ -94,7 +111,9 @@ def _plane(ax: Any, sampler: Sampler, draws: Array, views: list[tuple[float, flo
         (x0, y0), (x1, y1) = (np.clip(corner, low, high).T for corner in (boxes.low, boxes.high))
         corners = np.transpose([[x0, y0], [x1, y0], [x1, y1], [x0, y1]], (2, 0, 1))
         width = 0.4 if len(boxes) < 5000 else 0.08
-        ax.add_collection(PolyCollection(list(corners), facecolor="none", edgecolor=BLOCK, linewidth=width))
+        ax.add_collection(
+            PolyCollection(list(corners), facecolor="none", edgecolor=BLOCK, linewidth=width)
+        )
     else:
         grid = np.meshgrid(*np.linspace(low, high, 300).T)
         for shape in (block for block in sampler.blocks if isinstance(block, Shape)):

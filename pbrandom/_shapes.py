@@ -78,9 +78,13 @@ class _Prism(Shape):
 
     def __init__(self, bounds: Array, heights: tuple[float, float], area: float) -> None:
         if np.shape(heights) != (2,) or not 0 <= heights[0] < heights[1] < math.inf:
-            raise DensityError(f"heights must be (low, high) with 0 <= low < high < inf, not {heights}")
+            raise DensityError(
+                f"heights must be (low, high) with 0 <= low < high < inf, not {heights}"
+            )
         if not np.isfinite(bounds).all():
-            raise DensityError(f"a {type(self).__name__} needs a finite domain; a Curve can cover a tail")
+            raise DensityError(
+                f"a {type(self).__name__} needs a finite domain; a Curve can cover a tail"
+            )
         self._bounds, self.heights = bounds, (float(heights[0]), float(heights[1]))
         self.volume = area * (self.heights[1] - self.heights[0])
 
@@ -172,7 +176,9 @@ class Region(_Prism):
         The region's measure. It is checked, and sets `volume`; the draws do not depend on it.
     """
 
-    def __init__(self, contains: Callable[..., Any], domain: Any, heights: tuple[float, float], area: float) -> None:
+    def __init__(
+        self, contains: Callable[..., Any], domain: Any, heights: tuple[float, float], area: float
+    ) -> None:
         self.contains, self.area = contains, _positive(area, "area")
         super().__init__(domains.parse(domain), heights, self.area)
         self.domain = domains.as_tuples(self._bounds)
@@ -202,7 +208,10 @@ class Region(_Prism):
         hits = int(self._holds(self._in_bounds(domains.scatter(n, len(self._bounds)))).sum())
         expected = n * self.area / box
         # Evenly spread points err less than random ones, so four of their deviations is ample.
-        if abs(hits - expected) > 4 * math.sqrt(hits * (1 - hits / n)) + 1e-4 * hits + 4 or not hits:
+        if (
+            abs(hits - expected) > 4 * math.sqrt(hits * (1 - hits / n)) + 1e-4 * hits + 4
+            or not hits
+        ):
             raise CoverError(
                 f"a Region's area is given as {self.area:.6g}, but {hits:,} of {n:,} points of its "
                 f"domain lie in it, which makes it about {box * hits / n:.4g}. Correct the area, "

@@ -39,12 +39,20 @@ def to_bytes(cover: Cover) -> bytes:
         )
     boxes, density = cover.boxes, cover.density
     arrays: Arrays = {"domain": cover.domain, "low": boxes.low, "high": boxes.high}
-    arrays |= {"lower": boxes.lower, "upper": boxes.upper, "estimated": boxes.stalled.astype(np.uint8)}
+    arrays |= {
+        "lower": boxes.lower,
+        "upper": boxes.upper,
+        "estimated": boxes.stalled.astype(np.uint8),
+    }
     arrays |= cover.table.arrays()
     if isinstance(density, Formula):
         names, steps, numbers = _flatten(density.graph)
         header = {"log": density.log, "operations": names, "floor": density.floor}
-        arrays |= {"steps": steps, "numbers": numbers, "reach": np.stack([density.low, density.high])}
+        arrays |= {
+            "steps": steps,
+            "numbers": numbers,
+            "reach": np.stack([density.low, density.high]),
+        }
     else:
         assert isinstance(density, Function)
         header = {"log": density.log, "noise": density.noise}
@@ -53,7 +61,9 @@ def to_bytes(cover: Cover) -> bytes:
 
 def _flatten(graph: Graph) -> tuple[list[str], Any, Array]:
     names = sorted({op for op, _, _ in graph})
-    steps = [[names.index(op), *(*args, -1, -1, -1)[:3], len(numbers)] for op, args, numbers in graph]
+    steps = [
+        [names.index(op), *(*args, -1, -1, -1)[:3], len(numbers)] for op, args, numbers in graph
+    ]
     return names, np.array(steps, np.int32), np.array([x for *_, row in graph for x in row], float)
 
 
@@ -62,14 +72,20 @@ def _graph(names: list[str], steps: Any, numbers: Array, ndim: int) -> Graph:
     if not 0 < len(steps) <= MAX_NODES:
         raise ValueError("its formula has no steps, or too many")
     for i, (name, *args, count) in enumerate(steps.tolist()):
-        op, args, own = names[name], [a for a in args if a != -1], numbers[used : used + count].tolist()
+        op, args, own = (
+            names[name],
+            [a for a in args if a != -1],
+            numbers[used : used + count].tolist(),
+        )
         used += count
         if op in ("variable", "constant"):
             sound = not args and len(own) == 1 and (op == "constant" or own[0] in range(ndim))
         else:
             entry = OPERATIONS[op]
             fits = count % 2 == 0 < count if op == "interp" else count == (op == "power")
-            sound = not entry.definition and 0 < entry.arity == len(args) and fits and len(own) == count
+            sound = (
+                not entry.definition and 0 < entry.arity == len(args) and fits and len(own) == count
+            )
         if not sound or not all(0 <= a < i for a in args):
             raise ValueError(f"step {i} of its formula is malformed")
         graph.append((op, tuple(args), Numbers(own) if op == "interp" else tuple(own)))
@@ -79,20 +95,29 @@ def _graph(names: list[str], steps: Any, numbers: Array, ndim: int) -> Graph:
 def _parts(header: dict[str, Any], arrays: Arrays) -> tuple[Array, Boxes, Table, Formula | None]:
     """Everything is checked here, since a checksum shows only that damage was not by accident."""
     domain, table = domains.parse(arrays["domain"]), Table(*(arrays[name] for name in _TABLE))
-    low, high, lower, upper, estimated = (arrays[name] for name in ("low", "high", "lower", "upper", "estimated"))
+    low, high, lower, upper, estimated = (
+        arrays[name] for name in ("low", "high", "lower", "upper", "estimated")
+    )
     n, ndim = len(lower), len(domain)
-    shapes = low.shape == high.shape == (n, ndim) and lower.shape == upper.shape == estimated.shape == (n,)
+    shapes = low.shape == high.shape == (
+        n,
+        ndim,
+    ) and lower.shape == upper.shape == estimated.shape == (n,)
     if not (n and shapes and table.view and table.ndim == ndim):
         raise ValueError("its arrays differ in shape")
     with np.errstate(all="ignore"):
-        boxes = Boxes.new(low.astype(float), high.astype(float), lower.astype(float), upper.astype(float))
+        boxes = Boxes.new(
+            low.astype(float), high.astype(float), lower.astype(float), upper.astype(float)
+        )
         if not (np.isfinite(boxes.log_volumes).all() and (lower <= upper).all()):
             raise ValueError("a box has no finite volume")
     boxes.stalled = estimated.astype(bool)
     if "operations" not in header:
         return domain, boxes, table, None
     graph = _graph(header["operations"], arrays["steps"], arrays["numbers"], ndim)
-    formula = Formula(graph, bool(header["log"]), *arrays["reach"].reshape(2, ndim), float(header["floor"]))
+    formula = Formula(
+        graph, bool(header["log"]), *arrays["reach"].reshape(2, ndim), float(header["floor"])
+    )
     formula.log_magnitude(low[:1])
     return domain, boxes, table, formula
 
@@ -117,13 +142,17 @@ def _read(file: IO[bytes], name: str, density: Any, args: tuple[Any, ...] = ()) 
         _check_fit(function, boxes, name)
     source: Density | None = formula or function
     if source is None:
-        raise ValueError(f"{name} was probed, so it holds no formula. Pass its function, as density=")
+        raise ValueError(
+            f"{name} was probed, so it holds no formula. Pass its function, as density="
+        )
     return Sampler._of(FoundCover(source, domain, boxes, table, certified=formula is not None))
 
 
 def _check_fit(function: Function, boxes: Boxes, name: str) -> None:
     boxes = boxes[~boxes.stalled & (boxes.log_volumes > boxes.log_volumes.max() - 14)]
-    boxes = boxes[np.arange(0, len(boxes), len(boxes) // (20_000 if function.batch_form else 1000) + 1)]
+    boxes = boxes[
+        np.arange(0, len(boxes), len(boxes) // (20_000 if function.batch_form else 1000) + 1)
+    ]
     points = boxes.at(domains.scatter(len(boxes), boxes.ndim))
     low, high = function.enclosure(points)
     outside = (low > boxes.upper) | (high < boxes.lower)

@@ -26,7 +26,10 @@ class Base(Shape):
         self._density, self._edge, self._height = cover.density, edge, height
         self._bounds = cover.domain
         tail = cover.boxes[cover.boxes.high[:, 0] > edge]
-        self._low, self._high = np.r_[0, np.maximum(tail.low[:, 0], edge)], np.r_[edge, tail.high[:, 0]]
+        self._low, self._high = (
+            np.r_[0, np.maximum(tail.low[:, 0], edge)],
+            np.r_[edge, tail.high[:, 0]],
+        )
         self._tops = np.r_[height, np.minimum(np.exp(tail.upper), height)]
         self._volumes = np.cumsum((self._high - self._low) * self._tops)
         self.volume = edge * height + _masses(cover, _finer(self._low[1:], self._high[1:], 8)).sum()
@@ -61,14 +64,20 @@ def _finer(low: Array, high: Array, parts: int) -> Array:
     steps = np.arange(parts) / parts
     with np.errstate(all="ignore"):
         long = (low > 0) & (high > 2 * low)
-        ends = np.where(long[:, None], low[:, None] * (high / low)[:, None] ** steps, low[:, None] + np.outer(high - low, steps))
+        ends = np.where(
+            long[:, None],
+            low[:, None] * (high / low)[:, None] ** steps,
+            low[:, None] + np.outer(high - low, steps),
+        )
     return np.r_[ends.ravel(), high[-1:]]
 
 
 def _masses(cover: FoundCover, ends: Array) -> Array:
     nodes, weights = np.polynomial.legendre.leggauss(5)
     half = np.diff(ends) / 2
-    return _values(cover.density, (ends[:-1] + half)[:, None] + np.outer(half, nodes)) @ weights * half  # type: ignore[no-any-return]
+    return (
+        _values(cover.density, (ends[:-1] + half)[:, None] + np.outer(half, nodes)) @ weights * half
+    )  # type: ignore[no-any-return]
 
 
 def _equal_edges(x: Array, f: Array, tails: Array, layers: int) -> Array:
@@ -79,7 +88,9 @@ def _equal_edges(x: Array, f: Array, tails: Array, layers: int) -> Array:
         """Stops short if the layers reach the peak too soon."""
         height = float(np.interp(edge, x, f))
         volume, edges = edge * height + float(np.interp(edge, x, tails)), [edge]
-        while len(edges) < layers and edges[-1] > 0 and (height := height + volume / edges[-1]) < f[0]:
+        while (
+            len(edges) < layers and edges[-1] > 0 and (height := height + volume / edges[-1]) < f[0]
+        ):
             edges.append(float(np.interp(height, rising_f, falling_x)))
         return edges
 
@@ -87,7 +98,11 @@ def _equal_edges(x: Array, f: Array, tails: Array, layers: int) -> Array:
     positions = np.arange(len(x), dtype=float)
     for _ in range(48):
         middle = (near + far) / 2
-        near, far = (near, middle) if len(stack(float(np.interp(middle, positions, x)))) == layers else (middle, far)
+        near, far = (
+            (near, middle)
+            if len(stack(float(np.interp(middle, positions, x)))) == layers
+            else (middle, far)
+        )
     return np.array(stack(float(np.interp(far, positions, x)))[: layers - 1][::-1])
 
 
@@ -125,9 +140,13 @@ def ziggurat(density: Any, layers: int = 256, *, edges: ArrayLike | None = None)
     f = _values(cover.density, np.maximum(x, 1e-300))
     peak, near_peak = _values(cover.density, np.array([1e-300, 1e-200]))
     if peak > near_peak * (1 + 1e-6):
-        raise DensityError("a ziggurat needs a density that is bounded at x = 0; leave blocks=None to have them found")
+        raise DensityError(
+            "a ziggurat needs a density that is bounded at x = 0; leave blocks=None to have them found"
+        )
     if len(rises := np.flatnonzero(np.diff(np.r_[peak, f]) > 1e-7 * f + 1e-15 * peak)):
-        raise DensityError(f"a ziggurat needs a decreasing density, but this one rises at {at(x[rises[0]])}")
+        raise DensityError(
+            f"a ziggurat needs a decreasing density, but this one rises at {at(x[rises[0]])}"
+        )
 
     if edges is None:
         tails = np.r_[np.cumsum(_masses(cover, x)[::-1])[::-1], 0]
@@ -140,6 +159,8 @@ def ziggurat(density: Any, layers: int = 256, *, edges: ArrayLike | None = None)
             raise DensityError("a ziggurat's edges must be positive, finite and ascending")
     heights = np.minimum.accumulate(np.r_[max(peak, f.max()), _values(cover.density, outer)])
     stacked: list[Block] = [
-        Box((0, edge), (bottom, top)) for edge, (top, bottom) in zip(outer, pairwise(heights), strict=True) if top > bottom
+        Box((0, edge), (bottom, top))
+        for edge, (top, bottom) in zip(outer, pairwise(heights), strict=True)
+        if top > bottom
     ]
     return [*stacked, Base(cover, outer[-1], heights[-1])] if heights[-1] > 0 else stacked

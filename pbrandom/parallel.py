@@ -59,7 +59,11 @@ def sample(target: Any, size: Size, seed: Any = None, *, workers: int | None = N
     True
     """
     if workers is None:
-        workers = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        workers = (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )
     if operator.index(workers) < 1:
         raise ValueError(f"workers must be at least 1, or None for every core, not {workers}")
     sampler = as_sampler(target)
@@ -119,7 +123,9 @@ def dask_array(target: Any, size: Size, seed: Any = None, *, chunks: Any = "auto
     try:
         import dask.array
     except ImportError:
-        raise ImportError("dask_array needs Dask, from the extra: pip install 'pbrandom[dask]'") from None
+        raise ImportError(
+            "dask_array needs Dask, from the extra: pip install 'pbrandom[dask]'"
+        ) from None
 
     library: Any = dask
     sampler, shape = as_sampler(target), shape_of(size)
@@ -129,7 +135,9 @@ def dask_array(target: Any, size: Size, seed: Any = None, *, chunks: Any = "auto
     most = 2**23 // sampler.ndim // _RUN * _RUN
     automatic = isinstance(chunks, str) and chunks == "auto"
     if automatic:
-        chunks = (max(1, most // inner), *(-1 if inner <= most else "auto" for _ in shape[1:]))[: len(shape)]
+        chunks = (max(1, most // inner), *(-1 if inner <= most else "auto" for _ in shape[1:]))[
+            : len(shape)
+        ]
     if not isinstance(chunks, tuple | list) or len(chunks) != len(shape + point):
         chunks = library.array.core.normalize_chunks(chunks, shape, dtype=float) + point
     chunks = library.array.core.normalize_chunks(chunks, shape + point, dtype=float)
@@ -141,7 +149,13 @@ def dask_array(target: Any, size: Size, seed: Any = None, *, chunks: Any = "auto
     name = f"pbrandom-{uuid.uuid4().hex}"
     shared = library.delayed(sampler, name=f"sampler-{name}", traverse=False)
     line = library.array.map_blocks(
-        _chunk, shared, _seed_sequence(seed), total, name=name, chunks=(lengths, *((n,) for n in point)),
-        dtype=float, meta=np.empty((0,) * (1 + len(point))),
+        _chunk,
+        shared,
+        _seed_sequence(seed),
+        total,
+        name=name,
+        chunks=(lengths, *((n,) for n in point)),
+        dtype=float,
+        meta=np.empty((0,) * (1 + len(point))),
     )
     return line.reshape(shape + point).rechunk(chunks)

@@ -37,7 +37,9 @@ class Case:
         for view, cdf in self.laws if isinstance(self.laws, list) else [(lambda x: x, self.laws)]:
             assert law_p(view(draws), cdf, self.between) > P_FLOOR
         assert size / trials >= self.adoption
-        assert sampler.adoption_rate == pytest.approx(size / trials, rel=0.05 if self.adoption > 0.1 else 0.3)
+        assert sampler.adoption_rate == pytest.approx(
+            size / trials, rel=0.05 if self.adoption > 0.1 else 0.3
+        )
         if self.mass:
             assert sampler.mass[0] <= self.mass <= sampler.mass[1]
 

@@ -6,7 +6,17 @@ import tracemalloc
 import numpy as np
 import pytest
 from cases import HALF, INF, UNIT
-from helpers import ONES, P_FLOOR, Scripted, by_pointer, counts_p, law_p, on_path, scripted, state_of
+from helpers import (
+    ONES,
+    P_FLOOR,
+    Scripted,
+    by_pointer,
+    counts_p,
+    law_p,
+    on_path,
+    scripted,
+    state_of,
+)
 from scipy import stats
 from streams import BUILTINS
 
@@ -34,7 +44,9 @@ def draw(rng, sampler, size, **options):
 @pytest.mark.parametrize("kind", [np.random.PCG64, np.random.MT19937])
 def test_splitting_a_call_changes_nothing(sampler, kind, cpu_path):
     whole, split = pbrandom.Generator(kind(1)), pbrandom.Generator(kind(1))
-    parts, trials = zip(*(draw(split, sampler, size) for size in (7, 993, 0, 1, 30_000)), strict=True)
+    parts, trials = zip(
+        *(draw(split, sampler, size) for size in (7, 993, 0, 1, 30_000)), strict=True
+    )
     expected = draw(whole, sampler, 31_001)
     np.testing.assert_array_equal(np.concatenate(parts), expected[0])
     assert sum(trials) == expected[1]
@@ -48,12 +60,17 @@ def test_paths_routes_and_dtypes_agree(sampler, cpu_path):
     rounded = pbrandom.default_rng(2).pattern_block(sampler, 50_000, dtype=np.float32)
     np.testing.assert_array_equal(rounded, values.astype(np.float32))
     with on_path("portable"):
-        assert values.tobytes() == by_pointer(np.random.PCG64(2)).pattern_block(sampler, 50_000).tobytes()
+        assert (
+            values.tobytes()
+            == by_pointer(np.random.PCG64(2)).pattern_block(sampler, 50_000).tobytes()
+        )
 
 
 def test_all_randomness_is_the_bit_generators_words(sampler):
     bits, rng = Scripted(np.random.PCG64(4).random_raw(50_000).tolist()), pbrandom.default_rng(4)
-    np.testing.assert_array_equal(pbrandom.Generator(bits).pattern_block(sampler, 40), rng.pattern_block(sampler, 40))
+    np.testing.assert_array_equal(
+        pbrandom.Generator(bits).pattern_block(sampler, 40), rng.pattern_block(sampler, 40)
+    )
     assert rng.bit_generator.state == np.random.PCG64(4).advance(bits.used).state
 
 
@@ -83,7 +100,12 @@ def test_memory_is_the_output_and_a_batch():
 
 @pytest.mark.parametrize(
     "weights",
-    [np.ones(1), np.ones(1533), np.array([1, 1e-25]), 10 ** np.random.default_rng(1).uniform(-28, 0, 5000)],
+    [
+        np.ones(1),
+        np.ones(1533),
+        np.array([1, 1e-25]),
+        10 ** np.random.default_rng(1).uniform(-28, 0, 5000),
+    ],
     ids=["one", "equal", "lopsided", "spread"],
 )
 def test_weights_are_right_down_to_the_tiniest(weights):
@@ -92,7 +114,9 @@ def test_weights_are_right_down_to_the_tiniest(weights):
     shares = own + np.bincount(alias >> 12, _native.COLUMN_WEIGHT - own, len(alias))
     shares[order] += shares[len(weights)] * np.diff(sums, prepend=0) / sums[-1]
     assert not shares[len(weights) + 1 :].any()
-    np.testing.assert_allclose(shares[: len(weights)] / shares[: len(weights)].sum(), weights / weights.sum(), rtol=1e-9)
+    np.testing.assert_allclose(
+        shares[: len(weights)] / shares[: len(weights)].sum(), weights / weights.sum(), rtol=1e-9
+    )
 
 
 def flat_cover(heights):
@@ -157,7 +181,9 @@ def test_the_cache_follows_the_formula_and_not_the_function():
 @pytest.mark.parametrize("max_blocks", [16, 100, 1000, 3000])
 @pytest.mark.parametrize("ndim", [1, 2])
 def test_max_blocks_is_a_limit(max_blocks, ndim):
-    sampler = Sampler(lambda *x: bell(*(c - 500 for c in x)), [(None, None)] * ndim, max_blocks=max_blocks)
+    sampler = Sampler(
+        lambda *x: bell(*(c - 500 for c in x)), [(None, None)] * ndim, max_blocks=max_blocks
+    )
     assert max_blocks / 2 <= len(sampler.blocks) <= max_blocks
     assert sampler.mass[0] <= (2 * np.pi) ** (ndim / 2) <= sampler.mass[1]
     assert sum(block.volume for block in sampler.blocks) == pytest.approx(sampler.volume)
@@ -166,9 +192,13 @@ def test_max_blocks_is_a_limit(max_blocks, ndim):
 def test_attributes():
     sampler = Sampler(lambda x, rate: -rate * x + 2000, [0, None], log=True, args=(2,))
     assert (sampler.ndim, sampler.domain, sampler.unproved_mass) == (1, HALF, 0)
-    assert sampler.log_mass[0] < 2000 - np.log(2) < sampler.log_mass[1] < sampler.log_mass[0] + 0.004
+    assert (
+        sampler.log_mass[0] < 2000 - np.log(2) < sampler.log_mass[1] < sampler.log_mass[0] + 0.004
+    )
     assert sampler.mass[1] == INF
-    assert Sampler(lambda x: (x * (1 - x)) ** -0.9, UNIT).unproved_mass == pytest.approx(0.0129, abs=2e-4)
+    assert Sampler(lambda x: (x * (1 - x)) ** -0.9, UNIT).unproved_mass == pytest.approx(
+        0.0129, abs=2e-4
+    )
     assert Sampler(lambda x: x**-1.01, (1, INF)).unproved_mass == pytest.approx(1e-3, rel=0.05)
 
 
@@ -191,7 +221,9 @@ def test_builtins_have_the_same_attributes(name):
     assert low < sampler.mass[0] < sampler.mass[1] < high
     _, trials = draw(pbrandom.default_rng(1), sampler, 10**6)
     assert stats.binomtest(10**6, trials, sampler.adoption_rate).pvalue > P_FLOOR
-    assert all(len(block.sample(np.random.default_rng(1), 3)[1]) == 3 for block in sampler.blocks[:6])
+    assert all(
+        len(block.sample(np.random.default_rng(1), 3)[1]) == 3 for block in sampler.blocks[:6]
+    )
 
 
 PLANE = [(None, None)] * 2
@@ -201,6 +233,11 @@ REFUSALS = {
     "negative tail": (lambda x: (1 + x**3 / 200) * bell(x), None, "negative at x = -"),
     "nan": (lambda x: np.sqrt(x) * bell(x), None, "NaN at x = -"),
     "nan in a sliver": (lambda x: np.sqrt((x - 0.7) ** 2 - 1e-9), UNIT, r"NaN at x = 0\.(69|70)"),
+    "nan in a sum of logs": (
+        lambda x: np.exp(np.log(x) + np.log(1 + np.exp(x)) - np.exp(x)),
+        (-0.001, 1000),
+        "NaN at x = -",
+    ),
     "zero": (lambda x: 0 * x, None, "zero throughout"),
     "zero in 2-D": (lambda x, y: (x > 2) * y, [UNIT] * 2, "zero throughout"),
     "one point": (lambda x: x == 0.25, UNIT, "isolated points"),

@@ -77,11 +77,29 @@ TRUTH = {
 TRUTH |= {name: getattr(mp, name) for name in ("sin", "cos", "tan")}
 TRUTH |= {f"arc{f}": getattr(mp, f"a{f}") for f in ("sin", "cos", "tan", "sinh", "cosh", "tanh")}
 CASES = [(name, (), truth) for name, truth in TRUTH.items()] + [("interp", (KNOTS,), polyline)]
-CASES += [("power", ((p,),), lambda x, p=p: x ** mpf(p)) for p in (2, 3, -1, -2, -3, 0.5, -0.9, 7.3, 400)]
-each_operation = pytest.mark.parametrize(("name", "numbers", "truth"), CASES, ids=[c[0] for c in CASES])
+CASES += [
+    ("power", ((p,),), lambda x, p=p: x ** mpf(p)) for p in (2, 3, -1, -2, -3, 0.5, -0.9, 7.3, 400)
+]
+each_operation = pytest.mark.parametrize(
+    ("name", "numbers", "truth"), CASES, ids=[c[0] for c in CASES]
+)
 
 BIG = sys.float_info.max
-EDGES = [0, 5e-324, 2.3e-308, 1e-170, 0.5, 1, 1 - 2**-53, 1.4616321449683623, 2, 709.8, 745.2, 1e170, BIG]
+EDGES = [
+    0,
+    5e-324,
+    2.3e-308,
+    1e-170,
+    0.5,
+    1,
+    1 - 2**-53,
+    1.4616321449683623,
+    2,
+    709.8,
+    745.2,
+    1e170,
+    BIG,
+]
 EDGES += [math.pi * k / 2 for k in (1, 2, 3, 1001)]
 NUMBERS = st.sampled_from(EDGES + [-x for x in EDGES]) | st.floats(-10, 10) | st.floats(-BIG, BIG)
 
@@ -89,7 +107,12 @@ NUMBERS = st.sampled_from(EDGES + [-x for x in EDGES]) | st.floats(-10, 10) | st
 @st.composite
 def interval_and_point(draw):
     x = float(draw(NUMBERS))
-    ends = st.just(x) | NUMBERS | st.sampled_from([-math.inf, math.inf]) | st.floats(-1, 1).map(lambda d: x + d)
+    ends = (
+        st.just(x)
+        | NUMBERS
+        | st.sampled_from([-math.inf, math.inf])
+        | st.floats(-1, 1).map(lambda d: x + d)
+    )
     others = draw(ends), draw(ends)
     return iv.between(min(x, *others), max(x, *others)), x
 
@@ -145,9 +168,14 @@ def test_slopes_enclose_difference_quotients(name, numbers, truth):
 
 def test_vector_paths_round_as_the_portable_one(cpu_path):
     values = np.array([*EDGES, *(-x for x in EDGES), np.inf, -np.inf])
-    a, b = (np.sort(np.random.default_rng(seed).choice(values, (2, 1, 999)), axis=0) for seed in (1, 2))
+    a, b = (
+        np.sort(np.random.default_rng(seed).choice(values, (2, 1, 999)), axis=0) for seed in (1, 2)
+    )
     with np.errstate(all="ignore"):
         for operation in iv.Interval.__mul__, iv.Interval.__add__:
-            singly = [operation(*(iv.Interval(x[..., [i]].copy()) for x in (a, b))).ends for i in range(999)]
+            singly = [
+                operation(*(iv.Interval(x[..., [i]].copy()) for x in (a, b))).ends
+                for i in range(999)
+            ]
             together = operation(iv.Interval(a), iv.Interval(b)).ends
             np.testing.assert_array_equal(together, np.concatenate(singly, axis=2))

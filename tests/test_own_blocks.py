@@ -17,7 +17,9 @@ from pbrandom.blocks import Ball, Block, Box, Curve, Region, ziggurat
 
 @pytest.fixture(scope="module")
 def example():
-    return SimpleNamespace(**runpy.run_path(Path(__file__).parents[1] / "examples" / "own_blocks.py"))
+    return SimpleNamespace(
+        **runpy.run_path(Path(__file__).parents[1] / "examples" / "own_blocks.py")
+    )
 
 
 def check(sampler, cdf, rate=None, view=lambda x: x):
@@ -30,7 +32,9 @@ def test_the_papers_layouts(example):
     check(example.half_normal, stats.halfnorm.cdf, np.sqrt(np.pi / 2) / example.half_normal.volume)
     in_u = tabulated(lambda u: 1 + np.sin(8 * np.pi * np.sin(np.pi * u / 2) ** 2), 0, 1)
     check(example.singular_beta, in_u, 2 / 3, lambda x: 2 / np.pi * np.arcsin(np.sqrt(x)))
-    marginal = mixture_cdf((2, stats.norm(0, 0.5**0.5)), (0.9953, stats.truncnorm(-9, 8**0.5, 2, 0.5**0.5)))
+    marginal = mixture_cdf(
+        (2, stats.norm(0, 0.5**0.5)), (0.9953, stats.truncnorm(-9, 8**0.5, 2, 0.5**0.5))
+    )
     check(example.mixture, marginal, 0.36437, lambda p: p[:, 1])
     assert example.singular_beta.volume == pytest.approx(1.5)
     assert example.mixture.adoption_rate == pytest.approx(0.36437, abs=2e-3)
@@ -38,10 +42,17 @@ def test_the_papers_layouts(example):
 
 
 def test_other_measure_spaces(example):
-    check(example.von_mises_fisher, tabulated(lambda z: np.exp(3 * z), -1, 1), view=lambda p: p[:, 2])
+    check(
+        example.von_mises_fisher, tabulated(lambda z: np.exp(3 * z), -1, 1), view=lambda p: p[:, 2]
+    )
     k = example.zipf_to_1023.rvs(100_000, 1).astype(int)
     shares = 1 / np.arange(1, 1024) ** 2
-    assert counts_p(np.bincount(k.clip(max=40))[1:], np.r_[shares[:39], shares[39:].sum()] / shares.sum()) > P_FLOOR
+    assert (
+        counts_p(
+            np.bincount(k.clip(max=40))[1:], np.r_[shares[:39], shares[39:].sum()] / shares.sum()
+        )
+        > P_FLOOR
+    )
     assert isinstance(example.zones[0], Block)
 
 
@@ -109,10 +120,30 @@ def test_the_papers_own_tops_count_as_touching(example):
         (lambda x: x, UNIT, [Box(UNIT, (0, 0.3)), Box(UNIT, (0.301, 1))], "gap"),
         (lambda x: x, UNIT, [Box((0, 0.5), UNIT), Box((0.501, 1), UNIT)], r"gap .* x = 0\.500"),
         (lambda x: np.exp(-x * x), None, [Box((-5, 5), UNIT)], "gap"),
-        (lambda x: 1 + np.exp(-(((x - 0.37) * 1e5) ** 2)), UNIT, [Box(UNIT, (0, 1.5))], r"gap .* x = 0\.3(69|7)"),
-        (lambda x: x, UNIT, [Box((0, 0.51), UNIT), Box((0.5, 1), UNIT)], r"blocks\[.\] overlap at x = 0\.50"),
-        (lambda x, y: x, [UNIT] * 2, [Box([UNIT] * 2, UNIT), Ball((0.5, 0.5), 0.01, (0.9, 2))], "overlap"),
-        (lambda x, y: y < x, [UNIT] * 2, [Region(lambda x, y: y < x, [UNIT] * 2, UNIT, 0.51)], r"area .* 0\.51.* about 0\.5"),
+        (
+            lambda x: 1 + np.exp(-(((x - 0.37) * 1e5) ** 2)),
+            UNIT,
+            [Box(UNIT, (0, 1.5))],
+            r"gap .* x = 0\.3(69|7)",
+        ),
+        (
+            lambda x: x,
+            UNIT,
+            [Box((0, 0.51), UNIT), Box((0.5, 1), UNIT)],
+            r"blocks\[.\] overlap at x = 0\.50",
+        ),
+        (
+            lambda x, y: x,
+            [UNIT] * 2,
+            [Box([UNIT] * 2, UNIT), Ball((0.5, 0.5), 0.01, (0.9, 2))],
+            "overlap",
+        ),
+        (
+            lambda x, y: y < x,
+            [UNIT] * 2,
+            [Region(lambda x, y: y < x, [UNIT] * 2, UNIT, 0.51)],
+            r"area .* 0\.51.* about 0\.5",
+        ),
     ],
 )
 def test_a_faulty_cover_is_refused(density, domain, blocks, message):

@@ -23,9 +23,15 @@ def plane():
 def test_each_run_is_a_child_of_the_seed(plane):
     seed = np.random.SeedSequence(5)
     for target in "normal", plane:
-        runs = [pbrandom.default_rng(child).pattern_block(target, RUN) for child in np.random.SeedSequence(5).spawn(3)]
+        runs = [
+            pbrandom.default_rng(child).pattern_block(target, RUN)
+            for child in np.random.SeedSequence(5).spawn(3)
+        ]
         for workers in 1, 2, 7, None:
-            np.testing.assert_array_equal(sample(target, 2 * RUN + 9, seed, workers=workers), np.concatenate(runs)[: 2 * RUN + 9])
+            np.testing.assert_array_equal(
+                sample(target, 2 * RUN + 9, seed, workers=workers),
+                np.concatenate(runs)[: 2 * RUN + 9],
+            )
     np.testing.assert_array_equal(sample(plane, (3, 4), 5), runs[0][:12].reshape(3, 4, 2))
     assert sample(plane, 0).shape == (0, 2)
 
@@ -40,7 +46,9 @@ def test_there_is_no_second_copy():
 
 def test_an_error_in_any_thread_reaches_the_caller():
     broken, filters = [], list(warnings.filters)
-    sampler = pbrandom.Sampler(lambda x: broken[0]["key"] if broken else stats.norm.pdf(x), certify=False)
+    sampler = pbrandom.Sampler(
+        lambda x: broken[0]["key"] if broken else stats.norm.pdf(x), certify=False
+    )
     assert sample(sampler, 8 * RUN, 1, workers=4).std() == pytest.approx(1, abs=0.01)
     broken.append({})
     with pytest.raises(KeyError):
@@ -52,7 +60,15 @@ def test_an_error_in_any_thread_reaches_the_caller():
 
 @pytest.mark.parametrize(
     ("size", "chunks"),
-    [(600_000, "auto"), (600_000, 250_001), (7, 3), ((300, 1000), (128, 400)), ((4, 5, 6), "auto"), ((), "auto"), (0, "auto")],
+    [
+        (600_000, "auto"),
+        (600_000, 250_001),
+        (7, 3),
+        ((300, 1000), (128, 400)),
+        ((4, 5, 6), "auto"),
+        ((), "auto"),
+        (0, "auto"),
+    ],
 )
 def test_dask_gives_the_same_values_whatever_its_chunks(plane, size, chunks):
     for target in "exponential", plane:
@@ -64,12 +80,19 @@ def test_dask_gives_the_same_values_whatever_its_chunks(plane, size, chunks):
 def test_the_sampler_is_in_the_graph_once(plane):
     graph = dict(dask_array(plane, 10**10, 1).dask)
     assert len(graph) > 1000
-    assert sum(task is plane or getattr(task, "value", None) is plane for task in graph.values()) == 1
+    assert (
+        sum(task is plane or getattr(task, "value", None) is plane for task in graph.values()) == 1
+    )
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_a_cluster_that_loses_a_worker_gives_the_same_result(plane):
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
     with LocalCluster(**options, silence_logs=50) as cluster, Client(cluster) as client:
         lazy = dask_array(plane, 24 * RUN, 7, chunks=RUN).persist()
         next(as_completed(client.futures_of(lazy)))

@@ -21,7 +21,12 @@ def test_a_long_tail_does_not_squeeze_the_body():
     ax = picture(Sampler(lambda x: 5000 - np.log1p(x * x), log=True))
     assert 6 < ax.get_xlim()[1] < 30
     assert ax.lines[-1].get_ydata().max() == pytest.approx(1 / np.pi, rel=0.01)
-    assert ax.get_legend_handles_labels()[1] == ["undecided blocks", "sure blocks", "draws", "density"]
+    assert ax.get_legend_handles_labels()[1] == [
+        "undecided blocks",
+        "sure blocks",
+        "draws",
+        "density",
+    ]
 
 
 def test_a_pole_does_not_flatten_the_rest():

@@ -49,53 +49,160 @@ COMPILED = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(lambda x: math.exp
 
 BLACK_BOXES = {
     "masked_with_a_pole": Case(masked, None, stats.gamma(0.5, 2).cdf, 0.98),
-    "piecewise": Case(lambda x: np.piecewise(x, [x < 1, x >= 1], [lambda t: t, lambda t: 2 - t]), (0, 2), stats.triang(0.5, 0, 2).cdf),
-    "vectorize_that_truncates": Case(lambda x: np.vectorize(lambda t: 0 if t < 1 else math.exp(-t))(x), (0, 40), stats.expon(1).cdf),
-    "tests_the_whole_batch": Case(lambda x: 0 * x if np.any(x > 700) else np.vectorize(float)(x), HALF, lambda x: (x / 700) ** 2, options={"max_blocks": 3000}),
+    "piecewise": Case(
+        lambda x: np.piecewise(x, [x < 1, x >= 1], [lambda t: t, lambda t: 2 - t]),
+        (0, 2),
+        stats.triang(0.5, 0, 2).cdf,
+    ),
+    "vectorize_that_truncates": Case(
+        lambda x: np.vectorize(lambda t: 0 if t < 1 else math.exp(-t))(x),
+        (0, 40),
+        stats.expon(1).cdf,
+    ),
+    "tests_the_whole_batch": Case(
+        lambda x: 0 * x if np.any(x > 700) else np.vectorize(float)(x),
+        HALF,
+        lambda x: (x / 700) ** 2,
+        options={"max_blocks": 3000},
+    ),
     "scalar_only": Case(scalar_only, None, stats.laplace.cdf),
     "quad": Case(by_quadrature, HALF, stats.expon.cdf, 0.98, options={"max_blocks": 1000}),
     "compiled": Case(COMPILED, HALF, stats.expon.cdf),
     "bessel": Case(special.k0, HALF, lambda x: 2 / np.pi * special.iti0k0(x)[1]),
     "spline": Case(SPLINE, None, tabulated(SPLINE, 0, 3)),
-    "narrow_bump": Case(lambda x: 1 + 1e4 * np.maximum(0, 1 - abs(x - 0.71234) * 2e4), UNIT, mixture_cdf((2, stats.uniform()), (1, stats.triang(0.5, 0.71229, 1e-4)))),
-    "named_needle": Case(lambda x: bell(x) + 1e9 * bell(x, 123.456, 1e-9), None, mixture_cdf((1, norm()), (1, norm(123.456, 1e-9))), options={"points": [123.456]}),
-    "far_kde": Case(KDE, None, mixture_cdf(*[(1, norm(d, KDE.covariance[0, 0] ** 0.5)) for d in DATA]), 0.98),
+    "narrow_bump": Case(
+        lambda x: 1 + 1e4 * np.maximum(0, 1 - abs(x - 0.71234) * 2e4),
+        UNIT,
+        mixture_cdf((2, stats.uniform()), (1, stats.triang(0.5, 0.71229, 1e-4))),
+    ),
+    "named_needle": Case(
+        lambda x: bell(x) + 1e9 * bell(x, 123.456, 1e-9),
+        None,
+        mixture_cdf((1, norm()), (1, norm(123.456, 1e-9))),
+        options={"points": [123.456]},
+    ),
+    "far_kde": Case(
+        KDE, None, mixture_cdf(*[(1, norm(d, KDE.covariance[0, 0] ** 0.5)) for d in DATA]), 0.98
+    ),
     "histogram": Case(HISTOGRAM, None, HISTOGRAM.cdf),
     "subclass": Case(Parabola(a=0, b=1), None, lambda x: x**3),
-    "bound_pdf": Case(stats.beta(0.1, 0.3, 5, 2).pdf, None, stats.beta(0.1, 0.3, 5, 2).cdf, 0.98, 1, (5 + 1e-10, 7 - 1e-10)),
+    "bound_pdf": Case(
+        stats.beta(0.1, 0.3, 5, 2).pdf,
+        None,
+        stats.beta(0.1, 0.3, 5, 2).cdf,
+        0.98,
+        1,
+        (5 + 1e-10, 7 - 1e-10),
+    ),
     "bound_logpdf": logged(norm(1e8, 1e-3).logpdf, None, norm(1e8, 1e-3).cdf),
     "unfrozen_with_args": Case(stats.gamma, None, stats.gamma(3).cdf, options={"args": (3,)}),
     "very_far_tail": Case(norm(), (-INF, -200), stats.truncnorm(-INF, -200).cdf),
     "inner_pole": Case(stats.dgamma(0.3, 7), None, stats.dgamma(0.3, 7).cdf, 0.98, 1),
     "frozen_2d": Case(stats.multivariate_normal([1e3, -1e3], COVARIANCE), None, SUM, 0.7),
-    "student_2d": Case(stats.multivariate_t([0, 0], COVARIANCE, 3), None, [(axis(0), stats.t(3).cdf)], 0.5),
-    "frozen_4d": Case(stats.multivariate_normal(np.arange(4), np.eye(4) + 0.3), None, [(axis(3), norm(3, 1.3**0.5).cdf)], 0.05),
-    "kde_2d": Case(KDE_2D, None, [(axis(1), mixture_cdf(*[(1, norm(d, KDE_2D.covariance[1, 1] ** 0.5)) for d in KDE_2D.dataset[1]]))], 0.7),
+    "student_2d": Case(
+        stats.multivariate_t([0, 0], COVARIANCE, 3), None, [(axis(0), stats.t(3).cdf)], 0.5
+    ),
+    "frozen_4d": Case(
+        stats.multivariate_normal(np.arange(4), np.eye(4) + 0.3),
+        None,
+        [(axis(3), norm(3, 1.3**0.5).cdf)],
+        0.05,
+    ),
+    "kde_2d": Case(
+        KDE_2D,
+        None,
+        [
+            (
+                axis(1),
+                mixture_cdf(
+                    *[(1, norm(d, KDE_2D.covariance[1, 1] ** 0.5)) for d in KDE_2D.dataset[1]]
+                ),
+            )
+        ],
+        0.7,
+    ),
     "grid": Case(GRID, None, [(axis(0), lambda x: x * x)], 0.9),
-    "rows": Case(lambda p: norm.pdf(p[:, 0]) * norm.pdf(p[:, 1], 0, 2), [(-9, 9)] * 2, [(axis(1), norm(0, 2).cdf)], 0.8),
-    "columns": Case(lambda p: norm.pdf(p[0]) * norm.pdf(p[1], 0, 2), [(-9, 9)] * 2, [(axis(1), norm(0, 2).cdf)], 0.8),
-    "scalar_2d": Case(lambda x, y: scalar_only(math.hypot(x, y)), None, [(radius, stats.gamma(2).cdf)], 0.5),
+    "rows": Case(
+        lambda p: norm.pdf(p[:, 0]) * norm.pdf(p[:, 1], 0, 2),
+        [(-9, 9)] * 2,
+        [(axis(1), norm(0, 2).cdf)],
+        0.8,
+    ),
+    "columns": Case(
+        lambda p: norm.pdf(p[0]) * norm.pdf(p[1], 0, 2),
+        [(-9, 9)] * 2,
+        [(axis(1), norm(0, 2).cdf)],
+        0.8,
+    ),
+    "scalar_2d": Case(
+        lambda x, y: scalar_only(math.hypot(x, y)), None, [(radius, stats.gamma(2).cdf)], 0.5
+    ),
 }
 if hasattr(stats, "Mixture"):
-    MIXTURE = stats.Mixture([stats.Normal(mu=-50, sigma=0.1), stats.Uniform(a=3, b=4)], weights=[0.3, 0.7])
+    MIXTURE = stats.Mixture(
+        [stats.Normal(mu=-50, sigma=0.1), stats.Uniform(a=3, b=4)], weights=[0.3, 0.7]
+    )
     BLACK_BOXES["new_classes"] = Case(MIXTURE, None, MIXTURE.cdf)
 
 # Formulas whose values in doubles are sound, and whose peaks are wide enough to be found.
-FORMULAS = """tiny_units logistic logistic_by_tanh gumbel lognormal levy very_heavy_tail student heavy_poles
-    pole_past_the_doubles inner_pole arcsine semicircle log_pole planck sinc_squared fejer two_decays
-    smooth_box double_well guarded_root staircase table polynomial fast_wave constant log_far_tail
-    log_softplus bumps_2d banana cauchy_2d funnel simplex petals""".split()
+FORMULAS = [
+    "tiny_units",
+    "logistic",
+    "logistic_by_tanh",
+    "gumbel",
+    "lognormal",
+    "levy",
+    "very_heavy_tail",
+    "student",
+    "heavy_poles",
+    "pole_past_the_doubles",
+    "inner_pole",
+    "arcsine",
+    "semicircle",
+    "log_pole",
+    "planck",
+    "sinc_squared",
+    "fejer",
+    "two_decays",
+    "smooth_box",
+    "double_well",
+    "guarded_root",
+    "staircase",
+    "table",
+    "polynomial",
+    "fast_wave",
+    "constant",
+    "log_far_tail",
+    "log_softplus",
+    "bumps_2d",
+    "banana",
+    "cauchy_2d",
+    "funnel",
+    "simplex",
+    "petals",
+]
 
 
 @each_case(BLACK_BOXES | {f"formula_{name}": (LINE | SPACE)[name] for name in FORMULAS})
 def test_black_box(case):
     sampler = case.sampler(certify=False)
     assert not sampler.certified
-    loose = Case(None, None, case.laws, min(case.adoption, 0.97 if sampler.ndim == 1 else 0.1), case.mass, case.between)
+    loose = Case(
+        None,
+        None,
+        case.laws,
+        min(case.adoption, 0.97 if sampler.ndim == 1 else 0.1),
+        case.mass,
+        case.between,
+    )
     (case if case in BLACK_BOXES.values() else loose).check(sampler)
 
 
-QUICK = [row for row in distcont if row[0] not in ("ksone", "kstwo", "levy_stable", "studentized_range", "vonmises")]
+QUICK = [
+    row
+    for row in distcont
+    if row[0] not in ("ksone", "kstwo", "levy_stable", "studentized_range", "vonmises")
+]
 
 
 @pytest.mark.parametrize(("name", "shapes"), [*QUICK[::5], ("levy", ()), ("invweibull", (10.58,))])
@@ -141,4 +248,6 @@ def test_evaluations_are_limited_and_the_cover_is_reproducible(domain):
 
     first = Sampler(counted, domain, certify=False)
     assert sum(sizes) <= 200_000
-    np.testing.assert_array_equal(first.rvs(99, 1), Sampler(counted, domain, certify=False).rvs(99, 1))
+    np.testing.assert_array_equal(
+        first.rvs(99, 1), Sampler(counted, domain, certify=False).rvs(99, 1)
+    )

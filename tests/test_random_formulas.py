@@ -61,7 +61,9 @@ def test_cover_holds_at_random_points(seed):
     def density(m, x):
         return (0.01 + abs(formula(m, x))) * m.exp(-sum(c * c for c in x) / 4)
 
-    sampler = pbrandom.Sampler(lambda *x: density(Doubles, x), [(-3, 3)] * ndim, certify=True, max_blocks=3000)
+    sampler = pbrandom.Sampler(
+        lambda *x: density(Doubles, x), [(-3, 3)] * ndim, certify=True, max_blocks=3000
+    )
     boxes = sampler._cover.boxes
     points = rng.uniform(-3, 3, (30, ndim))
     for point, log in zip(points, sampler._cover.density.log_at(points), strict=True):

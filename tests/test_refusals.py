@@ -31,9 +31,17 @@ MISTAKES = {
     "wrong shape": (lambda x: np.exp(-x * np.ones(3)), UNIT, r"shape \(3,\)"),
     "no sum over axes": (lambda v: np.exp(-v * v), [UNIT] * 2, r"shape \(2,\)"),
     "random": (lambda x: np.exp(-x * x) * NOISE.random(), None, "two answers"),
-    "random where the mass is": (lambda x: np.exp(-((x - 300) ** 2)) * (9 + NOISE.random()), None, "two answers"),
+    "random where the mass is": (
+        lambda x: np.exp(-((x - 300) ** 2)) * (9 + NOISE.random()),
+        None,
+        "two answers",
+    ),
     "stateful": (lambda x: x + next(COUNTER), UNIT, "two answers"),
-    "normalises its batch": (lambda x: (y := np.exp(-np.atleast_1d(x))) / y.sum(), UNIT, "two answers"),
+    "normalises its batch": (
+        lambda x: (y := np.exp(-np.atleast_1d(x))) / y.sum(),
+        UNIT,
+        "two answers",
+    ),
     "discrete": (stats.poisson(3), None, "discrete"),
     "pmf": (stats.binom(5, 0.5).pmf, None, "discrete"),
     "invalid parameters": (stats.norm(0, -1), None, "invalid"),
@@ -52,10 +60,14 @@ def test_mistake(density, domain, message, certify):
         Sampler(density, domain, certify=certify)
 
 
-@pytest.mark.parametrize("name", sorted(TRACED.keys() - {"one point", "negative in a sliver", "hopeless"}))
+@pytest.mark.parametrize(
+    "name", sorted(TRACED.keys() - {"one point", "negative in a sliver", "hopeless"})
+)
 def test_probing_refuses_what_proving_does(name):
     density, domain, message = TRACED[name]
-    cause = next((word for word in ("integrable", "zero", "negative", "NaN") if word in message), message)
+    cause = next(
+        (word for word in ("integrable", "zero", "negative", "NaN") if word in message), message
+    )
     with pytest.raises(DensityError, match=cause):
         Sampler(density, domain, certify=False)
 
@@ -92,7 +104,10 @@ def test_all_is_well_after_ctrl_c(after):
         return stats.norm.pdf(x)
 
     rng, sampler = pbrandom.default_rng(1), Sampler(interrupted, certify=False)
-    for call in lambda: Sampler(interrupted, certify=False), lambda: rng.pattern_block(sampler, 10**8, dtype="f4"):
+    for call in (
+        lambda: Sampler(interrupted, certify=False),
+        lambda: rng.pattern_block(sampler, 10**8, dtype="f4"),
+    ):
         fuse[0] = after
         with pytest.raises(KeyboardInterrupt):
             call()

@@ -21,14 +21,23 @@ from pbrandom.blocks import Box
 
 DATA = Path(__file__).parent / "data"
 MAKERS = {
-    "line": lambda: Sampler(lambda x: np.interp(x, [0, 1, 3], [1, 2, 0]) * x**-0.9 if x < 3 else 0, (0, None), max_blocks=400),
+    "line": lambda: Sampler(
+        lambda x: np.interp(x, [0, 1, 3], [1, 2, 0]) * x**-0.9 if x < 3 else 0,
+        (0, None),
+        max_blocks=400,
+    ),
     "plane": lambda: Sampler(lambda x, y: -(x * x - x * y + y * y), log=True, max_blocks=100),
     "builtin": lambda: pbrandom.builtin("gaussian_mixture_2d"),
 }
 
 
 def same(a, b):
-    assert (repr(a), a.domain, a.log_mass, a.unproved_mass) == (repr(b), b.domain, b.log_mass, b.unproved_mass)
+    assert (repr(a), a.domain, a.log_mass, a.unproved_mass) == (
+        repr(b),
+        b.domain,
+        b.log_mass,
+        b.unproved_mass,
+    )
     np.testing.assert_array_equal(a.rvs(20_000, 1), b.rvs(20_000, 1))
 
 
@@ -37,7 +46,11 @@ def test_round_trips(name, tmp_path):
     sampler = MAKERS[name]()
     sampler.save(tmp_path / "kept")
     assert os.listdir(tmp_path) == ["kept"]
-    for twin in pbrandom.load(tmp_path / "kept"), pickle.loads(pickle.dumps(sampler)), copy.deepcopy(sampler):
+    for twin in (
+        pbrandom.load(tmp_path / "kept"),
+        pickle.loads(pickle.dumps(sampler)),
+        copy.deepcopy(sampler),
+    ):
         same(sampler, twin)
     with np.load(tmp_path / "kept", allow_pickle=False) as plain:
         assert json.loads(plain["header"].tobytes())["version"] == 1
@@ -56,7 +69,9 @@ def test_a_traced_lambda_crosses_processes():
     np.testing.assert_array_equal(draws, [sampler.rvs(5, seed) for seed in (1, 2)])
 
 
-@pytest.mark.parametrize("density", [stats.gamma(0.5), stats.norm().pdf, np.vectorize(stats.norm.pdf)])
+@pytest.mark.parametrize(
+    "density", [stats.gamma(0.5), stats.norm().pdf, np.vectorize(stats.norm.pdf)]
+)
 def test_a_probed_sampler_needs_its_own_density(density, tmp_path):
     sampler, path = Sampler(density, certify=False, max_blocks=200), tmp_path / "probed.npz"
     sampler.save(path)
@@ -74,7 +89,9 @@ def test_own_blocks_cannot_be_saved(tmp_path):
     assert not os.listdir(tmp_path)
 
 
-@pytest.mark.parametrize("mishap", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])
+@pytest.mark.parametrize(
+    "mishap", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()]
+)
 def test_a_failed_save_leaves_the_old_file(mishap, tmp_path, monkeypatch):
     def fail(_):
         raise mishap
@@ -100,8 +117,13 @@ def npz(save=np.savez, **arrays):
 
 
 def with_huge_header():
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive, archive.open("header.npy", "w") as member:
-        np.lib.format.write_array_header_1_0(member, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)})
+    with (
+        zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive,
+        archive.open("header.npy", "w") as member,
+    ):
+        np.lib.format.write_array_header_1_0(
+            member, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)}
+        )
     return buffer.getvalue()
 
 
@@ -151,9 +173,17 @@ def test_c_never_trusts_a_file_with_a_forged_checksum(name, tmp_path):
         key = rng.choice(sorted(good))
         array = good[key].copy()
         if rng.random() < 0.3 or not array.size:
-            array = [array[:-1], array[:0], array.ravel(), np.concatenate([array] * 2), array.view(np.uint8)][rng.integers(5)]
+            array = [
+                array[:-1],
+                array[:0],
+                array.ravel(),
+                np.concatenate([array] * 2),
+                array.view(np.uint8),
+            ][rng.integers(5)]
         else:
-            array.view(np.uint8).flat[rng.integers(array.nbytes, size=3)] = rng.choice([0, 127, 255], 3)
+            array.view(np.uint8).flat[rng.integers(array.nbytes, size=3)] = rng.choice(
+                [0, 127, 255], 3
+            )
         try:
             with np.errstate(all="ignore"):
                 load_bytes(_archive.pack(header, good | {key: array}), tmp_path).rvs(3000, 1)

@@ -1,10 +1,10 @@
 """Functions as people write them are traced, and so proved, with no change of meaning."""
 
+import contextlib
 import dataclasses
 import functools
 import math
 import math as maths
-import contextlib
 import sys
 import threading
 import warnings
@@ -119,7 +119,7 @@ FIT = np.linalg.lstsq(DESIGN, RESPONSE)[0], np.linalg.inv(DESIGN.T @ DESIGN)
 
 def unpacks(v):
     x, y = v
-    return math.exp(-math.hypot(x, y) ** 2 / 2)
+    return math.exp(-(math.hypot(x, y) ** 2) / 2)
 
 
 def cauchy_likelihood(m):
@@ -138,9 +138,18 @@ STYLES = {
     "default_is_a_math_function": Case(lambda x, e=math.exp: e(-x), HALF, stats.expon.cdf),
     "math_function_itself": Case(math.sin, (0, math.pi), stats.anglit(math.pi / 2, 2).cdf),
     "ufunc": Case(special.erfc, HALF, tabulated(special.erfc, 0, 6)),
-    "vectorize": Case(np.vectorize(trapezoid), np.array([-1, 5]), stats.trapezoid(0.25, 0.75, 0, 4).cdf),
-    "list_of_functions": Case(lambda x: math.fsum(f(x) for f in TERMS), None, mixture_cdf((1, norm()), (1, norm(6)))),
-    "many_maxima": Case(lambda x: max(1 - abs(x - 2 * k) for k in range(20)), (0, 38), tabulated(lambda x: abs(x % 2 - 1), 0, 38), 0.98),
+    "vectorize": Case(
+        np.vectorize(trapezoid), np.array([-1, 5]), stats.trapezoid(0.25, 0.75, 0, 4).cdf
+    ),
+    "list_of_functions": Case(
+        lambda x: math.fsum(f(x) for f in TERMS), None, mixture_cdf((1, norm()), (1, norm(6)))
+    ),
+    "many_maxima": Case(
+        lambda x: max(1 - abs(x - 2 * k) for k in range(20)),
+        (0, 38),
+        tabulated(lambda x: abs(x % 2 - 1), 0, 38),
+        0.98,
+    ),
     "callable_object": Case(Well(2), (-math.pi, math.pi), stats.vonmises(2).cdf),
     "super": Case(DeeperWell(2).__call__, (-math.pi, math.pi), stats.vonmises(4).cdf),
     "logpdf_object": Case(Model(), None, stats.gamma(3, 0, 1 / 3).cdf),
@@ -148,18 +157,50 @@ STYLES = {
     "bound_pdf": Case(Triangle().pdf, (-1, 0.5), lambda x: 4 * x * x),
     "one_element_vector": Case(lambda v: helper(v[0]), [(None, None)], norm.cdf),
     "polynomial": Case(np.polynomial.Polynomial([0, 0, 3]), UNIT, lambda x: x**3),
-    "log_likelihood": logged(cauchy_likelihood, None, tabulated(lambda m: np.exp(np.interp(m, grid := np.linspace(2.5, 3.5, 4001), [cauchy_likelihood(g) - cauchy_likelihood(3) for g in grid])), 2.5, 3.5), 0.8),
+    "log_likelihood": logged(
+        cauchy_likelihood,
+        None,
+        tabulated(
+            lambda m: np.exp(
+                np.interp(
+                    m,
+                    grid := np.linspace(2.5, 3.5, 4001),
+                    [cauchy_likelihood(g) - cauchy_likelihood(3) for g in grid],
+                )
+            ),
+            2.5,
+            3.5,
+        ),
+        0.8,
+    ),
     "unpacking": Case(unpacks, None, SPHERICAL, 0.9),
     "quadratic_form": logged(lambda v: -0.5 * v @ PRECISION @ v, None, SUM, 0.9),
     "dot": logged(lambda v: -np.dot(v, np.dot(PRECISION, v)) / 2, PLANE, SUM, 0.9),
     "einsum": logged(lambda v: -np.einsum("...i,ij,...j", v, PRECISION, v) / 2, PLANE, SUM, 0.9),
-    "stacked": logged(lambda x, y: -np.array([x, y]).dot(PRECISION).dot([x, y]) / 2, None, SUM, 0.9),
+    "stacked": logged(
+        lambda x, y: -np.array([x, y]).dot(PRECISION).dot([x, y]) / 2, None, SUM, 0.9
+    ),
     "prod": Case(lambda v: np.prod(np.exp(-(v**2) / 2), axis=-1), PLANE, SPHERICAL, 0.9),
-    "norm": Case(lambda v: np.exp(-np.linalg.norm(v, axis=-1) ** 2 / 2), PLANE, SPHERICAL, 0.9),
-    "all": Case(lambda v: v[..., 0] * np.all(v > 0) * (np.abs(v).max() < 1), [(-2, 2)] * 2, [(axis(0), lambda x: x * x)], 0.9),
-    "counts_tests": Case(lambda v: np.sum(v > 0.5), [UNIT] * 2, [(axis(0), tabulated(lambda x: 0.5 + (x > 0.5), 0, 1))], 0.9),
+    "norm": Case(lambda v: np.exp(-(np.linalg.norm(v, axis=-1) ** 2) / 2), PLANE, SPHERICAL, 0.9),
+    "all": Case(
+        lambda v: v[..., 0] * np.all(v > 0) * (np.abs(v).max() < 1),
+        [(-2, 2)] * 2,
+        [(axis(0), lambda x: x * x)],
+        0.9,
+    ),
+    "counts_tests": Case(
+        lambda v: np.sum(v > 0.5),
+        [UNIT] * 2,
+        [(axis(0), tabulated(lambda x: 0.5 + (x > 0.5), 0, 1))],
+        0.9,
+    ),
     "rows": Case(lambda p: np.exp(-(p**2).sum(axis=1) / 2), PLANE, SPHERICAL, 0.9),
-    "regression": logged(lambda b: -0.5 * np.sum((RESPONSE - DESIGN @ b) ** 2), None, [(axis(1), norm(FIT[0][1], sqrt(FIT[1][1, 1])).cdf)], 0.9),
+    "regression": logged(
+        lambda b: -0.5 * np.sum((RESPONSE - DESIGN @ b) ** 2),
+        None,
+        [(axis(1), norm(FIT[0][1], sqrt(FIT[1][1, 1])).cdf)],
+        0.9,
+    ),
 }
 
 

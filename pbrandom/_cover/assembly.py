@@ -17,7 +17,13 @@ class LowAdoptionError(NoProofError):
 
 def check_not_zero(boxes: Boxes, example: Array) -> None:
     live = boxes.upper > -np.inf
-    if boxes.log_sure_mass == -np.inf and (boxes.stalled & (boxes.high - boxes.low <= 4 * np.spacing(np.abs(boxes.high)) + 1e-299).any(axis=1))[live].all():
+    if (
+        boxes.log_sure_mass == -np.inf
+        and (
+            boxes.stalled
+            & (boxes.high - boxes.low <= 4 * np.spacing(np.abs(boxes.high)) + 1e-299).any(axis=1)
+        )[live].all()
+    ):
         raise DensityError(
             f"the density is zero throughout its domain, as at {at(example)}"
             + ", but for isolated points; a discrete law needs Generator.choice" * bool(live.any())
@@ -39,7 +45,9 @@ def assemble(
     if max_blocks is not None:
         bounded = coarsen(bounded, estimated, tree, max_blocks - len(estimated))
         if len(bounded) + len(estimated) > max_blocks:
-            raise DensityError(f"the density's poles need more than {max_blocks} blocks; raise max_blocks")
+            raise DensityError(
+                f"the density's poles need more than {max_blocks} blocks; raise max_blocks"
+            )
     bounded.stalled[:], estimated.stalled[:] = False, True
     boxes = Boxes.join(bounded, estimated)
     if boxes.ndim == 1:
@@ -51,7 +59,8 @@ def assemble(
         raise LowAdoptionError(
             f"the adoption rate would be under {LEAST_ADOPTION:g} (about {cover.adoption_rate:.1g}); "
             f"the cover is loosest near {at(worst)}. "
-            + "At such a scale, the density may not be integrable. " * bool(extreme)
+            + "At such a scale, the density may not be integrable. "
+            * bool(extreme)
             + "Narrow the domain, raise max_blocks, change variables so that the mass lies along "
             "the axes, or use MCMC"
         )

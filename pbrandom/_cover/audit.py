@@ -24,10 +24,17 @@ def audit(cover: GivenCover, found: FoundCover | None) -> None:
     for shape in shapes.values():
         shape._check()
     count = int(np.clip(_WORK // len(shapes), 256, 2**16))
-    points = np.vstack([_in_blocks(list(shapes.values()), count // 2), *([_in_boxes(found, count)] if found else [])])
+    points = np.vstack(
+        [
+            _in_blocks(list(shapes.values()), count // 2),
+            *([_in_boxes(found, count)] if found else []),
+        ]
+    )
     for part in np.array_split(points, len(points) * len(shapes) // (4 * _CHUNK) + 1):
         bottoms, tops = np.transpose([shape._span(part) for shape in shapes.values()], (1, 0, 2))
-        order = np.argsort(np.where(tops > bottoms, bottoms, np.inf), axis=0)[: max(2, (tops > bottoms).sum(axis=0).max())]
+        order = np.argsort(np.where(tops > bottoms, bottoms, np.inf), axis=0)[
+            : max(2, (tops > bottoms).sum(axis=0).max())
+        ]
         bottoms, tops = np.take_along_axis(bottoms, order, 0), np.take_along_axis(tops, order, 0)
         _check_overlaps(part, bottoms, tops, np.array(list(shapes))[order])
         if len(shapes) == len(cover.blocks):

@@ -48,11 +48,15 @@ class Boxes:
     def new(low: Array, high: Array, lower: Any = -np.inf, upper: Any = np.inf) -> Boxes:
         n = len(low)
         bounds = np.full(n, lower), np.full(n, upper)
-        return Boxes(low, high, *bounds, log_sizes(low, high), np.zeros(n, np.intp), np.zeros(n, bool))
+        return Boxes(
+            low, high, *bounds, log_sizes(low, high), np.zeros(n, np.intp), np.zeros(n, bool)
+        )
 
     @staticmethod
     def join(*parts: Boxes) -> Boxes:
-        return Boxes(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+        return Boxes(
+            *map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True))
+        )
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -98,7 +102,11 @@ class Tree:
 
     def arrays(self) -> tuple[Indices, Array, Indices]:
         """Each node's axis, cut and left child. A leaf's child is 0."""
-        axes, cuts, lefts = np.zeros(self._size, np.intp), np.zeros(self._size), np.zeros(self._size, np.intp)
+        axes, cuts, lefts = (
+            np.zeros(self._size, np.intp),
+            np.zeros(self._size),
+            np.zeros(self._size, np.intp),
+        )
         for parents, *columns in self._cuts:
             axes[parents], cuts[parents], lefts[parents] = columns
         return axes, cuts, lefts

@@ -112,7 +112,10 @@ class FoundCover:
             else:
                 with stream.lock:
                     points, undecided = stream.propose(self.table.view, rows)
-                made, kept = len(points), _native.drop_rows(points, self._rejected(points, undecided))
+                made, kept = (
+                    len(points),
+                    _native.drop_rows(points, self._rejected(points, undecided)),
+                )
             if not direct:
                 with np.errstate(over="ignore", under="ignore"):
                     out[done : done + kept] = rows[:kept]
@@ -127,11 +130,18 @@ class FoundCover:
 
     def _overshoot(self, stream: Stream, rows: Array) -> tuple[int, int]:
         """Make more trials than are needed, then rewind the generator to the last that was."""
-        points = np.empty((min(int((len(rows) + 3) / max(self.adoption_rate, LEAST_ADOPTION)), SCRATCH), rows.shape[1]))
+        points = np.empty(
+            (
+                min(int((len(rows) + 3) / max(self.adoption_rate, LEAST_ADOPTION)), SCRATCH),
+                rows.shape[1],
+            )
+        )
         with stream.lock:
             checkpoint = stream.bit_generator.state
             points, undecided = stream.propose(self.table.view, points)
-            adopted = np.delete(np.arange(len(points)), self._rejected(points, undecided))[: len(rows)]
+            adopted = np.delete(np.arange(len(points)), self._rejected(points, undecided))[
+                : len(rows)
+            ]
             rows[: len(adopted)] = points[adopted]
             if len(adopted) == len(rows):
                 stream.bit_generator.state = checkpoint
@@ -161,7 +171,9 @@ class FoundCover:
                 "again with this point in points=, or write the density so that it can be traced"
             )
             with np.errstate(over="ignore", under="ignore"):
-                value, least, most = np.exp([max(low[i], min(high[i], lower[i])), lower[i], upper[i]])
+                value, least, most = np.exp(
+                    [max(low[i], min(high[i], lower[i])), lower[i], upper[i]]
+                )
             raise CoverError(
                 f"the density is {value:.6g} at {at(points[i])}, outside the bounds "
                 f"[{least:.6g}, {most:.6g}] of its block. {cure}"

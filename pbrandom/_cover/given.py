@@ -24,9 +24,13 @@ def checked_blocks(blocks: Any) -> tuple[Block, ...]:
         raise DensityError("blocks is empty; give at least one, or None to have them found")
     for i, block in enumerate(blocks):
         if not isinstance(block, Shape | Block):
-            raise TypeError(f"blocks[{i}] is a {type(block).__name__}; a block needs .volume and .sample(rng, n)")
+            raise TypeError(
+                f"blocks[{i}] is a {type(block).__name__}; a block needs .volume and .sample(rng, n)"
+            )
         if not 0 < block.volume < np.inf:
-            raise DensityError(f"blocks[{i}] has volume {block.volume}; it must be positive and finite")
+            raise DensityError(
+                f"blocks[{i}] has volume {block.volume}; it must be positive and finite"
+            )
     return blocks  # type: ignore[no-any-return]
 
 
@@ -103,7 +107,9 @@ class GivenCover:
         others = np.flatnonzero(np.isnan(heights))
         others = others[np.argsort(picks[others], kind="stable")]
         whole = len(others) == len(u)
-        for rows in np.split(others, np.flatnonzero(np.diff(picks[others])) + 1) if len(others) else []:
+        for rows in (
+            np.split(others, np.flatnonzero(np.diff(picks[others])) + 1) if len(others) else []
+        ):
             if isinstance(block := self.blocks[picks[rows[0]]], Shape):
                 points[rows], heights[rows], counted[rows] = block._place(u[rows])
                 whole = False

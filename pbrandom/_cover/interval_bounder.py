@@ -24,7 +24,9 @@ class IntervalBounder:
         if not len(boxes):
             return
         if self._formula.program.repeats and self._pilot_is_due(boxes):
-            self._tight = self._tightening_pays(boxes[np.arange(0, len(boxes), len(boxes) // PILOT | 1)])
+            self._tight = self._tightening_pays(
+                boxes[np.arange(0, len(boxes), len(boxes) // PILOT | 1)]
+            )
         self._rounds += 1
         lower, upper, suspect = self._formula.bounds(boxes.low, boxes.high, tight=self._tight)
         boxes.lower, boxes.upper = np.maximum(boxes.lower, lower), np.minimum(boxes.upper, upper)
@@ -81,28 +83,47 @@ class IntervalBounder:
         lower, upper = self._formula.enclosure(points)
         return ((upper - lower == np.inf) & (upper > -700)).reshape(2, -1).all(axis=0)
 
-    def _pinned(self, boxes: Boxes, pins: Any) -> tuple[Array, Array]:
+    def _pinned(self, boxes: Boxes, pins: Any, fractions: Array) -> tuple[Array, Array]:
         """Bounds with the axes of each row of `pins` held at a point; a column for each row."""
-        point = boxes.at(self._inside / 8 + 0.4375)
+        point = boxes.at(fractions)
         bounds = []
         # Together while they are few, to save calls, and apart when they are many, to save memory.
         for group in [pins] if len(boxes) < 4096 else pins[:, None]:
-            low, high = (np.where(group[:, None], point, end).reshape(-1, boxes.ndim) for end in (boxes.low, boxes.high))
+            low, high = (
+                np.where(group[:, None], point, end).reshape(-1, boxes.ndim)
+                for end in (boxes.low, boxes.high)
+            )
             bounds.append(self._formula.bounds(low, high, tight=self._tight)[:2])
-        lower, upper = (np.concatenate(ends).reshape(len(pins), -1).T for ends in zip(*bounds, strict=True))
+        lower, upper = (
+            np.concatenate(ends).reshape(len(pins), -1).T for ends in zip(*bounds, strict=True)
+        )
         return lower, upper
 
     def _rate_by_pinning(self, boxes: Boxes, widths: Array) -> Array:
         """The axis that, held at its middle, narrows the bound most; the widest on a tie."""
         each_axis = np.eye(boxes.ndim, dtype=bool)
-        lower, upper = self._pinned(boxes, each_axis)
         tie_break = 1e-6 * np.log(widths)
         if (boxes.upper == np.inf).any():  # then all are
             # An axis that is unbounded by itself holds a pole. Failing those, any that cures it.
-            holds_pole = self._pinned(boxes, ~each_axis)[1] == np.inf
-            cures = upper < np.inf
-            useful = np.where(holds_pole.any(axis=1, keepdims=True), holds_pole, cures | ~cures.any(axis=1, keepdims=True))
+            # Pins go near both ends, since in a box one double wide either may be the pole.
+            holds_pole, stays_unbounded = (
+                np.minimum(
+                    *(
+                        self._pinned(boxes, pins, u)[1]
+                        for u in (self._inside / 2, 1 - self._inside / 2)
+                    )
+                )
+                == np.inf
+                for pins in (~each_axis, each_axis)
+            )
+            cures = ~stays_unbounded
+            useful = np.where(
+                holds_pole.any(axis=1, keepdims=True),
+                holds_pole,
+                cures | ~cures.any(axis=1, keepdims=True),
+            )
             return np.where(useful, tie_break, -np.inf)
+        lower, upper = self._pinned(boxes, each_axis, self._inside / 8 + 0.4375)
         # Both ends count: pinned on a peak, only the lower bound moves. One that was zero gains
         # a fixed amount, or a box on an edge where the density vanishes would only be cut thinner.
         rise = np.nan_to_num(lower - boxes.lower[:, None], nan=0.0, posinf=1.0, neginf=0.0)

@@ -36,7 +36,9 @@ class LineBounder:
         def window(extra: int) -> tuple[Array, Array, Any]:
             start, stop = (np.clip(i, 0, len(survey.x) - 1) for i in (first - extra, last + extra))
             ends = extremes(start, stop).ends
-            return *ends.reshape(2, -1), np.searchsorted(plateaus, stop) - np.searchsorted(turns, start, "right")
+            return *ends.reshape(2, -1), np.searchsorted(plateaus, stop) - np.searchsorted(
+                turns, start, "right"
+            )
 
         # Monotone values nearly bound themselves. By a turn the margin is the range of those
         # around, and among several turns, which are noise or unresolved waves, of many more.
@@ -46,7 +48,10 @@ class LineBounder:
         least, most = (np.select(cases, [wide[i], close[i]], own[i]) for i in (0, 1))
         ratio = np.nan_to_num(np.exp(least - most))
         margin = np.select(cases, [1.5, 1.5], 0.2) * (1 - ratio) + LEAST_MARGIN
-        boxes.upper, boxes.lower = most + np.log1p(margin), most + np.log(np.maximum(ratio - margin, 0))
+        boxes.upper, boxes.lower = (
+            most + np.log1p(margin),
+            most + np.log(np.maximum(ratio - margin, 0)),
+        )
         for start, end in survey.poles:
             touching = (low <= end) & (high >= start)
             boxes.lower[touching], boxes.upper[touching] = -np.inf, np.inf
@@ -56,5 +61,7 @@ class LineBounder:
 
     def rate_axes(self, boxes: Boxes, cuts: Array, widths: Array) -> Array:
         poles = self._survey.poles
-        within = ((boxes.low >= poles[:, 0]) & (boxes.high <= poles[:, 1])).any(axis=1, keepdims=True)
+        within = ((boxes.low >= poles[:, 0]) & (boxes.high <= poles[:, 1])).any(
+            axis=1, keepdims=True
+        )
         return np.where(within, -np.inf, 0.0)

@@ -25,7 +25,7 @@ def split_off_poles(boxes: Boxes, log_at: LogDensity, floor: float) -> tuple[Box
     narrow = _narrow_axes(boxes[lost], spread, floor)
     wide = boxes[lost][~narrow.any(axis=1)]
     if log_sum(wide.log_volumes) > mass - 9 or narrow.any(axis=1).sum() > MAX_ZONES:
-        worst = (wide if len(wide) else boxes[lost])
+        worst = wide if len(wide) else boxes[lost]
         raise NoProofError(
             f"it has no useful bound near {at(worst.at(0.5)[worst.log_volumes.argmax()])}, where it "
             "overflows, cancels, or has a pole that is neither a point nor along the axes"
@@ -47,7 +47,10 @@ def _spread(boxes: Boxes) -> Array:
     weights = np.exp(boxes.lower + boxes.log_size - boxes.log_sure_mass)
     if not weights.sum() > 0:
         return np.zeros(boxes.ndim)
-    low, high = (np.quantile(ends, q, axis=0, weights=weights, method="inverted_cdf") for ends, q in ((boxes.low, 0.05), (boxes.high, 0.95)))
+    low, high = (
+        np.quantile(ends, q, axis=0, weights=weights, method="inverted_cdf")
+        for ends, q in ((boxes.low, 0.05), (boxes.high, 0.95))
+    )
     return high - low  # type: ignore[no-any-return]
 
 
@@ -70,17 +73,29 @@ def _around_poles(zones: Boxes, narrow: Any, boxes: Boxes) -> tuple[Boxes, Any, 
         # Rounding leaves a ragged edge, so zones that nearly touch are one run.
         apart = low[1:] - reach[:-1] > 8 * (zones.high[rows, axis] - low)[1:]
         start, end = low[np.r_[True, apart]], reach[np.r_[apart, True]]
-        cases = [(start <= 0) & (end >= 0), start == boxes.low[:, axis].min(), end == boxes.high[:, axis].max()]
-        poles[rows, axis] = np.select(cases, [0, start, end], start + (end - start) / 2)[np.r_[0, np.cumsum(apart)]]
+        cases = [
+            (start <= 0) & (end >= 0),
+            start == boxes.low[:, axis].min(),
+            end == boxes.high[:, axis].max(),
+        ]
+        poles[rows, axis] = np.select(cases, [0, start, end], start + (end - start) / 2)[
+            np.r_[0, np.cumsum(apart)]
+        ]
 
-        across = np.flatnonzero(narrow[:, axis] & (zones.low[:, axis] < poles[:, axis]) & (poles[:, axis] < zones.high[:, axis]))
+        across = np.flatnonzero(
+            narrow[:, axis]
+            & (zones.low[:, axis] < poles[:, axis])
+            & (poles[:, axis] < zones.high[:, axis])
+        )
         rows = np.r_[np.arange(len(zones)), across]
         zones, narrow, poles, count = zones[rows], narrow[rows], poles[rows], len(zones)
         zones.high[across, axis] = zones.low[count:, axis] = poles[across, axis]
     return Boxes.new(zones.low, zones.high), narrow, poles
 
 
-def _like_their_neighbours(zones: Boxes, narrow: Any, poles: Array, bounded: Boxes) -> tuple[Boxes, Any, Array]:
+def _like_their_neighbours(
+    zones: Boxes, narrow: Any, poles: Array, bounded: Boxes
+) -> tuple[Boxes, Any, Array]:
     """Divide each zone that is a whole face as the boxes beside it are, to follow the law along it."""
     faces = narrow.sum(axis=1) == 1
     if zones.ndim == 1 or not faces.any():
@@ -93,13 +108,17 @@ def _like_their_neighbours(zones: Boxes, narrow: Any, poles: Array, bounded: Box
         sheet.low[:, axis], sheet.high[:, axis] = low[axis], high[axis]
         low, high = np.maximum(sheet.low, low), np.minimum(sheet.high, high)
         overlap = (low < high).all(axis=1)
-        parts.append(Boxes.new(low[overlap], high[overlap]) if overlap.any() else zones[np.array([row])])
+        parts.append(
+            Boxes.new(low[overlap], high[overlap]) if overlap.any() else zones[np.array([row])]
+        )
         parents.append(np.full(len(parts[-1]), row))
     rows = np.concatenate(parents)
     return Boxes.join(*parts), narrow[rows], poles[rows]
 
 
-def _estimate(zones: Boxes, narrow: Any, poles: Array, spread: Array, log_at: LogDensity, mass: float) -> Array:
+def _estimate(
+    zones: Boxes, narrow: Any, poles: Array, spread: Array, log_at: LogDensity, mass: float
+) -> Array:
     """Each zone's mean log density, if the mass within t of its pole goes as t ** exponent."""
     if not len(zones):
         return zones.upper
@@ -115,9 +134,14 @@ def _estimate(zones: Boxes, narrow: Any, poles: Array, spread: Array, log_at: Lo
     means = []
     for power in 1, 2, 3:
         points = np.where(narrow, poles + outward * step[:, None] ** power, zones.at(u))
-        logs = np.nan_to_num(log_at(points.reshape(-1, zones.ndim)), nan=-np.inf, posinf=1e300, neginf=-np.inf)
+        logs = np.nan_to_num(
+            log_at(points.reshape(-1, zones.ndim)), nan=-np.inf, posinf=1e300, neginf=-np.inf
+        )
         means.append(np.logaddexp.reduce(logs.reshape(len(u), -1)) - np.log(len(u)))
-    exponent, later = (np.nan_to_num(count + (b - a) / np.log(step), nan=1, posinf=1, neginf=1) for a, b in zip(means, means[1:], strict=False))
+    exponent, later = (
+        np.nan_to_num(count + (b - a) / np.log(step), nan=1, posinf=1, neginf=1)
+        for a, b in zip(means, means[1:], strict=False)
+    )
 
     reach = np.log(np.where(narrow, far, zones.high - zones.low)).sum(axis=1)
     scale = means[0] + (count - exponent) * np.log(step) + reach
@@ -130,5 +154,11 @@ def _estimate(zones: Boxes, narrow: Any, poles: Array, spread: Array, log_at: Lo
     if diverges.any():
         worst = np.flatnonzero(diverges)[masses[diverges].argmax()]
         where = np.where(narrow, poles, zones.at(0.5))[worst]
-        raise not_integrable(f"it grows like distance ** {exponent[worst] - count[worst]:.3g} toward {at(where)}")
+        growth = (
+            f"it grows like distance ** {exponent[worst] - count[worst]:.3g} toward {at(where)}"
+        )
+        raise not_integrable(
+            growth
+            + ", unsteadily, so its mass there is infinite or unknowable" * bool(drifts[worst])
+        )
     return masses - zones.log_size  # type: ignore[no-any-return]

@@ -26,7 +26,11 @@ _TIERS = {250e-6: 140_000, 1.6e-3: 18_000, 8e-3: 4000, 50e-3: 1000}
 
 
 def probed_cover(
-    functions: list[Function], described: Described, domain: Array, hints: Array, max_blocks: int | None
+    functions: list[Function],
+    described: Described,
+    domain: Array,
+    hints: Array,
+    max_blocks: int | None,
 ) -> FoundCover:
     """An object's `pdf` is tried if its `logpdf` fails."""
     if len(functions) > 1:
@@ -42,8 +46,12 @@ def probed_cover(
         probe = _on_a_line if len(domain) == 1 else _in_space
         while True:
             form = function.batch_form
-            bounded, estimated, tree = probe(function, domain, hints, landmarks, described.is_family, evaluations, max_blocks)
-            cover = assemble(function, domain, bounded, estimated, tree, max_blocks, certified=False)
+            bounded, estimated, tree = probe(
+                function, domain, hints, landmarks, described.is_family, evaluations, max_blocks
+            )
+            cover = assemble(
+                function, domain, bounded, estimated, tree, max_blocks, certified=False
+            )
             # Until now the function was compared with itself at points where it may have been 0.
             function.learn_batches(cover.typical_points(13))
             if form is None or function.batch_form == form:
@@ -81,11 +89,24 @@ def _zero(example: Array) -> DensityError:
 
 
 def _on_a_line(
-    function: Function, domain: Array, hints: Array, landmarks: Array, is_family: bool, evaluations: int, max_blocks: int | None
+    function: Function,
+    domain: Array,
+    hints: Array,
+    landmarks: Array,
+    is_family: bool,
+    evaluations: int,
+    max_blocks: int | None,
 ) -> tuple[Boxes, Boxes, Tree]:
     survey = Survey(function, domain)
     if is_family:
-        survey.walk_out(np.unique(survey.inside(np.r_[landmarks[:, 0], function.examples[:1, 0][len(landmarks) > 2 :]])), min(evaluations // 4, 4000))
+        survey.walk_out(
+            np.unique(
+                survey.inside(
+                    np.r_[landmarks[:, 0], function.examples[:1, 0][len(landmarks) > 2 :]]
+                )
+            ),
+            min(evaluations // 4, 4000),
+        )
     else:
         survey.sweep(int(evaluations * 0.63))
         survey.add(landmarks[:, 0])
@@ -107,7 +128,11 @@ def _on_a_line(
     live = np.flatnonzero(survey.logs > -np.inf)
     ends = np.r_[survey.low, survey.x, survey.high][[live[0], live[-1] + 2]]
     near_pole = np.r_[ends, survey.poles.ravel()]
-    ends = np.where(np.abs(ends - [survey.low, survey.high]) < 1e-9 * (last - first), [survey.low, survey.high], [near_pole.min(), near_pole.max()])
+    ends = np.where(
+        np.abs(ends - [survey.low, survey.high]) < 1e-9 * (last - first),
+        [survey.low, survey.high],
+        [near_pole.min(), near_pole.max()],
+    )
     tree, root = Tree(), Boxes.new(ends[:1, None], ends[1:, None], upper=0.0)
     cutter = Cutter(np.array([max(abs(first), abs(last), NARROWEST)]), NARROWEST, np.zeros(1))
     boxes = subdivide(root, np.zeros(1, np.intp), np.array([5]), cutter, tree)
@@ -133,10 +158,18 @@ def _check_fades(survey: Survey, boxes: Boxes, ends: Array, open_sides: Array) -
 
 
 def _in_space(
-    function: Function, domain: Array, hints: Array, landmarks: Array, is_family: bool, evaluations: int, max_blocks: int | None
+    function: Function,
+    domain: Array,
+    hints: Array,
+    landmarks: Array,
+    is_family: bool,
+    evaluations: int,
+    max_blocks: int | None,
 ) -> tuple[Boxes, Boxes, Tree]:
     ndim = len(domain)
-    evaluations *= (2 if function.batch_form is None else 5) * min(ndim - 1, 2) if evaluations > 20_000 else 1
+    evaluations *= (
+        (2 if function.batch_form is None else 5) * min(ndim - 1, 2) if evaluations > 20_000 else 1
+    )
     check_rays(domain, function.examples[0], function.logs, 1e100)
     cloud = Cloud(function, domain)
     cloud.explore(np.vstack([hints, landmarks]), min(evaluations // 4, 80_000))
@@ -150,7 +183,13 @@ def _in_space(
     while True:
         ends = np.where(np.isinf(domain), hull + width * reach * [-1, 1], domain)
         tree = Tree()
-        cutter = Cutter(np.where(np.isinf(domain).any(axis=1), 4 * core + 1e-15 * width[:, 0], np.diff(ends)[:, 0]), NARROWEST, np.clip(0, *hull.T))
+        cutter = Cutter(
+            np.where(
+                np.isinf(domain).any(axis=1), 4 * core + 1e-15 * width[:, 0], np.diff(ends)[:, 0]
+            ),
+            NARROWEST,
+            np.clip(0, *hull.T),
+        )
         bounder = SpaceBounder(cloud, tree, ends)
         boxes = _refine_and_audit(bounder, cutter, tree, ends, limit, evaluations // 40)
         heavy = _mass_outside(cloud, boxes, inner) & np.isinf(domain)
@@ -158,22 +197,32 @@ def _in_space(
         if not leaks.any():
             break
         if reach[leaks].max() > 1e20 or (reach[heavy] > 10).any():
-            corner = np.where(leaks.any(axis=1), np.where(leaks[:, 1], ends[:, 1], ends[:, 0]), hull.mean(axis=1))
+            corner = np.where(
+                leaks.any(axis=1), np.where(leaks[:, 1], ends[:, 1], ends[:, 0]), hull.mean(axis=1)
+            )
             raise not_integrable(f"it still has mass at {at(corner)}, as far as probing reaches")
         inner = np.where(leaks, ends, inner)
-        reach[leaks] = np.select([reach[leaks] < edge for edge in (1, 10, 100)], [2.0, 16.0, 1e4], 1e30)
+        reach[leaks] = np.select(
+            [reach[leaks] < edge for edge in (1, 10, 100)], [2.0, 16.0, 1e4], 1e30
+        )
 
     if boxes.log_sure_mass > log_sum(boxes.log_volumes) - 9:
         _check_summit(cloud, boxes)
     _widen_fringes(boxes)
     # A box that has shrunk to the last doubles of a face, and still has mass, lies on a pole.
-    spent = boxes.high - boxes.low <= 2 * np.maximum(np.spacing(np.maximum(-boxes.low, boxes.high)), NARROWEST)
+    spent = boxes.high - boxes.low <= 2 * np.maximum(
+        np.spacing(np.maximum(-boxes.low, boxes.high)), NARROWEST
+    )
     on_pole = (spent & ((boxes.low == domain[:, 0]) | (boxes.high == domain[:, 1]))).any(axis=1)
     boxes.lower[on_pole], boxes.upper[on_pole] = -np.inf, np.inf
-    return *split_off_poles(boxes[boxes.upper > -np.inf], lambda x: cloud.evaluate(x)[1], NARROWEST), tree
+    return *split_off_poles(
+        boxes[boxes.upper > -np.inf], lambda x: cloud.evaluate(x)[1], NARROWEST
+    ), tree
 
 
-def _refine_and_audit(bounder: SpaceBounder, cutter: Cutter, tree: Tree, ends: Array, limit: int, n: int) -> Boxes:
+def _refine_and_audit(
+    bounder: SpaceBounder, cutter: Cutter, tree: Tree, ends: Array, limit: int, n: int
+) -> Boxes:
     boxes = Boxes.new(*ends.T[:, None])
     bounder.bound(boxes)
     clean = 0
@@ -214,7 +263,9 @@ def _mass_outside(cloud: Cloud, boxes: Boxes, inner: Array) -> Array:
     heaviest = boxes[np.argsort(-boxes.log_volumes)[:8192]]
     middles, logs = cloud.evaluate(heaviest.at(0.5))
     masses = np.exp(logs + heaviest.log_size - log_sum(logs + heaviest.log_size))
-    return np.column_stack([masses @ (middles < inner[:, 0]), masses @ (middles > inner[:, 1])]) > 1e-3
+    return (
+        np.column_stack([masses @ (middles < inner[:, 0]), masses @ (middles > inner[:, 1])]) > 1e-3
+    )
 
 
 def _widen_fringes(boxes: Boxes) -> None:

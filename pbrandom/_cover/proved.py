@@ -35,24 +35,38 @@ def proved_cover(
         found = attempt(graph, log, domain, max_blocks)
         check_tails(found.tails, found.mass)
         estimated = Boxes.join(found.poles, found.tails)
-        return assemble(found.formula, domain, found.boxes, estimated, found.tree, max_blocks, certified=True)
+        return assemble(
+            found.formula, domain, found.boxes, estimated, found.tree, max_blocks, certified=True
+        )
 
 
 class _Attempt:
     """Refinement out to `reach` on infinite sides, and to within `floor` of a pole at zero."""
 
-    def __init__(self, graph: Graph, log: bool, domain: Array, max_blocks: int | None, reach: float, floor: float) -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        log: bool,
+        domain: Array,
+        max_blocks: int | None,
+        reach: float,
+        floor: float,
+    ) -> None:
         infinite = np.isinf(domain)
         finite = np.abs(np.where(infinite, 0, domain)).max(axis=1, keepdims=True)
-        low, high = np.where(infinite, np.sign(domain) * np.maximum(reach, np.minimum(1e11 * finite, 1e303)), domain).T
+        low, high = np.where(
+            infinite, np.sign(domain) * np.maximum(reach, np.minimum(1e11 * finite, 1e303)), domain
+        ).T
         self.formula = formula = Formula(graph, log, low, high, floor)
         examples = ordinary_points(domain, 32)
         formula.log_at(examples, least=-745)
         if reach == FARTHEST:
-            check_rays(domain, examples[0], formula.log_magnitude)
+            check_rays(domain, examples[0], formula.least_log)
 
         self.tree, root = Tree(), Boxes.new(low[None], high[None])
-        cutter = Cutter(np.where(infinite.any(axis=1), 1.0, high - low), floor, np.clip(0, low, high))
+        cutter = Cutter(
+            np.where(infinite.any(axis=1), 1.0, high - low), floor, np.clip(0, low, high)
+        )
         if len(domain) == 1:
             root.upper[:] = 0  # not yet known to hold a pole
             boxes = subdivide(root, np.zeros(1, np.intp), np.array([7]), cutter, self.tree)
@@ -98,23 +112,49 @@ def _on_a_line(graph: Graph, log: bool, domain: Array, max_blocks: int | None) -
         return nearer
 
 
+def _mass_further_out(found: _Attempt, everywhere: Formula) -> bool:
+    """Whether the density comes back past the reach, on a line along an axis through its bulk."""
+    start = found.boxes.at(0.5)[(found.boxes.lower + found.boxes.log_size).argmax()]
+    distances = np.geomspace(1e-3, FARTHEST, 1200)
+    x = np.r_[-distances, distances]
+    for axis in np.flatnonzero(
+        (everywhere.low < found.formula.low) | (everywhere.high > found.formula.high)
+    ):
+        points = np.tile(start, (len(x), 1))
+        points[:, axis] = np.clip(start[axis] + x, everywhere.low[axis], everywhere.high[axis])
+        masses = everywhere.least_log(points) + np.log(np.abs(points[:, axis] - start[axis]))
+        beyond = (points[:, axis] < found.formula.low[axis]) | (
+            points[:, axis] > found.formula.high[axis]
+        )
+        if masses[beyond].max(initial=-np.inf) > masses[~beyond].max() + NEGLIGIBLE:
+            return True
+    return False
+
+
 def _in_space(graph: Graph, log: bool, domain: Array, max_blocks: int | None) -> _Attempt:
     """Above 1-D, look further out and closer in only while the mass there matters."""
     everywhere = Formula(graph, log, *np.clip(domain, -FARTHEST, FARTHEST).T, 1e-60)
     if np.isinf(domain).any():
         examples = ordinary_points(domain, 32)
         everywhere.log_at(examples, least=-745)
-        check_rays(domain, examples[0], everywhere.log_magnitude)
+        check_rays(domain, examples[0], everywhere.least_log)
     reach = _least_reach(graph)
     floor = max(NARROWEST, 1e-60 * min(1, np.diff(domain).min(), 1e30 / reach))
     found = _Attempt(graph, log, domain, max_blocks, reach, floor)
     for reach, floor in (1e100, 1e-140), (FARTHEST, NARROWEST):
-        if found.log_left < found.mass + NEGLIGIBLE:
+        if found.log_left < found.mass + NEGLIGIBLE and not _mass_further_out(found, everywhere):
             break
         if reach < FARTHEST and found.log_left == np.inf:
             continue
         try:
-            found = _Attempt(graph, log, domain, max_blocks, max(reach, _least_reach(graph)), min(floor, found.formula.floor))
+            found = _Attempt(
+                graph,
+                log,
+                domain,
+                max_blocks,
+                max(reach, _least_reach(graph)),
+                min(floor, found.formula.floor),
+            )
         except NoProofError:
             break
     return found

@@ -40,14 +40,18 @@ class Cutter:
         cuts = low + (high - low) / 2
         if (spanning := far > 4 * near).any():
             unit, unbounded = (np.broadcast_to(a, low.shape)[spanning] for a in (unit, unbounded))
-            cuts[spanning] = np.sign(cuts[spanning]) * self._magnitudes(near[spanning], far[spanning], unit, unbounded)
+            cuts[spanning] = np.sign(cuts[spanning]) * self._magnitudes(
+                near[spanning], far[spanning], unit, unbounded
+            )
         usable = (cuts - low >= NARROWEST) & (high - cuts >= NARROWEST)
         return np.where(usable, cuts, np.nan)
 
     def _magnitudes(self, near: Array, far: Array, unit: Array, unbounded: Any) -> Array:
         # Toward zero, cuts first halve and then quicken, to reach any scale in a few steps.
         ratio = far / unit
-        inward = np.where(unbounded, np.minimum(ratio, 0.5), np.where(ratio > 2**-6, 0.5, ratio**0.25))
+        inward = np.where(
+            unbounded, np.minimum(ratio, 0.5), np.where(ratio > 2**-6, 0.5, ratio**0.25)
+        )
         from_zero = np.where(ratio > 4, np.sqrt(far) * np.sqrt(unit), far * inward)
         from_zero = np.maximum(from_zero, np.where(unbounded, self.floor, NARROWEST))
         return np.where(near == 0, from_zero, np.sqrt(np.maximum(near, 0)) * np.sqrt(far))
@@ -95,7 +99,9 @@ def refine(boxes: Boxes, bounder: Bounder, cutter: Cutter, tree: Tree, budget: B
     return boxes
 
 
-def _choose(boxes: Boxes, gaps: Array, mass: float, count: int, budget: Budget) -> tuple[Indices, Indices]:
+def _choose(
+    boxes: Boxes, gaps: Array, mass: float, count: int, budget: Budget
+) -> tuple[Indices, Indices]:
     """Which boxes to cut, and how many times over."""
     unbounded = np.flatnonzero(gaps == np.inf)
     if len(unbounded) > MAX_UNBOUNDED:
@@ -105,7 +111,9 @@ def _choose(boxes: Boxes, gaps: Array, mass: float, count: int, budget: Budget) 
         )
     if len(unbounded):  # poles come first, since their surroundings will need boxes too
         spare = (256 if boxes.ndim == 1 else 64) / len(unbounded)
-        return unbounded, np.full(len(unbounded), int(np.clip(np.log2(spare), 1, 6 if boxes.ndim == 1 else 3)))
+        return unbounded, np.full(
+            len(unbounded), int(np.clip(np.log2(spare), 1, 6 if boxes.ndim == 1 else 3))
+        )
 
     total, room = log_sum(gaps), budget.boxes - count
     enough = mass + np.log(budget.tolerance if count < budget.ample else 0.25)
@@ -117,19 +125,27 @@ def _choose(boxes: Boxes, gaps: Array, mass: float, count: int, budget: Budget) 
         threshold = max(threshold - 3, 2 * (enough - 0.3 - log_sum(gaps / 2)) + 0.7)
     # While a few loose bounds dwarf the rest, the mean picks too few to be worth a round.
     least = min(max(96 if boxes.ndim == 1 else 256, count // 16), count // 2 + 16)
-    wanted = max(int((gaps >= threshold).sum()), min(least, int((gaps > enough - np.log(budget.boxes)).sum())), 1)
+    wanted = max(
+        int((gaps >= threshold).sum()),
+        min(least, int((gaps > enough - np.log(budget.boxes)).sum())),
+        1,
+    )
     wanted = min(wanted, room)
     chosen = np.argpartition(-gaps, wanted - 1)[:wanted]
     depths = np.ones(wanted, np.intp)
     if boxes.ndim == 1:
-        depths = np.clip(np.nan_to_num((gaps[chosen] - threshold) / np.log(4) + 1), 1, 3).astype(np.intp)
+        depths = np.clip(np.nan_to_num((gaps[chosen] - threshold) / np.log(4) + 1), 1, 3).astype(
+            np.intp
+        )
         depths[:] = 3 if total > mass + 3 else depths
         if (2**depths - 1).sum() > room:
             depths[:] = 1
     return chosen, depths
 
 
-def _cut(boxes: Boxes, depths: Indices, bounder: Bounder, cutter: Cutter, tree: Tree) -> tuple[Boxes, Boxes]:
+def _cut(
+    boxes: Boxes, depths: Indices, bounder: Bounder, cutter: Cutter, tree: Tree
+) -> tuple[Boxes, Boxes]:
     """The parts, and the boxes that proved not worth cutting."""
     cuts = cutter.all_cuts(boxes)
     ratings = bounder.rate_axes(boxes, cuts, cutter.widths(boxes))

@@ -16,7 +16,9 @@ def stencil(ndim: int) -> Array:
     """The middle, the middle of each face, and all the corners or a few, in the unit cube."""
     faces = 0.5 + np.vstack([-np.eye(ndim), np.eye(ndim)]) / 2
     corners = np.array(list(itertools.product([0.0, 1.0], repeat=ndim)))
-    return np.vstack([np.full(ndim, 0.5), faces, corners if ndim <= 5 else corners[:: len(corners) // 3 - 1][:4]])
+    return np.vstack(
+        [np.full(ndim, 0.5), faces, corners if ndim <= 5 else corners[:: len(corners) // 3 - 1][:4]]
+    )
 
 
 def _parabola(left: Array, middle: Array, right: Array) -> tuple[Array, Array, Array]:
@@ -39,13 +41,20 @@ class SpaceBounder:
         self._stencil = stencil(len(root))
         self._spill = np.full(root.shape, -np.inf)  # the most mass, in logs, seen past each face
         self._variation = np.empty((0, len(root)))  # by node and axis
-        self._points, self._logs, self._owners = cloud.points[:0], cloud.logs[:0], np.empty(0, np.intp)
+        self._points, self._logs, self._owners = (
+            cloud.points[:0],
+            cloud.logs[:0],
+            np.empty(0, np.intp),
+        )
         self._witness(cloud.points, cloud.logs)
 
     def _witness(self, points: Array, logs: Array) -> None:
         """Remember evaluations, for whichever boxes come to hold them."""
         inside = ((points >= self._root[:, 0]) & (points <= self._root[:, 1])).all(axis=1)
-        self._points, self._logs = np.vstack([self._points, points[inside]]), np.r_[self._logs, logs[inside]]
+        self._points, self._logs = (
+            np.vstack([self._points, points[inside]]),
+            np.r_[self._logs, logs[inside]],
+        )
         self._owners = np.r_[self._owners, np.zeros(inside.sum(), np.intp)]
 
     def _rows_of(self, boxes: Boxes, nodes: Indices) -> Indices:
@@ -77,7 +86,9 @@ class SpaceBounder:
             top = best.copy()
             top[:, axis] = line[1, :, axis] + _parabola(*logs)[2] * (high - low)[:, axis] / 2
             top, top_log = self._evaluate(top[None])
-            best, most = _highest(np.concatenate([best[None], line, top]), np.vstack([most, logs, top_log]))
+            best, most = _highest(
+                np.concatenate([best[None], line, top]), np.vstack([most, logs, top_log])
+            )
         return best, most
 
     def bound(self, boxes: Boxes) -> None:
@@ -89,7 +100,9 @@ class SpaceBounder:
         # A parabola along each axis says where the extremes should be, so look there too.
         slope, bend, crest = _parabola(left, middle, right)
         guesses = np.stack([crest, np.where(slope > 0, -1, 1)])
-        more_points, more = self._evaluate(low + (high - low) * (1 + guesses.transpose(0, 2, 1)) / 2)
+        more_points, more = self._evaluate(
+            low + (high - low) * (1 + guesses.transpose(0, 2, 1)) / 2
+        )
         expected = middle + (slope * guesses + bend * guesses**2 / 2).sum(axis=1)
         surprise = np.nan_to_num(np.abs(more - expected), nan=0, posinf=0).max(axis=0)
         points, logs = np.concatenate([points, more_points]), np.concatenate([logs, more])
@@ -104,10 +117,15 @@ class SpaceBounder:
         held = held[self._logs[held] == most[rows[held]]]
         best[rows[held]] = self._points[held]
         missed = np.nan_to_num(most - seen)  # by the stencil, which is then not to be trusted
-        steep = np.flatnonzero((most > -np.inf) & ((surprise + missed > 0.3) | (curved > 1) | (most - least > 8)))
+        steep = np.flatnonzero(
+            (most > -np.inf) & ((surprise + missed > 0.3) | (curved > 1) | (most - least > 8))
+        )
         for reach in 4.0 ** -np.arange(4):
             span = reach * (high - low)[steep]
-            window = np.maximum(low[steep], best[steep] - span), np.minimum(high[steep], best[steep] + span)
+            window = (
+                np.maximum(low[steep], best[steep] - span),
+                np.minimum(high[steep], best[steep] + span),
+            )
             before = most[steep]
             best[steep], most[steep] = self._ascend(best[steep], before, *window)
             steep = steep[(most[steep] > before + 0.1) | ((before - least[steep]) * reach**2 > 50)]
@@ -116,15 +134,23 @@ class SpaceBounder:
         telling = ~(most - least < 1.5) & (logs > self._cloud.peak - 60)
         self._witness(points[telling], logs[telling])
         for side, outside in enumerate([points < self._root[:, 0], points > self._root[:, 1]]):
-            spilled = np.where(outside, (logs + boxes.log_size)[..., None], -np.inf).max(axis=(0, 1))
+            spilled = np.where(outside, (logs + boxes.log_size)[..., None], -np.inf).max(
+                axis=(0, 1)
+            )
             self._spill[:, side] = np.maximum(self._spill[:, side], spilled)
 
         spread = np.nan_to_num(seen - np.where(logs > -np.inf, logs, np.inf).min(axis=0)).clip(0)
         doubt = surprise + curved / 4 + 0.05 * spread + 0.2 * (least == -np.inf)
         boxes.upper = most + np.minimum(doubt, 0.7) + np.minimum(4 * missed, 1) + LEAST_MARGIN
-        boxes.lower = np.where((doubt + missed < 0.5) & (most - least < 2), least - 2 * (doubt + missed + LEAST_MARGIN), -np.inf)
+        boxes.lower = np.where(
+            (doubt + missed < 0.5) & (most - least < 2),
+            least - 2 * (doubt + missed + LEAST_MARGIN),
+            -np.inf,
+        )
 
-        variation = np.nan_to_num(np.abs(left - middle) + np.abs(right - middle), nan=0.0, posinf=1.0).T
+        variation = np.nan_to_num(
+            np.abs(left - middle) + np.abs(right - middle), nan=0.0, posinf=1.0
+        ).T
         grown = np.zeros((max(boxes.node.max() + 1 - len(self._variation), 0), ndim))
         self._variation = np.vstack([self._variation, grown])
         self._variation[boxes.node] = np.where((missed > 0.5)[:, None], 0, variation)
@@ -147,9 +173,16 @@ class SpaceBounder:
         u, total = self._cloud.uniforms(n, boxes.ndim + 2), log_sum(boxes.log_volumes)
         # Half by volume, and half by a flattened volume, which favours the fringes.
         shares = [np.cumsum(np.exp((boxes.log_volumes - total) * power)) for power in (1, 0.15)]
-        rows = np.concatenate([np.searchsorted(s, part * s[-1]) for s, part in zip(shares, np.split(u[:, -1], [n // 2]), strict=True)])
+        rows = np.concatenate(
+            [
+                np.searchsorted(s, part * s[-1])
+                for s, part in zip(shares, np.split(u[:, -1], [n // 2]), strict=True)
+            ]
+        )
         points = boxes[rows].at(0.5 + (u[:, :-2] - 0.5) * 8 ** u[:, -2:-1])
-        points, logs = self._cloud.evaluate(points[((points > self._root[:, 0]) & (points < self._root[:, 1])).all(axis=1)])
+        points, logs = self._cloud.evaluate(
+            points[((points > self._root[:, 0]) & (points < self._root[:, 1])).all(axis=1)]
+        )
         new = self._rows_of(boxes, self._tree.locate(points, np.zeros(len(points), np.intp)))
         wrong = (logs > boxes.upper[new]) | (logs < boxes.lower[new])
         self._cloud.add(points[wrong], logs[wrong])
@@ -157,7 +190,10 @@ class SpaceBounder:
         self.revise(boxes)
         if not wrong.any():
             return -np.inf
-        return log_sum(np.maximum(logs[wrong], boxes.lower[new[wrong]]) + boxes.log_size[new[wrong]]) - total
+        return (
+            log_sum(np.maximum(logs[wrong], boxes.lower[new[wrong]]) + boxes.log_size[new[wrong]])
+            - total
+        )
 
     def revise(self, boxes: Boxes) -> None:
         self._owners = self._tree.locate(self._points, self._owners)

@@ -19,7 +19,10 @@ class Cloud:
         self.function, self.domain = function, domain
         low, high = np.clip(domain, -1e150, 1e150).T
         # Off the faces, where a sound density may still raise or give 0/0.
-        self._inner = np.maximum(np.nextafter(low, high), low + NARROWEST), np.minimum(np.nextafter(high, low), high - NARROWEST)
+        self._inner = (
+            np.maximum(np.nextafter(low, high), low + NARROWEST),
+            np.minimum(np.nextafter(high, low), high - NARROWEST),
+        )
         self.points, self.logs = np.empty((0, len(domain))), np.empty(0)
         self.body: Array | None = None  # a box around the mass, once that is known
         self.peak = -np.inf  # the highest log that the survey met
@@ -42,7 +45,9 @@ class Cloud:
     def _judge(self, points: Array) -> None:
         assert self.body is not None
         # A value that is invalid only on a face, an axis or a diagonal is a pole or a 0/0.
-        moved = points[:64] + 1e-7 * np.diff(self.body).T * (self.uniforms(1, points.shape[1]) + 0.5) * np.sign(self.body.mean(axis=1) - points[:64] + NARROWEST)
+        moved = points[:64] + 1e-7 * np.diff(self.body).T * (
+            self.uniforms(1, points.shape[1]) + 0.5
+        ) * np.sign(self.body.mean(axis=1) - points[:64] + NARROWEST)
         logs = self.function.logs(moved)
         for point, log in zip(moved, logs, strict=True):
             if log == np.inf:
@@ -63,7 +68,11 @@ class Cloud:
         live = np.flatnonzero(self.logs > -np.inf)
         best = live[np.argsort(-self.logs[live])]
         given = live[live < len(hints)]
-        rows = np.r_[np.resize(best[: len(best) // 8 + 1][:WALKERS // 4], WALKERS // 4), np.resize(best[:: len(best) // WALKERS + 1], 3 * WALKERS // 4), given[:: len(given) // WALKERS + 1]]
+        rows = np.r_[
+            np.resize(best[: len(best) // 8 + 1][: WALKERS // 4], WALKERS // 4),
+            np.resize(best[:: len(best) // WALKERS + 1], 3 * WALKERS // 4),
+            given[:: len(given) // WALKERS + 1],
+        ]
         rounds = max(8, n // (4 * len(rows)))
         points, logs = self._walk(self.points[rows], self.logs[rows], np.zeros(len(rows)), rounds)
         depths = np.linspace(0, DEPTH, len(rows))[np.argsort(self.uniforms(len(rows), 1)[:, 0])]
@@ -83,7 +92,10 @@ class Cloud:
         """A box around the points whose mass, as far out as they are, is within `depth` of most."""
         distances = np.abs(self.points - self.points[self.logs.argmax()])
         masses = self.logs + np.log(distances + NARROWEST).sum(axis=1)
-        kept = self.points[(masses >= masses.max() - depth) & (self.logs > -np.inf) | (self.logs == self.logs.max())]
+        kept = self.points[
+            (masses >= masses.max() - depth) & (self.logs > -np.inf)
+            | (self.logs == self.logs.max())
+        ]
         return np.column_stack([kept.min(axis=0), kept.max(axis=0)])
 
     def _scatter(self, n: int) -> Array:
@@ -92,10 +104,16 @@ class Cloud:
         u = self.uniforms(n, 2 * ndim + 1)
         kind = np.arange(n)[:, None] % 8
         shared, own = u[:, -1:], u[:, ndim:-1]
-        scale = 10 ** np.select([kind < 4, kind < 6, kind < 7], [2.5 * shared - 0.3, 7 * own - 3, 24 * shared - 12], 24 * own - 12)
+        scale = 10 ** np.select(
+            [kind < 4, kind < 6, kind < 7],
+            [2.5 * shared - 0.3, 7 * own - 3, 24 * shared - 12],
+            24 * own - 12,
+        )
         u = u[:, :ndim]
         cases = [np.isfinite(high - low), np.isfinite(low), np.isfinite(high)]
-        return np.select(cases, [low + u * (high - low), low + u * scale, high - u * scale], (2 * u - 1) * scale)
+        return np.select(
+            cases, [low + u * (high - low), low + u * scale, high - u * scale], (2 * u - 1) * scale
+        )
 
     def _walk(self, points: Array, logs: Array, depths: Array, rounds: int) -> tuple[Array, Array]:
         """Each walker takes any step that ends within its depth of the best that it has seen.
@@ -104,7 +122,9 @@ class Cloud:
         """
         n, ndim = points.shape
         width = np.diff(self.domain)[:, 0]
-        size = np.where(np.isfinite(width), width / 16, np.abs(points) / 4 + 1e-12) * np.ones((n, 1))
+        size = np.where(np.isfinite(width), width / 16, np.abs(points) / 4 + 1e-12) * np.ones(
+            (n, 1)
+        )
         drift, best, seen = np.zeros_like(points), logs.copy(), []
         for turn in range(rounds):
             u = self.uniforms(n, ndim + 1)

@@ -45,7 +45,9 @@ class Table:
 
     def _is_sound(self) -> bool:
         kinds = [(a.dtype.str[1:], a.dtype.isnative, a.ndim) for a in self.arrays().values()]
-        if kinds != [(k, True, ndim) for k, ndim in (("f8", 2), ("f8", 2), ("u4", 1), ("f8", 1), ("u4", 1))]:
+        if kinds != [
+            (k, True, ndim) for k, ndim in (("f8", 2), ("f8", 2), ("u4", 1), ("f8", 1), ("u4", 1))
+        ]:
             return False
         n, columns, ndim = len(self.pieces), len(self.alias), self.ndim
         return bool(
@@ -85,9 +87,13 @@ def lay_out(boxes: Boxes) -> Table:
         strips = np.column_stack([ends[:, 0], ends[:, 1] - ends[:, 0]])
         low, high, owners, floors = _cut_at_strips(low[:, 0], high[:, 0], ends)
         floors = np.nan_to_num(floors / heights[owners])
-        weights = weights[owners] * ((high - low) / (boxes.high - boxes.low)[owners])[:, 0] * (1 - floors)
+        weights = (
+            weights[owners] * ((high - low) / (boxes.high - boxes.low)[owners])[:, 0] * (1 - floors)
+        )
         sure = (sure[owners] - floors) / (1 - floors)
-    pieces = np.column_stack([low, high - low, sure, floors, boxes.lower[owners], boxes.upper[owners]])
+    pieces = np.column_stack(
+        [low, high - low, sure, floors, boxes.lower[owners], boxes.upper[owners]]
+    )
     return Table(strips, pieces, *_by_weight(weights))
 
 

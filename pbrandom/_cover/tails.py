@@ -25,9 +25,15 @@ def check_rays(domain: Array, start: Array, log_at: LogDensity, reach: float = F
     points = start + radii[:, None, None] * directions
     logs = log_at(points.reshape(-1, len(domain))).reshape(len(radii), -1)
     shells = logs + infinite.any(axis=1).sum() * np.log(radii)[:, None]
-    rising = (shells[-3:] >= shells[:-3].max(axis=0) - 1e-6).all(axis=0) & (shells[-1] >= shells[-2] - 1e-6) & (shells[-1] > -1e290)
+    rising = (
+        (shells[-3:] >= shells[:-3].max(axis=0) - 1e-6).all(axis=0)
+        & (shells[-1] >= shells[-2] - 1e-6)
+        & (shells[-1] > -1e290)
+    )
     if rising.any():
-        raise not_integrable(f"it falls too slowly, or not at all, toward {at(points[1, rising.argmax()])} and beyond")
+        raise not_integrable(
+            f"it falls too slowly, or not at all, toward {at(points[1, rising.argmax()])} and beyond"
+        )
 
 
 def beyond_reach(boxes: Boxes, domain: Array, root: Boxes, log_at: LogDensity) -> Boxes:
@@ -72,4 +78,6 @@ def _shell(boxes: Boxes, axis: int, edge: float, log_at: LogDensity) -> Boxes:
 def check_tails(tails: Boxes, mass: float) -> None:
     if log_sum(tails.log_volumes) > mass - 3:
         where = tails.at(0.5)[tails.log_volumes.argmax()]
-        raise not_integrable(f"its mass is still growing at {at(where)}, as far as the cover can reach")
+        raise not_integrable(
+            f"its mass is still growing at {at(where)}, as far as the cover can reach"
+        )

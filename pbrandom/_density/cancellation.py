@@ -18,8 +18,10 @@ def _rule(node: Node) -> Node:
     if node.op == "multiply":
         (k, a), (m, b) = map(_peel, node.args)
         return (k * m) * a**2 if a is b and 1e-300 < abs(k * m) < 1e300 else node
-    if node.op == "log" and node.args[0].op == "add" and node.args[0].args[0].value == 1:
-        return node.args[0].args[1].to("log1p")
+    if node.op == "log":
+        return _log(node)
+    if node.op == "divide" or (node.op == "power" and node.numbers == (-1,)):
+        return _sigmoid(node)
     if node.op != "add":
         return node
     constant, (m, b) = node.args[0].value, _peel(node.args[1])
@@ -29,6 +31,32 @@ def _rule(node: Node) -> Node:
     k, a = _peel(node.args[0])
     better = _difference(a, b) if k == -m else None
     return node if better is None else k * better
+
+
+def _plus_one(node: Node) -> Node | None:
+    """What has had 1 added to it, if anything."""
+    return node.args[1] if node.op == "add" and node.args[0].value == 1 else None
+
+
+def _log(node: Node) -> Node:
+    [x] = node.args
+    if (small := _plus_one(x)) is not None:
+        return small.to("log1p")
+    if x.op == "negative" and x.args[0].op == "expm1":
+        [power] = x.args[0].args
+        return (power < -1).to("where", (-power.to("exp")).to("log1p"), node)
+    return node
+
+
+def _sigmoid(node: Node) -> Node:
+    """c / (1 + exp(u)) and exp(u) / (1 + exp(u)) as expit, whose complement is known."""
+    top = node.args[0] if node.op == "divide" else node.pool.constant(1)
+    rising = _plus_one(node.args[-1])
+    if rising is None or rising.op != "exp":
+        return node
+    if top is rising:
+        return rising.args[0].to("expit")
+    return node if top.value is None else top * (-rising.args[0]).to("expit")
 
 
 def _peel(node: Node) -> tuple[float, Node]:
@@ -47,7 +75,9 @@ def _peel(node: Node) -> tuple[float, Node]:
 def _one_minus(node: Node) -> Node | None:
     if node.op == "exp":
         [power] = node.args
-        return (-power.args[0]).to(power.op).to("exp") if power.op in _MIRRORED else -power.to("expm1")
+        return (
+            (-power.args[0]).to(power.op).to("exp") if power.op in _MIRRORED else -power.to("expm1")
+        )
     if node.op == "power" and node.numbers == (2,) and node.args[0].op == "tanh":
         return node.args[0].args[0].to("cosh") ** -2
     if node.args and (complement := OPERATIONS[node.op].complement):

@@ -25,7 +25,9 @@ def parse(domain: Any) -> Array:
     for low, high in ends:
         if not low < high:
             fault = "is empty" if low >= high else "has a NaN end"
-            raise DensityError(f"the domain ({low}, {high}) {fault}; give (low, high) with low < high")
+            raise DensityError(
+                f"the domain ({low}, {high}) {fault}; give (low, high) with low < high"
+            )
         if high - low == np.inf > max(-low, high):
             raise DensityError(f"the domain ({low}, {high}) is too wide for doubles; use inf ends")
     return np.array(ends)

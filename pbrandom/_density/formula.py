@@ -55,6 +55,10 @@ class Formula:
         """`log_at`, unchecked."""
         return self.program.values(points)[0]  # type: ignore[no-any-return]
 
+    def least_log(self, points: Array) -> Array:
+        """A value that the log density certainly reaches, whatever its rounding."""
+        return self.enclosure(points)[0]
+
     def enclosure(self, points: Array) -> tuple[Array, Array]:
         """Bounds on the log density at points, which allow for its rounding."""
         return self.bounds(points, points)[:2]
@@ -64,9 +68,13 @@ class Formula:
         step = 1e-12 * np.maximum(np.abs(points), self.floor)
         nearby = [np.clip(points + side * step, self.low, self.high) for side in (-1, 0, 1)]
         ends, undefined = self.program.bounds(points, points)
-        missing = undefined & np.isnan([self.program.values(near)[0] for near in nearby]).all(axis=0)
+        missing = undefined & np.isnan([self.program.values(near)[0] for near in nearby]).all(
+            axis=0
+        )
         if missing.any():
-            raise _errors.not_a_number(points[missing][np.abs(points[missing]).sum(axis=1).argmin()])
+            raise _errors.not_a_number(
+                points[missing][np.abs(points[missing]).sum(axis=1).argmin()]
+            )
         negative = (ends[1, 1] < 0) & (ends[0, 0] > -np.inf)
         if negative.any():
             first = np.flatnonzero(negative)[np.abs(log[negative]).argmin()]

@@ -69,7 +69,11 @@ class Function:
             self.form = find_form(function, args, examples[:8], form)
 
     def __reduce__(self) -> Any:
-        return Function, (self.function, self.args, self.log, self.examples, self.form), {"noise": self.noise}
+        return (
+            Function,
+            (self.function, self.args, self.log, self.examples, self.form),
+            {"noise": self.noise},
+        )
 
     def __call__(self, *coordinates: Any) -> Any:
         points, shape = as_rows(coordinates, self.ndim)
@@ -100,7 +104,11 @@ class Function:
         except Exception:
             return None
         # np.vectorize truncates a whole batch to integers if its first value happens to be one.
-        if values.dtype.kind not in "fb" or values.size != len(points) or len(points) not in values.shape:
+        if (
+            values.dtype.kind not in "fb"
+            or values.size != len(points)
+            or len(points) not in values.shape
+        ):
             return None
         return values.astype(float).ravel()
 
@@ -111,7 +119,9 @@ class Function:
         again = self.one_by_one(points[::-1])[::-1]
         if not (same := agree(single, again)).all():
             raise _two_answers(points, single, again, same, "on two calls")
-        forms = {"coordinates": ["coordinates"], "vector": ["rows", "columns"]}.get(self.form, [self.form])
+        forms = {"coordinates": ["coordinates"], "vector": ["rows", "columns"]}.get(
+            self.form, [self.form]
+        )
         if self.ndim == 1 and self.form == "vector":
             forms = ["flat", *forms]
         self.batch_form = None

@@ -72,7 +72,11 @@ class Pool:
             with np.errstate(all="ignore"):
                 value = float(entry.value(*map(np.float64, values), *[numbers] * bool(numbers)))
             # exp(-2000) is no double, so it stays an expression.
-            if op not in ("exp", "multiply", "divide", "power") or 0 in values or 1e-300 < abs(value) < 1e300:
+            if (
+                op not in ("exp", "multiply", "divide", "power")
+                or 0 in values
+                or 1e-300 < abs(value) < 1e300
+            ):
                 return self.constant(value)
         if op in ("add", "multiply") and values[1] is not None:
             args, values = args[::-1], values[::-1]

@@ -27,6 +27,7 @@ class Forms:
     up: float  # the log magnitude is at most `up`, and, away from zeros, at least `-down`
     down: float
     exponential: bool = False  # its log is simpler than its value
+    vanishes: bool = False
 
     @property
     def overflows(self) -> bool:
@@ -74,6 +75,14 @@ def _forms(node: Node, args: list[Forms], low: float, high: float, floor: float)
     forms = Forms(value, magnitude.to("log"), sign, up, down)
     if args:
         _improve(forms, node, args)
+    forms.vanishes = (
+        node.value == 0
+        or (bool(node.args) and OPERATIONS[node.op].is_test)
+        or (
+            node.op in ("where", "maximum", "minimum", "multiply", "negative")
+            and any(a.vanishes for a in args)
+        )
+    )
     if known is not None:
         forms.sign = sign
     return forms
@@ -92,8 +101,10 @@ def _spans(node: Node, args: list[Forms], floor: float) -> tuple[float, float]:
             p = node.numbers[0]
             return (p * a.up, p * a.down) if p > 0 else (-p * a.down, -p * a.up)
         case "add", [a, b]:
-            least = min(arg.down for arg in args)
-            return max(a.up, b.up) + math.log(2), max(least, ORDINARY)
+            least = min(
+                [arg.down for arg in args if not arg.vanishes] or [max(arg.down for arg in args)]
+            )
+            return float(np.logaddexp(a.up, b.up)), max(least, ORDINARY)
         case "negative" | "absolute" | "maximum" | "minimum" | "where", _:
             return max(arg.up for arg in args), max(arg.down for arg in args)
         case "exp" | "constant", _:
@@ -101,8 +112,8 @@ def _spans(node: Node, args: list[Forms], floor: float) -> tuple[float, float]:
         case "expm1" | "sinh", [a]:
             return math.inf, a.down
         case "log1p" | "tanh" | "arctan" | "arcsinh" | "sin" | "erf", [a]:
-            return SAFE, max(a.down, ORDINARY)
-    return SAFE, ORDINARY
+            return SAFE - 20, max(a.down, ORDINARY)
+    return SAFE - 20, ORDINARY
 
 
 def _improve(out: Forms, node: Node, args: list[Forms]) -> None:
@@ -134,7 +145,10 @@ def _improve(out: Forms, node: Node, args: list[Forms]) -> None:
             out.log, out.sign = total.log, total.sign
             through_log = a.overflows and b.overflows and (a.sign * b.sign).value != 1
         case "where":
-            out.log, out.sign = (a.value.to("where", *pair) for pair in ((args[1].log, b.log), (args[1].sign, b.sign)))
+            out.log, out.sign = (
+                a.value.to("where", *pair)
+                for pair in ((args[1].log, b.log), (args[1].sign, b.sign))
+            )
             out.exponential = args[1].exponential or b.exponential
         case "maximum" | "minimum" if wide and a.sign.value == b.sign.value == 1:
             out.log = a.log.to(node.op, b.log)
@@ -174,7 +188,7 @@ def _one(node: Node) -> Forms:
 def _sum(a: Forms, b: Forms) -> Forms:
     larger = a.log.to("maximum", b.log)
     gap = larger + (-(-abs(a.log - b.log)).to("expm1")).to("log")
-    gap = (larger > -math.inf).to("where", gap, -math.inf)
+    gap = larger.to("equal", -math.inf).to("where", -math.inf, gap)
     log = (a.sign * b.sign < 0).to("where", gap, a.log.to("logaddexp", b.log))
     sign = (a.log > b.log).to("where", a.sign, b.sign)
     return Forms(a.value + b.value, log, sign, math.inf, math.inf)

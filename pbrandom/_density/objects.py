@@ -11,7 +11,9 @@ from .._errors import DensityError
 from .._native import Array
 from .function import quietly
 
-_LEVELS = np.r_[10.0 ** -np.arange(15, 1, -1), np.linspace(0.02, 0.98, 25), 1 - 10.0 ** -np.arange(2, 16)]
+_LEVELS = np.r_[
+    10.0 ** -np.arange(15, 1, -1), np.linspace(0.02, 0.98, 25), 1 - 10.0 ** -np.arange(2, 16)
+]
 
 
 @dataclass
@@ -31,7 +33,11 @@ class Described:
         """One of SciPy's named 1-D laws. They have one body, and some misbehave far from it."""
         kind = type(getattr(self.owner, "dist", self.owner))
         named = kind.__module__.startswith("scipy.stats") and kind.__name__.endswith("_gen")
-        return self.ndim == 1 and (named or kind.__module__ == "scipy.stats._new_distributions") and hasattr(self.owner, "support")
+        return (
+            self.ndim == 1
+            and (named or kind.__module__ == "scipy.stats._new_distributions")
+            and hasattr(self.owner, "support")
+        )
 
     def landmarks(self, ndim: int, *, slow: bool = False) -> Array:
         """Points where the object says that its mass is."""
@@ -46,7 +52,9 @@ class Described:
 
 def describe(density: Any, log: bool, args: tuple[Any, ...]) -> Described:
     name = getattr(density, "__name__", None)
-    is_method = name in ("pdf", "logpdf", "pmf", "logpmf", "evaluate") and hasattr(density, "__self__")
+    is_method = name in ("pdf", "logpdf", "pmf", "logpmf", "evaluate") and hasattr(
+        density, "__self__"
+    )
     owner = density.__self__ if is_method else density
     if _is_discrete(owner):
         raise DensityError(
@@ -55,10 +63,16 @@ def describe(density: Any, log: bool, args: tuple[Any, ...]) -> Described:
         )
     if isinstance(density, np.vectorize):
         return Described([(density.pyfunc, log)], args=args)
-    methods = [(getattr(owner, m), m == "logpdf") for m in ("logpdf", "pdf") if callable(getattr(owner, m, None))]
+    methods = [
+        (getattr(owner, m), m == "logpdf")
+        for m in ("logpdf", "pdf")
+        if callable(getattr(owner, m, None))
+    ]
     if is_method:
         if (name == "logpdf") != log and name in ("pdf", "logpdf"):
-            raise DensityError(f"the density is a {name} method, so pass log={not log}, or pass the object itself")
+            raise DensityError(
+                f"the density is a {name} method, so pass log={not log}, or pass the object itself"
+            )
         functions = [(density, log)]
     elif methods:
         functions = methods
@@ -80,7 +94,9 @@ def describe(density: Any, log: bool, args: tuple[Any, ...]) -> Described:
 def _is_discrete(owner: Any) -> bool:
     kinds = {base.__name__ for base in type(getattr(owner, "dist", owner)).__mro__}
     lacks_pdf = not hasattr(owner, "pdf") and not hasattr(owner, "logpdf")
-    return bool(kinds & {"rv_discrete", "DiscreteDistribution"}) or (lacks_pdf and hasattr(owner, "pmf"))
+    return bool(kinds & {"rv_discrete", "DiscreteDistribution"}) or (
+        lacks_pdf and hasattr(owner, "pmf")
+    )
 
 
 def _add_geometry(described: Described) -> None:
@@ -102,7 +118,12 @@ def _add_geometry(described: Described) -> None:
         if hasattr(owner, "cdf") and hasattr(owner, "support"):
             described.ndim, described.form = 1, "coordinates"
     if (support := getattr(owner, "support", None)) is not None:
-        ends = np.array(support(*described.args if described.is_scipy else ()) if callable(support) else support, float)
+        ends = np.array(
+            support(*described.args if described.is_scipy else ())
+            if callable(support)
+            else support,
+            float,
+        )
         if described.is_scipy and (ends.shape != (2,) or np.isnan(ends).any()):
             raise DensityError(
                 f"the distribution's support is {ends.tolist()}: its parameters are "
@@ -125,7 +146,9 @@ def _data(described: Described) -> Any:
 def _middles(described: Described) -> Any:
     owner = described.owner
     if described.ndim == 1 and hasattr(owner, "kwds"):
-        return [owner.dist._parse_args(*owner.args, **owner.kwds)[1]]  # its loc, a usual place for a pole
+        return [
+            owner.dist._parse_args(*owner.args, **owner.kwds)[1]
+        ]  # its loc, a usual place for a pole
     center = getattr(owner, "mean", getattr(owner, "loc", None))
     return center() if callable(center) and not described.is_scipy else center
 
@@ -135,7 +158,13 @@ def _quantiles(described: Described) -> Any:
     inverse = getattr(owner, "ppf", None) or owner.icdf
     base = getattr(owner, "dist", owner)
     # SciPy's generic inverse solves for each level, by quadrature if need be, and can take minutes.
-    generic = [name for name in ("_ppf", "_cdf") if getattr(getattr(base, name, None), "__qualname__", "").startswith(("rv_continuous", "rv_generic"))]
+    generic = [
+        name
+        for name in ("_ppf", "_cdf")
+        if getattr(getattr(base, name, None), "__qualname__", "").startswith(
+            ("rv_continuous", "rv_generic")
+        )
+    ]
     levels = [[_LEVELS, _LEVELS[12:-12:7], []][len(generic) if "_ppf" in generic else 0]]
     return inverse(levels[0], *described.args)
 

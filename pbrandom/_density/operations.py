@@ -13,7 +13,17 @@ import numpy as np
 
 from . import intervals as iv
 from . import special_bounds as sb
-from .intervals import EVERYTHING, ONE, SCIPY_ERROR, WHOLE, ZERO, Interval, between, choose, monotone
+from .intervals import (
+    EVERYTHING,
+    ONE,
+    SCIPY_ERROR,
+    WHOLE,
+    ZERO,
+    Interval,
+    between,
+    choose,
+    monotone,
+)
 from .special_bounds import special
 
 Rule = Callable[..., Any]

@@ -39,7 +39,9 @@ class Program:
         self._roots = roots
         nodes = in_order(*roots)
         self._variables = {n: int(n.numbers[0]) for n in nodes if n.op == "variable"}
-        self._constants: dict[Node, Any] = {n: np.float64(n.value) for n in nodes if n.op == "constant"}
+        self._constants: dict[Node, Any] = {
+            n: np.float64(n.value) for n in nodes if n.op == "constant"
+        }
         self._constants |= {n: np.array(n.numbers)[:, None] for n in nodes if n.op == "column"}
         self._exact = {n: _exact(value) for n, value in self._constants.items()}
 
@@ -137,7 +139,9 @@ def _plain(step: _Step, args: list[Bound]) -> Bound:
         undefined = undefined | flag
     if entry.is_test:
         return Bound(iv.between(np.where(undefined, 0.0, interval.low), interval.high))
-    return Bound(interval, undefined.any(axis=0, keepdims=True) if op.endswith("total") else undefined)
+    return Bound(
+        interval, undefined.any(axis=0, keepdims=True) if op.endswith("total") else undefined
+    )
 
 
 class _MeanValue:

@@ -33,7 +33,9 @@ class Polynomial:
         return Polynomial({(node,): Decimal(1)}, 1, 1)
 
     def scaled(self, factor: Decimal) -> Polynomial:
-        return Polynomial({m: c * factor for m, c in self.terms.items()}, self.mentions, self.degree)
+        return Polynomial(
+            {m: c * factor for m, c in self.terms.items()}, self.mentions, self.degree
+        )
 
     def __add__(self, other: Polynomial) -> Polynomial:
         terms = self.terms.copy()
@@ -66,7 +68,9 @@ def with_squares_completed(log_density: Node) -> Node:
             outermost.update(atoms)
         new: dict[Node, Node] = {}
         for node in nodes:
-            better = _collect(polynomials[node], new, node in additive) if node in outermost else None
+            better = (
+                _collect(polynomials[node], new, node in additive) if node in outermost else None
+            )
             new[node] = node.with_args(new[arg] for arg in node.args) if better is None else better
     return new[log_density]
 
@@ -76,7 +80,8 @@ def _additive(nodes: list[Node]) -> set[Node]:
     delicate: set[Node] = set()
     for node in reversed(nodes):
         passes = node.op in ("add", "negative", "logaddexp", "where", "maximum", "minimum") or (
-            node.op in ("multiply", "divide") and any(arg.value for arg in node.args[node.op == "divide" :])
+            node.op in ("multiply", "divide")
+            and any(arg.value for arg in node.args[node.op == "divide" :])
         )
         if node.op != "exp" and (node in delicate or not passes):
             delicate.update(node.args)
@@ -97,7 +102,10 @@ def _expand(node: Node, args: list[Polynomial]) -> tuple[Polynomial, list[Node]]
     elif node.op == "multiply" or (node.op == "power" and node.numbers == (2,)):
         if args[0].degree + args[-1].degree > 2 or len(args[0].terms) * len(args[-1].terms) > 150:
             closed = [arg for arg, p in zip(node.args, args, strict=True) if p.degree]
-            args = [Polynomial.atom(arg) if p.degree else p for arg, p in zip(node.args, args, strict=True)]
+            args = [
+                Polynomial.atom(arg) if p.degree else p
+                for arg, p in zip(node.args, args, strict=True)
+            ]
         result = args[0] * args[-1]
     if result is None or len(result.terms) > MAX_TERMS:
         return Polynomial.atom(node), list(node.args)
@@ -134,7 +142,9 @@ def _coupled(atoms: list[Node], terms: dict[Monomial, Decimal]) -> list[list[Nod
     """The atoms of the second-degree terms, in groups that share no term."""
     groups: list[set[Node]] = []
     for pair in (set(m) for m in terms if len(m) == 2):
-        groups = [g for g in groups if not g & pair] + [pair.union(*(g for g in groups if g & pair))]
+        groups = [g for g in groups if not g & pair] + [
+            pair.union(*(g for g in groups if g & pair))
+        ]
     return [[atom for atom in atoms if atom in group] for group in groups]
 
 
@@ -165,5 +175,9 @@ def _complete(
     z = [new[atom] - float(c) for atom, c in zip(group, center, strict=True)]
     if n == 1:
         return sign, float(diagonal[0]) * z[0] ** 2
-    matrix = [float(row[j] / abs(row[i]).sqrt()) * (j >= i) for i, row in enumerate(rows) for j in range(n)]
+    matrix = [
+        float(row[j] / abs(row[i]).sqrt()) * (j >= i)
+        for i, row in enumerate(rows)
+        for j in range(n)
+    ]
     return sign, z[0].to("sum_of_squares", *z[1:], numbers=Numbers([n, *matrix]))

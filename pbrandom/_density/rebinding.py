@@ -38,7 +38,9 @@ def _extreme(original: Callable[..., Any], name: str) -> Callable[..., Any]:
         items = list(args[0]) if len(args) == 1 else args
         if options or not all(np.ndim(item) == 0 for item in items):
             return original(*args, **options)
-        return functools.reduce(lambda a, b: each(name, a, b) if _has_traced(a, b) else original(a, b), items)
+        return functools.reduce(
+            lambda a, b: each(name, a, b) if _has_traced(a, b) else original(a, b), items
+        )
 
     return call
 
@@ -110,8 +112,13 @@ class _Rebinder:
     def __init__(self, trace: Trace) -> None:
         self._trace = trace
         self._copies: dict[int, tuple[Any, Any]] = {}  # the original is kept so that its id is
-        self._builtins = {name: _STAND_INS.get(id(value), value) for name, value in vars(builtins).items()}
-        self._builtins |= {"type": self._type, "__import__": lambda *a, **k: self(__import__(*a, **k))}
+        self._builtins = {
+            name: _STAND_INS.get(id(value), value) for name, value in vars(builtins).items()
+        }
+        self._builtins |= {
+            "type": self._type,
+            "__import__": lambda *a, **k: self(__import__(*a, **k)),
+        }
 
     def _type(self, *args: Any) -> Any:
         if _has_traced(args[0]) or type(args[0]) is _Proxy:
@@ -136,7 +143,9 @@ class _Rebinder:
             return kind(self(value.func), *self(value.args), **self(value.keywords))
         if kind in (tuple, list, dict) and len(value) <= 4096:
             originals = list(value.values() if kind is dict else value)
-            items = [item if type(item) in (float, int, Traced) else self(item) for item in originals]
+            items = [
+                item if type(item) in (float, int, Traced) else self(item) for item in originals
+            ]
             if all(map(operator.is_, items, originals)):
                 return value
             return dict(zip(value, items, strict=True)) if kind is dict else kind(items)
@@ -144,8 +153,17 @@ class _Rebinder:
             keep = is_library(value.__name__) and value not in (math, np)
             return value if keep else _Proxy(value, self)
         owner = value if isinstance(value, type) else kind
-        plain = all(base is object or not is_library(base.__module__) or base.__module__ in ("abc", "typing") for base in owner.__mro__)
-        return _Proxy(value, self) if plain and owner is not object and not isinstance(value, enum.Enum) else value
+        plain = all(
+            base is object
+            or not is_library(base.__module__)
+            or base.__module__ in ("abc", "typing")
+            for base in owner.__mro__
+        )
+        return (
+            _Proxy(value, self)
+            if plain and owner is not object and not isinstance(value, enum.Enum)
+            else value
+        )
 
     def _function(self, function: types.FunctionType) -> Any:
         codes = list(_code_objects(function.__code__))
@@ -156,8 +174,12 @@ class _Rebinder:
         copy = types.FunctionType(function.__code__, space, function.__name__, None, cells or None)
         self._copies[id(function)] = function, copy
         names = {"__name__", "__package__"}.union(*(code.co_names for code in codes))
-        space |= {name: self(function.__globals__[name]) for name in names & function.__globals__.keys()}
-        for name, cell, original in zip(function.__code__.co_freevars, cells, function.__closure__ or (), strict=True):
+        space |= {
+            name: self(function.__globals__[name]) for name in names & function.__globals__.keys()
+        }
+        for name, cell, original in zip(
+            function.__code__.co_freevars, cells, function.__closure__ or (), strict=True
+        ):
             try:
                 contents = original.cell_contents
             except ValueError:
@@ -165,14 +187,20 @@ class _Rebinder:
             cell.cell_contents = contents if name == "__class__" else self(contents)
         if "super" in names:
             space["super"] = self._super
-        copy.__defaults__, copy.__kwdefaults__ = self(function.__defaults__), self(function.__kwdefaults__)
+        copy.__defaults__, copy.__kwdefaults__ = (
+            self(function.__defaults__),
+            self(function.__kwdefaults__),
+        )
         vars(copy).update(vars(function))
         return copy
 
     def _super(self, *args: Any) -> Any:
         frame = inspect.currentframe().f_back  # type: ignore[union-attr]
         assert frame is not None
-        owner, instance = args or (frame.f_locals["__class__"], frame.f_locals[frame.f_code.co_varnames[0]])
+        owner, instance = args or (
+            frame.f_locals["__class__"],
+            frame.f_locals[frame.f_code.co_varnames[0]],
+        )
         return _Proxy(super(_unwrapped(owner), _unwrapped(instance)), self)
 
 

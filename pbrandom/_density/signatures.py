@@ -34,7 +34,11 @@ def as_number(result: Any, point: Array) -> float:
     if isinstance(result, float):
         return result
     if isinstance(result, np.ndarray | list | tuple) or hasattr(result, "__array__"):
-        array = np.ma.filled(result, np.nan) if np.ma.isMaskedArray(result) else np.asarray(result, object)
+        array = (
+            np.ma.filled(result, np.nan)
+            if np.ma.isMaskedArray(result)
+            else np.asarray(result, object)
+        )
         if array.size != 1:
             raise DensityError(
                 f"the density returned shape {array.shape} for the one point {at(point)}. It must "
@@ -80,7 +84,9 @@ def find_form(
     """The first form in which the function gives one number for one point."""
     ndim = points.shape[1]
     fewest, most = _counts(function, len(args))
-    forms = ["coordinates"] * (fewest <= ndim <= most) + ["vector", "rows", "columns"] * (fewest == 1)
+    forms = ["coordinates"] * (fewest <= ndim <= most) + ["vector", "rows", "columns"] * (
+        fewest == 1
+    )
     if not forms:
         raise DensityError(
             f"the density takes {fewest} coordinates, but the domain has dimension {ndim}. Give a "
@@ -95,11 +101,15 @@ def find_form(
         else:
             return form
     if isinstance(errors[0], IndexError) or "values to unpack" in str(errors[0]):
-        errors[0].add_note(f"The density was given a point of dimension {ndim}. Is the domain right?")
+        errors[0].add_note(
+            f"The density was given a point of dimension {ndim}. Is the domain right?"
+        )
     raise errors[0]
 
 
-def _call_somewhere(function: Callable[..., Any], args: tuple[Any, ...], form: str, points: Array) -> float:
+def _call_somewhere(
+    function: Callable[..., Any], args: tuple[Any, ...], form: str, points: Array
+) -> float:
     for point in points[:-1]:
         try:
             return as_number(function(*FORMS[form](point), *args), point)

@@ -82,10 +82,14 @@ class Polyline:
         first, stop = self._segments(x)
         last = len(self.x) - 1
         after = np.stack([first, stop])
-        near = np.maximum(abs(self.y[np.maximum(after - 1, 0)]), abs(self.y[np.minimum(after, last)]))
+        near = np.maximum(
+            abs(self.y[np.maximum(after - 1, 0)]), abs(self.y[np.minimum(after, last)])
+        )
         ends, slack = self(x.ends), 8 * EPSILON * near
         outer = between((ends - slack).min(axis=0), (ends + slack).max(axis=0))
-        inner = self._extremes(np.minimum(first, last), np.clip(stop - 1, first.clip(0, last), last))
+        inner = self._extremes(
+            np.minimum(first, last), np.clip(stop - 1, first.clip(0, last), last)
+        )
         joined = between(np.minimum(outer.low, inner.low), np.maximum(outer.high, inner.high))
         around = self._extremes(np.maximum(first - 1, 0), np.minimum(stop, last))
         return choose(stop > first, joined, outer) & around
@@ -105,7 +109,9 @@ class RangeExtremes:
 
     def __call__(self, first: Any, last: Any) -> Interval:
         level = np.frexp(last - first + 1)[1] - 1
-        low, high = np.maximum(self._runs[:, level, first], self._runs[:, level, last + 1 - (1 << level)])
+        low, high = np.maximum(
+            self._runs[:, level, first], self._runs[:, level, last + 1 - (1 << level)]
+        )
         return Interval(np.stack([-low, high]))
 
 
@@ -114,7 +120,9 @@ class SumOfSquares:
 
     def __init__(self, numbers: tuple[float, ...]) -> None:
         self._matrix = matrix = np.reshape(numbers[1:], (-1, int(numbers[0])))
-        self._signed = np.block([[matrix.clip(0), matrix.clip(None, 0)], [matrix.clip(None, 0), matrix.clip(0)]])
+        self._signed = np.block(
+            [[matrix.clip(0), matrix.clip(None, 0)], [matrix.clip(None, 0), matrix.clip(0)]]
+        )
         self._diagonal = np.square(matrix).sum(axis=0)[:, None]
         # z_i^2 / (P^-1)_ii is at most the whole sum, which rules out far boxes in one step.
         scaled = matrix / np.sqrt(self._diagonal.T)
@@ -144,7 +152,9 @@ class SumOfSquares:
         rows = matrix @ middle
         half_slope = matrix.T @ rows
         curvature = (radius * (np.abs(matrix.T @ matrix) @ radius)).sum(axis=0)
-        top = np.square(rows).sum(axis=0) + 2 * (np.abs(half_slope) * radius).sum(axis=0) + curvature
+        top = (
+            np.square(rows).sum(axis=0) + 2 * (np.abs(half_slope) * radius).sum(axis=0) + curvature
+        )
         touch = np.clip(middle - half_slope / self._diagonal, low, high)
         rows = matrix @ touch
         half_slope = matrix.T @ rows

@@ -21,8 +21,13 @@ class TracedArray(np.ndarray):  # type: ignore[type-arg]
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         return call_function(function, args, kwargs)
 
+    def mean(self, *args: Any, **options: Any) -> Any:
+        return _mean(self, *args, **options)
+
     def astype(self, dtype: Any, *_: Any, **__: Any) -> Any:  # type: ignore[override]
-        return _map(lambda x: x.astype(dtype) if type(x) is Traced else np.dtype(dtype).type(x), self)
+        return _map(
+            lambda x: x.astype(dtype) if type(x) is Traced else np.dtype(dtype).type(x), self
+        )
 
 
 def _plain(value: Any) -> Any:
@@ -71,13 +76,24 @@ def each(name: str, *operands: Any) -> Any:
     return _map(lambda *items: trace.apply(name, *items), *operands)
 
 
-def call_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
+def call_ufunc(
+    ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]
+) -> Any:
+    if not any(True for _ in traced_in(inputs)) and "out" not in options:
+        plain = (np.asarray(x, float) if isinstance(x, TracedArray) else x for x in inputs)
+        return getattr(ufunc, method)(*plain, **options)
     name, trace = ufunc.__name__, _trace_of(inputs)
     homes = (np, np._core.umath, sys.modules.get("scipy.special"))  # type: ignore[attr-defined]
     if not any(getattr(home, name, None) is ufunc for home in homes):
         trace.refuse(f"it calls {name}, which is compiled")
     [out] = options.pop("out", [None])
-    if options.pop("where", True) is not True or options.pop("dtype", None) not in (None, float, np.float64, bool, object):
+    if options.pop("where", True) is not True or options.pop("dtype", None) not in (
+        None,
+        float,
+        np.float64,
+        bool,
+        object,
+    ):
         trace.refuse(f"it calls {name} with where= or dtype=")
     if name in ("matmul", "vecdot"):
         result = _wrap(ufunc(*(_plain(x).astype(object) for x in inputs), **options))
@@ -89,7 +105,9 @@ def call_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: d
     elif method in ("reduce", "accumulate"):
         # A sum counts comparisons, where `+` would join them.
         values = _plain(each("positive", *inputs) if name == "add" else inputs[0])
-        pairwise = np.frompyfunc(lambda a, b: trace.apply(name, a, b), 2, 1, identity=ufunc.identity)
+        pairwise = np.frompyfunc(
+            lambda a, b: trace.apply(name, a, b), 2, 1, identity=ufunc.identity
+        )
         result = _wrap(getattr(pairwise, method)(values, **options))
     else:
         trace.refuse(f"it calls {name}.{method}")
@@ -102,7 +120,11 @@ def call_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: d
 
 
 def _where(condition: Any, a: Any, b: Any) -> Any:
-    truth = each("truth", condition) if any(True for _ in traced_in(condition)) else np.asarray(condition, bool)
+    truth = (
+        each("truth", condition)
+        if any(True for _ in traced_in(condition))
+        else np.asarray(condition, bool)
+    )
     return each("where", truth, a, b)
 
 
@@ -112,12 +134,19 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
 
 
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
-    for limit, ufunc in (a_min, np.maximum), (min, np.maximum), (a_max, np.minimum), (max, np.minimum):
+    for limit, ufunc in (
+        (a_min, np.maximum),
+        (min, np.maximum),
+        (a_max, np.minimum),
+        (max, np.minimum),
+    ):
         a = a if limit is None else ufunc(a, limit)
     return a
 
 
-def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Any:
+def _interp(
+    x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None
+) -> Any:
     trace = _trace_of(x, xp, fp)
     knots = np.array([xp, fp], float)
     if period is not None or not np.isfinite(knots).all() or (np.diff(knots[0]) < 0).any():
@@ -137,6 +166,15 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
     return np.sum((x if p == 2 else abs(x)) ** p, axis=axis, keepdims=keepdims) ** (1 / p)
 
 
+def _mean(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    total = np.sum(a, axis=axis, keepdims=keepdims)
+    return total / (np.size(a) // np.size(total))
+
+
+def _full_like(a: Any, fill_value: Any, dtype: Any = None) -> Any:
+    return as_array(np.full(np.shape(a), fill_value, dtype or float))
+
+
 def _solve(a: Any, b: Any) -> Any:
     return np.linalg.inv(np.asarray(a, float)) @ b
 
@@ -150,6 +188,13 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.sinc: lambda x: each("sinc", x),
     np.i0: lambda x: each("i0", x),
     np.round: lambda a, decimals=0: _map(lambda x: round(x, decimals), a),
+    np.mean: _mean,
+    np.full_like: _full_like,
+    np.zeros_like: lambda a, dtype=None: _full_like(a, 0, dtype),
+    np.ones_like: lambda a, dtype=None: _full_like(a, 1, dtype),
+    np.piecewise: lambda x, *_, **__: _trace_of(x).refuse(
+        "it calls piecewise, and not where or select"
+    ),
     np.linalg.norm: _norm,
     np.linalg.solve: _solve,
 }

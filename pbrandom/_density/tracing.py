@@ -52,7 +52,9 @@ class Trace:
         self._steps += 1
         if self._steps > MAX_STEPS:
             self.refuse(f"its paths take more than {MAX_STEPS:,} operations in all")
-        tests = all(x.is_test if type(x) is Traced else type(x) in (bool, np.bool_) for x in operands)
+        tests = all(
+            x.is_test if type(x) is Traced else type(x) in (bool, np.bool_) for x in operands
+        )
         if name in _BITWISE and not tests:
             self.refuse("it applies a bitwise operator to a number")
         if tests and name == "add":
@@ -125,7 +127,13 @@ def _was_deliberate(error: Exception) -> bool:
 
 def is_library(module: object) -> bool:
     top = str(module).partition(".")[0]
-    return top in sys.stdlib_module_names or top in ("numpy", "scipy", "pandas", "numba", "pbrandom")
+    return top in sys.stdlib_module_names or top in (
+        "numpy",
+        "scipy",
+        "pandas",
+        "numba",
+        "pbrandom",
+    )
 
 
 def _operator(name: str, *, swapped: bool = False) -> Any:
