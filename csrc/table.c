@@ -1,4 +1,5 @@
-/* The scalar work on a found cover's table: building it, its rarest branch, and dropping rejects. */
+/* The scalar work on a found cover's table: building it, its rarest branch, and dropping rejects.
+ */
 #include <math.h>
 #include <string.h>
 
@@ -74,7 +75,8 @@ size_t pb_drop_rows(double *rows, size_t n, size_t ndim, const uint64_t *dropped
     for (size_t i = 0; i < count; i++) {
         size_t from = (size_t)dropped[i] + 1, to = i + 1 < count ? (size_t)dropped[i + 1] : n;
         if (from < to)
-            memmove(rows + (from - i - 1) * ndim, rows + from * ndim, (to - from) * ndim * sizeof *rows);
+            memmove(rows + (from - i - 1) * ndim, rows + from * ndim,
+                    (to - from) * ndim * sizeof *rows);
     }
     return n - count;
 }

@@ -1,4 +1,4 @@
-"""Redraw the paper's figures, its blocks beside found ones: python examples/figures.py DIRECTORY."""
+"""The paper's blocks, drawn beside found ones: python examples/figures.py DIRECTORY."""
 
 import sys
 from pathlib import Path

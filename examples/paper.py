@@ -20,6 +20,4 @@ found = pbrandom.Sampler(
 )
 draws, trials = rng.pattern_block(found, 10_000, return_trials=True)
 print(f"\nThe first again, from its formula alone:\n{found}")
-print(
-    f"{trials:,} trials for {len(draws):,} draws; its mass is within {found.mass[0]:.4f} and {found.mass[1]:.4f}"
-)
+print(f"{trials:,} trials for {len(draws):,} draws")

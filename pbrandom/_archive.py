@@ -67,12 +67,11 @@ def unpack(file: IO[bytes]) -> tuple[dict[str, Any], Arrays]:
     start = file.read(40)
     if not (b"PK\3\4".startswith(start[:4]) and b"header.npy".startswith(start[30:])):
         raise RefusedError("it is not a pbrandom sampler")
-    # The end record of a zip is 22 bytes and then its comment.
+    # The end record of a zip is 22 bytes and then its comment, which only ours have.
     file.seek(max(size - _DIGEST - 22, 0))
-    if size < 2 * _DIGEST or file.read(4) != b"PK\5\6":
-        whole = zipfile.is_zipfile(file) and not _is_cut(file, size)
-        if not whole:
-            raise RefusedError("it is cut short, or damaged at its end")
+    end = file.read()
+    if size < 2 * _DIGEST or not (end.startswith(b"PK\5\6") or end[-22:].startswith(b"PK\5\6")):
+        raise RefusedError("it is cut short, or damaged at its end")
     try:
         with zipfile.ZipFile(file) as archive:
             if (
@@ -89,12 +88,6 @@ def unpack(file: IO[bytes]) -> tuple[dict[str, Any], Arrays]:
         raise
     except Exception as error:  # zipfile and NumPy report damage by a dozen kinds of exception
         raise RefusedError(f"it is damaged or altered ({type(error).__name__}: {error})") from None
-
-
-def _is_cut(file: IO[bytes], size: int) -> bool:
-    """A zip with no comment is whole, but was not written by us."""
-    file.seek(max(size - 22, 0))
-    return file.read(4) != b"PK\5\6"
 
 
 def _header(archive: zipfile.ZipFile, size: int) -> dict[str, Any]:

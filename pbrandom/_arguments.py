@@ -52,7 +52,7 @@ def parameter(value: ArrayLike, name: str, limit: Limit | None) -> float | Array
 
 
 def positive_width(low: float | Array, high: float | Array) -> float | Array | None:
-    """high - low, if that is positive and finite throughout. NumPy's releases differ on the rest."""
+    """high - low, if that is all positive and finite. NumPy's releases differ on the rest."""
     if type(low) is float and type(high) is float:
         return high - low if 0.0 < high - low < inf else None
     with np.errstate(all="ignore"):

@@ -49,7 +49,7 @@ def build_cover(
     if blocks is not None:
         if certify:
             raise DensityError(
-                "your own blocks are checked at many points, but not proved; drop certify=True or blocks="
+                "your own blocks are checked, but never proved; drop certify=True or blocks="
             )
         return _given(described, domain, checked_blocks(blocks), points)
     cover, obstacle = _found(described, _domain(described, domain), certify, points, max_blocks)
@@ -68,7 +68,7 @@ def quiet_cover(density: Any, domain: Any) -> FoundCover:
 
 
 def function_for(density: Any, log: bool, args: tuple[Any, ...], examples: Array) -> Function:
-    """The way to call `density` that gives logs, or does not, as it did when its cover was found."""
+    """The way to call `density` that gives logs, or not, as when its cover was found."""
     described = describe(
         density, {"pdf": False, "logpdf": True}.get(getattr(density, "__name__", ""), log), args
     )
@@ -94,14 +94,14 @@ def _domain(described: Described, domain: Any) -> Array:
         ends = np.column_stack([np.maximum(ends, support)[:, 0], np.minimum(ends, support)[:, 1]])
         if (ends[:, 0] >= ends[:, 1]).any():
             raise DensityError(
-                f"the density is zero on this domain, since its support is {domains.as_tuples(support)}"
+                f"the density is zero on this domain; its support is {domains.as_tuples(support)}"
             )
     return ends
 
 
 def _functions(described: Described, examples: Array) -> list[Function]:
     """The object's working methods. A base class may have a `logpdf` that only raises."""
-    functions = []
+    functions: list[Function] = []
     for i, (call, log) in enumerate(described.functions, 1):
         last = i == len(described.functions) and not functions
         with contextlib.suppress(*[NotImplementedError] * (not last)):

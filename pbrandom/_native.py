@@ -215,7 +215,7 @@ class Stream:
                     raise stuck()
 
     def propose(self, table: TableView, rows: Array) -> tuple[Array, NDArray[Any]]:
-        """The first rows, filled with trials' points, and the undecided. The caller holds the lock."""
+        """The rows filled with trials' points, and the undecided. The caller holds the lock."""
         undecided = np.empty(min(len(rows), lib.PB_MAX_UNDECIDED), UNDECIDED)
         pointers = [_pointer(rows, "double"), _pointer(undecided, "pb_undecided")]
         batch = ffi.new("pb_batch *", pointers)

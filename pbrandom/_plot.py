@@ -96,9 +96,9 @@ def _given_on_line(ax: Any, sampler: Sampler, mass: float, x: Array) -> Array:
         )
     if shapes:
         density = sampler.density
-        return (
+        return (  # type: ignore[no-any-return]
             np.exp(density.log_at(x[:, None])) if hasattr(density, "log_at") else density(x)
-        ) / mass  # type: ignore[no-any-return]
+        ) / mass
     return np.zeros(len(x))  # on another measure space the density need not exist between draws
 
 

@@ -182,7 +182,7 @@ class Sampler:
         from ._generator import default_rng
 
         if random_state is None or random_state is np.random:
-            random_state = np.random.get_bit_generator()
+            random_state = np.random.mtrand._rand
         return default_rng(random_state).pattern_block(self, size)
 
     def plot(self, ax: Any = None) -> Any:

@@ -18,7 +18,7 @@ Proposals = tuple[Array, Array, Any]  # points, heights, and which of them lie i
 
 @runtime_checkable
 class Block(Protocol):
-    """Any set of (point, height) pairs, over any measure space, that can be drawn from uniformly."""
+    """A set of (point, height) pairs, on any measure space, to draw from uniformly."""
 
     @property
     def volume(self) -> float:

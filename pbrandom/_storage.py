@@ -115,9 +115,8 @@ def _parts(header: dict[str, Any], arrays: Arrays) -> tuple[Array, Boxes, Table,
     if "operations" not in header:
         return domain, boxes, table, None
     graph = _graph(header["operations"], arrays["steps"], arrays["numbers"], ndim)
-    formula = Formula(
-        graph, bool(header["log"]), *arrays["reach"].reshape(2, ndim), float(header["floor"])
-    )
+    start, end = arrays["reach"].reshape(2, ndim)
+    formula = Formula(graph, bool(header["log"]), start, end, float(header["floor"]))
     formula.log_magnitude(low[:1])
     return domain, boxes, table, formula
 

@@ -69,7 +69,7 @@ def _finer(low: Array, high: Array, parts: int) -> Array:
             low[:, None] * (high / low)[:, None] ** steps,
             low[:, None] + np.outer(high - low, steps),
         )
-    return np.r_[ends.ravel(), high[-1:]]
+    return np.r_[ends.ravel(), high[-1:]]  # type: ignore[no-any-return]
 
 
 def _masses(cover: FoundCover, ends: Array) -> Array:
@@ -77,7 +77,7 @@ def _masses(cover: FoundCover, ends: Array) -> Array:
     half = np.diff(ends) / 2
     return (
         _values(cover.density, (ends[:-1] + half)[:, None] + np.outer(half, nodes)) @ weights * half
-    )  # type: ignore[no-any-return]
+    )
 
 
 def _equal_edges(x: Array, f: Array, tails: Array, layers: int) -> Array:
@@ -141,7 +141,7 @@ def ziggurat(density: Any, layers: int = 256, *, edges: ArrayLike | None = None)
     peak, near_peak = _values(cover.density, np.array([1e-300, 1e-200]))
     if peak > near_peak * (1 + 1e-6):
         raise DensityError(
-            "a ziggurat needs a density that is bounded at x = 0; leave blocks=None to have them found"
+            "a ziggurat needs a density that is bounded at x = 0; found blocks do not"
         )
     if len(rises := np.flatnonzero(np.diff(np.r_[peak, f]) > 1e-7 * f + 1e-15 * peak)):
         raise DensityError(

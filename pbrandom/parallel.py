@@ -79,7 +79,6 @@ def sample(target: Any, size: Size, seed: Any = None, *, workers: int | None = N
                     run = next(runs, None)
                 if run is None:
                     return
-                # A few at a time would give the same values, but not for the user's own Blocks.
                 _fill_run(sampler, sequence, run, rows[run * _RUN : (run + 1) * _RUN])
         finally:
             stop.set()

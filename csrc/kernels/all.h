@@ -29,20 +29,21 @@
 #include "intervals.h"
 
 const path PATH = {
-    .laws = {
-        [PB_NORMAL] = normal,
-        [PB_EXPONENTIAL] = exponential,
-        [PB_SINGULAR_BETA] = singular_beta,
-        [PB_GAUSSIAN_MIXTURE_2D] = gaussian_mixture_2d,
-        [PB_UNIFORM] = uniform,
-        [PB_LOGNORMAL] = lognormal,
-        [PB_RAYLEIGH] = rayleigh,
-        [PB_GAMMA] = gamma_law,
-        [PB_CHISQUARE] = chisquare,
-        [PB_BETA] = beta,
-        [PB_F] = f_law,
-        [PB_STUDENT_T] = student_t,
-    },
+    .laws =
+        {
+            [PB_NORMAL] = normal,
+            [PB_EXPONENTIAL] = exponential,
+            [PB_SINGULAR_BETA] = singular_beta,
+            [PB_GAUSSIAN_MIXTURE_2D] = gaussian_mixture_2d,
+            [PB_UNIFORM] = uniform,
+            [PB_LOGNORMAL] = lognormal,
+            [PB_RAYLEIGH] = rayleigh,
+            [PB_GAMMA] = gamma_law,
+            [PB_CHISQUARE] = chisquare,
+            [PB_BETA] = beta,
+            [PB_F] = f_law,
+            [PB_STUDENT_T] = student_t,
+        },
     .unit_floats = unit_floats,
     .dirichlet = dirichlet,
     .propose = propose,

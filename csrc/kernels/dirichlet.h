@@ -1,7 +1,8 @@
 /* The Dirichlet law: a row of gammas over its sum. */
 
 /* b times the gamma's logarithm, which with b near the shape cannot overflow. */
-INLINE real scaled_log_gamma(const gamma_setup *s, const real *z, const real *u, unsigned *rejected) {
+INLINE real scaled_log_gamma(const gamma_setup *s, const real *z, const real *u,
+                             unsigned *rejected) {
     gamma_parts x = gamma_trial(s->first, z[0], u[0]);
     *rejected = x.rejected;
     return s->b * log_lanes(x.g) - x.e * (s->b / s->first.shape);
@@ -38,7 +39,8 @@ static void dirichlet(source *src, double *out, size_t rows, const double *alpha
             shapes[i] = fabs(alpha[j]);
             scales[i] = scale;
         }
-        (in_logs ? log_gamma : gamma_law)(src, out + done, count, (parameters){shapes, scales, true});
+        (in_logs ? log_gamma : gamma_law)(src, out + done, count,
+                                          (parameters){shapes, scales, true});
     }
     if (src->stream->stuck) return;
     if (in_logs) leave_logs(out, rows, k, scale);

@@ -1,7 +1,8 @@
 /* The F law: the ratio of two gammas, each over its shape. */
 
 INLINE gamma_setup f_parameters(real dfnum, real dfden) {
-    return (gamma_setup){.first = prepare_gamma(halved(dfnum)), .second = prepare_gamma(halved(dfden))};
+    return (gamma_setup){.first = prepare_gamma(halved(dfnum)),
+                         .second = prepare_gamma(halved(dfden))};
 }
 
 INLINE real f_value(const gamma_setup *s, const real *z, const real *u, unsigned *rejected) {

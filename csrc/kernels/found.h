@@ -33,7 +33,8 @@ INLINE void list_undecided(pb_batch *batch, const double *row, size_t ndim, cons
 }
 
 /* Up to n trials, in passes: picking many pieces before using any hides the wait for memory. */
-INLINE void piece_trials(source *src, const pb_table *table, size_t ndim, pb_batch *batch, size_t n) {
+INLINE void piece_trials(source *src, const pb_table *table, size_t ndim, pb_batch *batch,
+                         size_t n) {
     const size_t cost = trial_words(ndim);
     _Alignas(64) double u[BATCH + LANES];
     _Alignas(64) uint64_t columns[BATCH + LANES];

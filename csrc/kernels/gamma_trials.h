@@ -37,7 +37,8 @@ INLINE gamma_parts gamma_trial(gamma_shape s, real z, real u) {
 }
 
 /* The first value over the second, given the ratio of their g. It may overflow, but is no NaN. */
-INLINE real gamma_ratio(real ratio, gamma_shape s1, gamma_parts x1, gamma_shape s2, gamma_parts x2) {
+INLINE real gamma_ratio(real ratio, gamma_shape s1, gamma_parts x1, gamma_shape s2,
+                        gamma_parts x2) {
     if (!(s1.boosted | s2.boosted)) return ratio;
     real least = smaller(s1.shape, s2.shape);
     real half = exp_lanes(0.5 * (x2.e * (least / s2.shape) - x1.e * (least / s1.shape)) / least);
@@ -92,7 +93,8 @@ INLINE void gamma_family(source *src, double *out, size_t n, parameters given, s
         if (src->stream->stuck) return;
         for (size_t i = 0; i < batch;) {
             if (given.each)
-                setup = prepare(load_some(given.a + done, n - done), load_some(given.b + done, n - done));
+                setup = prepare(load_some(given.a + done, n - done),
+                                load_some(given.b + done, n - done));
             const double *first_z = z + i * pairs, *first_u = u + i * pairs;
             real normals[2] = {load_every(first_z, pairs), load_every(first_z + pairs - 1, pairs)};
             real uniforms[2] = {load_every(first_u, pairs), load_every(first_u + pairs - 1, pairs)};

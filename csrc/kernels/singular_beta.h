@@ -1,4 +1,5 @@
-/* The paper's section 3.2: f(x) = (1 + sin(8 pi x)) phi(x), where phi is the Beta(1/2, 1/2) density.
+/* The paper's section 3.2: f(x) = (1 + sin(8 pi x)) phi(x), where phi is the Beta(1/2, 1/2)
+ * density.
  *
  * Block i lies under b_i phi on [i/8, (i+1)/8]. In terms of u = Phi(x) and y / phi(x) it is a
  * rectangle, and phi cancels from the test. */

@@ -1,25 +1,19 @@
 /* The uniform law, with NumPy's own values. Only for the PCG routes: other BitGenerators have
  * their own ways of making a double, and Python leaves those to NumPy. */
 
-/* The top 53 bits, over 2^53. */
-INLINE real unit(word w) {
-    real made_odd = as_real(((w >> 11 & 1) - 1) & as_word(splat(1)));
-    return (positive_odd(w) - made_odd) * 0x1p-53;
-}
-
 static void uniform(source *src, double *out, size_t n, parameters given) {
-    real low = splat(*given.a), range = splat(*given.b);
-    for (size_t start = 0; start < n; start += LEAP) {
-        size_t count = at_most(n - start, LEAP);
-        /* Short batches, warmed well ahead, keep the memory busy while words are made. */
-        fetch_warming(src, count, out + at_most(start + 4 * LEAP, n - count));
+    const real low = splat(*given.a), range = splat(*given.b);
+    for (size_t start = 0; start < n; start += BATCH) {
+        size_t count = at_most(n - start, BATCH), i = 0;
+        double *to = out + start;
+        fetch_warming(src, count, to);
         const uint64_t *words = take(src, count);
-        for (size_t i = 0; i < count; i += LANES) {
-            if (given.each) {
-                low = load_some(given.a + start + i, count - i);
-                range = load_some(given.b + start + i, count - i);
-            }
-            store_some(out + start + i, low + range * unit(load_words(words + i, 1)), count - i);
+        for (; !given.each && i + LANES <= count; i += LANES)
+            store(to + i, low + range * (top_53(load_words(words + i, 1)) * 0x1p-53));
+        for (; i < count; i += LANES) {
+            real a = given.each ? load_some(given.a + start + i, count - i) : low;
+            real b = given.each ? load_some(given.b + start + i, count - i) : range;
+            store_some(to + i, a + b * (top_53(load_words(words + i, 1)) * 0x1p-53), count - i);
         }
     }
 }

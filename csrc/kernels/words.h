@@ -42,8 +42,8 @@ INLINE void pcg_words(pb_stream *stream, bool dxsm, uint64_t *words, size_t n, c
  *
  * The low halves are multiplied as signed 32-bit digits, whose cross products sum without
  * overflow. A bias keeps each partial sum positive, and the next constant takes it back. */
-INLINE void pcg_leap(const pcg_table *table, bool dxsm, u128 base, u128 d, uint64_t *words, size_t n,
-                     const double *warm) {
+INLINE void pcg_leap(const pcg_table *table, bool dxsm, u128 base, u128 d, uint64_t *words,
+                     size_t n, const double *warm) {
     uint64_t d_high = u128_add(d, (u128){0x8000000080000000, 0}).high;
     word d0 = splat_word(d.low), d1 = splat_word((d.low + 0x80000000) >> 32);
     const uint64_t bias = (uint64_t)1 << 63;

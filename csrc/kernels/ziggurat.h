@@ -5,10 +5,12 @@ INLINE real layer_draws(const ziggurat *table, bool is_normal, const uint64_t *w
                         unsigned *in_layer) {
     word w = load_words(words, step);
     *in_layer = word_less(w & (SLOTS - 1), table->layers);
-    return (is_normal ? signed_odd(w) : positive_odd(w)) * look_up(table->widths, words, step, SLOTS - 1);
+    return (is_normal ? signed_odd(w) : positive_odd(w)) *
+           look_up(table->widths, words, step, SLOTS - 1);
 }
 
-INLINE void ziggurat_fill(source *src, const ziggurat *table, bool is_normal, double *out, size_t n) {
+INLINE void ziggurat_fill(source *src, const ziggurat *table, bool is_normal, double *out,
+                          size_t n) {
     src->stream->trials += n;
     while (n && !src->stream->stuck) {
         if (!source_held(src)) fetch_warming(src, at_most(n, BATCH), out);

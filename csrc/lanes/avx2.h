@@ -24,6 +24,9 @@ INLINE real root(real x) { return _mm256_sqrt_pd(x); }
 
 /* AVX2 cannot convert 64-bit integers, so these set the bits into a double's fraction. */
 INLINE real positive_odd(word w) { return (real)(w >> 12 | 0x4340000000000000) - (0x1p53 - 1); }
+INLINE real top_53(word w) {
+    return positive_odd(w) - (real)(((w >> 11 & 1) - 1) & (word)splat(1));
+}
 INLINE real signed_odd(word w) {
     return positive_odd(w << 1) - _mm256_blendv_pd(splat(0), splat(0x1p53), (real)w);
 }
@@ -47,7 +50,8 @@ INLINE real load_every(const void *first, size_t step) {
     const double *at = first;
     real head = _mm256_loadu_pd(at);
     if (step == 1) return head;
-    if (step == 2) return _mm256_permute4x64_pd(_mm256_unpacklo_pd(head, _mm256_loadu_pd(at + 4)), 0xD8);
+    if (step == 2)
+        return _mm256_permute4x64_pd(_mm256_unpacklo_pd(head, _mm256_loadu_pd(at + 4)), 0xD8);
     return _mm256_blend_pd(_mm256_permute4x64_pd(head, 0x0C),
                            _mm256_permute4x64_pd(_mm256_loadu_pd(at + 6), 0xC0), 0xC);
 }
@@ -61,8 +65,9 @@ INLINE void store_masked(double *to, unsigned mask, real x) {
 
 INLINE real compress(unsigned mask, real x) {
     /* A byte for each lane of the result: the lane that it comes from. */
-    static const uint32_t order[16] = {0, 0,     1,     0x100,   2,     0x200,   0x201,   0x20100,
-                                       3, 0x300, 0x301, 0x30100, 0x302, 0x30200, 0x30201, 0x3020100};
+    static const uint32_t order[16] = {0,     0,       1,       0x100,    2,     0x200,
+                                       0x201, 0x20100, 3,       0x300,    0x301, 0x30100,
+                                       0x302, 0x30200, 0x30201, 0x3020100};
     word lane = (word)_mm256_cvtepu8_epi64(_mm_cvtsi32_si128((int)order[mask]));
     word halves = lane << 1 | lane << 33 | (uint64_t)1 << 32;
     return (real)_mm256_permutevar8x32_epi32((__m256i)x, (__m256i)halves);

@@ -22,6 +22,7 @@ INLINE real root(real x) { return _mm512_sqrt_pd(x); }
 INLINE real signed_odd(word w) {
     return _mm512_cvtepi64_pd((__m512i)((word)_mm512_srai_epi64((__m512i)w, 10) | 1));
 }
+INLINE real top_53(word w) { return _mm512_cvtepi64_pd((__m512i)(w >> 11)); }
 INLINE real positive_odd(word w) { return _mm512_cvtepi64_pd((__m512i)(w >> 11 | 1)); }
 
 INLINE real look_up(const double *table, const uint64_t *words, size_t step, uint64_t bits) {
@@ -31,7 +32,8 @@ INLINE real look_up(const double *table, const uint64_t *words, size_t step, uin
 }
 INLINE real pairs_for_alternate(const double *table, const uint64_t *words, uint64_t bits) {
     __m256d low = _mm256_loadu2_m128d(table + 2 * (words[2] & bits), table + 2 * (words[0] & bits));
-    __m256d high = _mm256_loadu2_m128d(table + 2 * (words[6] & bits), table + 2 * (words[4] & bits));
+    __m256d high =
+        _mm256_loadu2_m128d(table + 2 * (words[6] & bits), table + 2 * (words[4] & bits));
     return _mm512_insertf64x4(_mm512_castpd256_pd512(low), high, 1);
 }
 INLINE void look_up_pairs(const double *table, const uint64_t *words, uint64_t bits, real *first,

@@ -25,6 +25,9 @@ INLINE real signed_odd(word w) { return (double)((int64_t)w >> 10 | 1); }
 /* The top 52 bits, as an odd integer in (0, 2^53). */
 INLINE real positive_odd(word w) { return (double)(int64_t)(w >> 11 | 1); }
 
+/* The top 53 bits, as they are. */
+INLINE real top_53(word w) { return (double)(int64_t)(w >> 11); }
+
 /* The entries that the low bits of every `step`th word select. Vector paths load them one by one,
  * since microcode updates have made the gather instructions several times slower. */
 INLINE real look_up(const double *table, const uint64_t *words, size_t step, uint64_t bits) {

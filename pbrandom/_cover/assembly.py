@@ -27,7 +27,7 @@ def check_not_zero(boxes: Boxes, example: Array) -> None:
         raise DensityError(
             f"the density is zero throughout its domain, as at {at(example)}"
             + ", but for isolated points; a discrete law needs Generator.choice" * bool(live.any())
-            + ". Check the domain, and pass a density that underflows as its logarithm, with log=True"
+            + ". Check the domain; if the density underflows, pass its logarithm with log=True"
         )
 
 
@@ -57,7 +57,7 @@ def assemble(
         worst = boxes.at(0.5)[boxes.log_volumes.argmax()]
         extreme = np.abs(np.log10(np.abs(worst).max() + 1e-300)) > 9
         raise LowAdoptionError(
-            f"the adoption rate would be under {LEAST_ADOPTION:g} (about {cover.adoption_rate:.1g}); "
+            f"the adoption rate would be under {LEAST_ADOPTION:g} ({cover.adoption_rate:.1g}); "
             f"the cover is loosest near {at(worst)}. "
             + "At such a scale, the density may not be integrable. "
             * bool(extreme)

@@ -65,8 +65,9 @@ def _check_overlaps(points: Array, bottoms: Array, tops: Array, names: Array) ->
         level, i = np.unravel_index(np.where(overlap, shared, 0).argmax(), shared.shape)
         bottom = bottoms[level + 1, i]
         raise CoverError(
-            f"blocks[{names[level, i]}] and blocks[{names[level + 1, i]}] overlap at {at(points[i])}, "
-            f"from height {bottom:.6g} to {bottom + shared[level, i]:.6g}. Blocks must be disjoint"
+            f"blocks[{names[level, i]}] and blocks[{names[level + 1, i]}] overlap "
+            f"at {at(points[i])}, from height {bottom:.6g} to {bottom + shared[level, i]:.6g}. "
+            "Blocks must be disjoint"
         )
 
 

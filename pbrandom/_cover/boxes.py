@@ -25,7 +25,7 @@ def log_sum(logs: Array) -> float:
 
 def log_gap(lower: Array, upper: Array) -> Array:
     """log(exp(upper) - exp(lower))."""
-    return upper + np.log(-np.expm1(np.fmin(lower - upper, 0.0)) + 1e-300)  # type: ignore[no-any-return]
+    return upper + np.log(-np.expm1(np.fmin(lower - upper, 0.0)) + 1e-300)
 
 
 def log_sizes(low: Array, high: Array) -> Array:

@@ -1,6 +1,7 @@
 """Merges boxes back up their tree. Finding the mass can take more boxes than max_blocks allows."""
 
 import heapq
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ def coarsen(boxes: Boxes, fixed: Boxes, tree: Tree, limit: int) -> Boxes:
     blocked = np.zeros(n, bool)
     blocked[tree.locate(fixed.at(0.5), np.zeros(len(fixed), np.intp))] = True
     blocked[boxes.node] = False
+    node: Any
     for node in tree.parents_from_last():
         left, right = lefts[node], lefts[node] + 1
         for column, join in (
@@ -43,7 +45,7 @@ def coarsen(boxes: Boxes, fixed: Boxes, tree: Tree, limit: int) -> Boxes:
         blocked, np.inf, merged + np.log(np.maximum(-np.expm1(volume - merged), 1e-300))
     )
     waste[lefts == 0] = -np.inf
-    heap = [(-waste[0], 0)]
+    heap: list[tuple[float, Any]] = [(-waste[0], 0)]
     while heap[0][0] == -np.inf or (len(heap) < limit and heap[0][0] < np.inf):
         node = heapq.heappop(heap)[1]
         for child in lefts[node], lefts[node] + 1:

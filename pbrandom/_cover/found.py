@@ -167,8 +167,8 @@ class FoundCover:
             cure = (
                 "The cover was proved, so this is a fault in pbrandom or a damaged sampler"
                 if self.certified
-                else "Probing missed a feature there, or the function has changed. Build the Sampler "
-                "again with this point in points=, or write the density so that it can be traced"
+                else "Probing missed a feature there, or the function has changed. Build the "
+                "Sampler again with this point in points=, or write a density that can be traced"
             )
             with np.errstate(over="ignore", under="ignore"):
                 value, least, most = np.exp(

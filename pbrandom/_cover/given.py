@@ -25,7 +25,7 @@ def checked_blocks(blocks: Any) -> tuple[Block, ...]:
     for i, block in enumerate(blocks):
         if not isinstance(block, Shape | Block):
             raise TypeError(
-                f"blocks[{i}] is a {type(block).__name__}; a block needs .volume and .sample(rng, n)"
+                f"blocks[{i}] is a {type(block).__name__}, with no .volume and .sample(rng, n)"
             )
         if not 0 < block.volume < np.inf:
             raise DensityError(

@@ -1,6 +1,7 @@
-"""The mass next to a pole or a 0/0 point, where no bound can be had, from the power law around it."""
+"""The mass next to a pole or a 0/0 point, where bounds fail, from the power law around it."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -27,8 +28,8 @@ def split_off_poles(boxes: Boxes, log_at: LogDensity, floor: float) -> tuple[Box
     if log_sum(wide.log_volumes) > mass - 9 or narrow.any(axis=1).sum() > MAX_ZONES:
         worst = wide if len(wide) else boxes[lost]
         raise NoProofError(
-            f"it has no useful bound near {at(worst.at(0.5)[worst.log_volumes.argmax()])}, where it "
-            "overflows, cancels, or has a pole that is neither a point nor along the axes"
+            f"it has no useful bound near {at(worst.at(0.5)[worst.log_volumes.argmax()])}, where "
+            "it overflows, cancels, or has a pole that is neither a point nor along the axes"
         )
     lost[lost] = narrow.any(axis=1)
     bounded = boxes[~lost]
@@ -51,7 +52,7 @@ def _spread(boxes: Boxes) -> Array:
         np.quantile(ends, q, axis=0, weights=weights, method="inverted_cdf")
         for ends, q in ((boxes.low, 0.05), (boxes.high, 0.95))
     )
-    return high - low  # type: ignore[no-any-return]
+    return high - low
 
 
 def _narrow_axes(zones: Boxes, spread: Array, floor: float) -> Any:
@@ -96,7 +97,7 @@ def _around_poles(zones: Boxes, narrow: Any, boxes: Boxes) -> tuple[Boxes, Any, 
 def _like_their_neighbours(
     zones: Boxes, narrow: Any, poles: Array, bounded: Boxes
 ) -> tuple[Boxes, Any, Array]:
-    """Divide each zone that is a whole face as the boxes beside it are, to follow the law along it."""
+    """Divide a zone along a face as the boxes beside it are, to follow the law along it."""
     faces = narrow.sum(axis=1) == 1
     if zones.ndim == 1 or not faces.any():
         return zones, narrow, poles
@@ -128,7 +129,7 @@ def _estimate(
     count = narrow.sum(axis=1)
     step = 2 ** np.clip(np.log2(np.where(narrow, spread / far, np.inf).min(axis=1)) // 4, 1, 16)
 
-    # The mean over the outer faces of the zone, enlarged about its pole once, twice and three times.
+    # The mean over the outer faces of the zone, enlarged about its pole by three steps in turn.
     u = scatter(1 if zones.ndim == 1 else 16, zones.ndim)[:, None]
     outward = u / np.where(narrow, u, 0).max(axis=2, keepdims=True) * side * far
     means = []
@@ -140,7 +141,7 @@ def _estimate(
         means.append(np.logaddexp.reduce(logs.reshape(len(u), -1)) - np.log(len(u)))
     exponent, later = (
         np.nan_to_num(count + (b - a) / np.log(step), nan=1, posinf=1, neginf=1)
-        for a, b in zip(means, means[1:], strict=False)
+        for a, b in pairwise(means)
     )
 
     reach = np.log(np.where(narrow, far, zones.high - zones.low)).sum(axis=1)

@@ -133,7 +133,8 @@ def _mass_further_out(found: _Attempt, everywhere: Formula) -> bool:
 
 def _in_space(graph: Graph, log: bool, domain: Array, max_blocks: int | None) -> _Attempt:
     """Above 1-D, look further out and closer in only while the mass there matters."""
-    everywhere = Formula(graph, log, *np.clip(domain, -FARTHEST, FARTHEST).T, 1e-60)
+    low, high = np.clip(domain, -FARTHEST, FARTHEST).T
+    everywhere = Formula(graph, log, low, high, 1e-60)
     if np.isinf(domain).any():
         examples = ordinary_points(domain, 32)
         everywhere.log_at(examples, least=-745)

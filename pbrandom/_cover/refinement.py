@@ -28,7 +28,7 @@ class Budget:
 
 @dataclass
 class Cutter:
-    """Where to cut. `unit` is each axis's typical length, and `floor` the closest look at a pole."""
+    """Where to cut. `unit` is an axis's typical length, `floor` the closest look at a pole."""
 
     unit: Array
     floor: float
@@ -52,7 +52,8 @@ class Cutter:
         inward = np.where(
             unbounded, np.minimum(ratio, 0.5), np.where(ratio > 2**-6, 0.5, ratio**0.25)
         )
-        from_zero = np.where(ratio > 4, np.sqrt(far) * np.sqrt(unit), far * inward)
+        pull = np.where(ratio > 1e9, 1 / 8, 1 / 2)
+        from_zero = np.where(ratio > 4, far**pull * unit ** (1 - pull), far * inward)
         from_zero = np.maximum(from_zero, np.where(unbounded, self.floor, NARROWEST))
         return np.where(near == 0, from_zero, np.sqrt(np.maximum(near, 0)) * np.sqrt(far))
 

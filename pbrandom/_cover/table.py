@@ -98,7 +98,7 @@ def lay_out(boxes: Boxes) -> Table:
 
 
 def _cut_at_strips(low: Array, high: Array, strips: Array) -> tuple[Array, Array, Any, Array]:
-    """The boxes' pieces between strip ends, each with its box and the height of the strip under it."""
+    """The boxes' pieces between strip ends, each with its box and its strip's height."""
     starts = np.unique(np.concatenate([low, strips.ravel()]))
     owners = np.searchsorted(low, starts, "right") - 1
     ends = np.minimum(np.append(starts[1:], np.inf), high[owners])

@@ -1,4 +1,4 @@
-"""The mass beyond a cover's reach on an infinite side, from the power law of its outermost boxes."""
+"""The mass beyond a cover's reach, from the power law of its outermost boxes."""
 
 import numpy as np
 
@@ -32,12 +32,12 @@ def check_rays(domain: Array, start: Array, log_at: LogDensity, reach: float = F
     )
     if rising.any():
         raise not_integrable(
-            f"it falls too slowly, or not at all, toward {at(points[1, rising.argmax()])} and beyond"
+            f"it falls too slowly, or not at all, toward {at(points[1, rising.argmax()])}"
         )
 
 
 def beyond_reach(boxes: Boxes, domain: Array, root: Boxes, log_at: LogDensity) -> Boxes:
-    """Flat boxes just outside `root` with the tails' estimated mass, which is inf if it diverges."""
+    """Flat boxes just outside `root` with the tails' estimated mass; inf if it diverges."""
     parts, mass = [boxes[np.arange(0)]], boxes.log_sure_mass
     for axis, side in zip(*np.nonzero(np.isinf(domain)), strict=True):
         edge = (root.low, root.high)[side][0, axis]

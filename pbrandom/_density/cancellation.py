@@ -92,9 +92,15 @@ def _one_plus(node: Node) -> Node | None:
 def _difference(a: Node, b: Node) -> Node | None:
     """a - b for two sigmoids, from whichever tail they are nearer."""
     if a.op == b.op == "exp" and a.args[0].op == b.args[0].op and a.args[0].op in _MIRRORED:
-        side, left = a.args[0].args[0] + b.args[0].args[0], (a, b)
+        side, from_left = a.args[0].args[0] + b.args[0].args[0], a - b
     elif a.op == b.op and a.op in ("erf", "tanh"):
-        side, left = a.args[0] + b.args[0], (_one_plus(a), _one_plus(b))  # type: ignore[assignment]
+        side, from_left = a.args[0] + b.args[0], _gap(_one_plus(a), _one_plus(b))
     else:
         return None
-    return (side > 0).to("where", _one_minus(b) - _one_minus(a), left[0] - left[1])  # type: ignore[operator]
+    return (side > 0).to("where", _gap(_one_minus(b), _one_minus(a)), from_left)
+
+
+def _gap(a: Node | None, b: Node | None) -> Node:
+    assert a is not None
+    assert b is not None
+    return a - b

@@ -88,7 +88,7 @@ def ordinary_points(domain: Array, n: int) -> Array:
             high - distance * np.maximum(1, 1e-9 * abs(high)),
         ]
     cases = [np.isfinite(high - low), np.isfinite(low), np.isfinite(high)]
-    return np.select(cases, choices, distance * np.sign(u - 0.5))
+    return np.select(cases, choices, distance * np.sign(u - 0.5))  # type: ignore[no-any-return]
 
 
 def as_rows(coordinates: tuple[Any, ...], ndim: int) -> tuple[Array, tuple[int, ...]]:

@@ -42,7 +42,7 @@ class Formula:
         return Program(*rolled(Pool().unpack(self.graph))).values(points)[0].reshape(shape)[()]
 
     def log_at(self, points: Array, least: float = -np.inf) -> Array:
-        """The log density. Raises where it is NaN, or negative with a log magnitude over `least`."""
+        """The log density. Raises at a NaN, or a negative value of log magnitude over `least`."""
         log, sign = self.program.values(points)
         invalid = np.isnan(log) | (sign < 0)
         if invalid.any():

@@ -166,7 +166,7 @@ class Function:
             return values if self.log else np.log(values)
 
     def log_at(self, points: Array) -> Array:
-        """The log density. Raises where it is negative or NaN, short of a lone point such as 0/0."""
+        """The log density. Raises where it is negative or NaN, but for a lone 0/0."""
         logs = self.logs(points)
         invalid = np.flatnonzero(np.isnan(logs))
         if len(invalid):

@@ -16,6 +16,7 @@ from .operations import OPERATIONS
 from .program import Program
 
 SAFE = 700.0  # a magnitude whose log is within this is a normal double
+MODERATE = SAFE - 20  # a sum of any number of values this large stays safe
 ORDINARY = 40.0  # how far below 1 a function such as sin comes, short of its very zeros
 
 
@@ -27,7 +28,7 @@ class Forms:
     up: float  # the log magnitude is at most `up`, and, away from zeros, at least `-down`
     down: float
     exponential: bool = False  # its log is simpler than its value
-    vanishes: bool = False
+    vanishes: bool = False  # it may be exactly zero over a region, as a mask is
 
     @property
     def overflows(self) -> bool:
@@ -75,14 +76,9 @@ def _forms(node: Node, args: list[Forms], low: float, high: float, floor: float)
     forms = Forms(value, magnitude.to("log"), sign, up, down)
     if args:
         _improve(forms, node, args)
-    forms.vanishes = (
-        node.value == 0
-        or (bool(node.args) and OPERATIONS[node.op].is_test)
-        or (
-            node.op in ("where", "maximum", "minimum", "multiply", "negative")
-            and any(a.vanishes for a in args)
-        )
-    )
+    is_test = bool(args) and OPERATIONS[node.op].is_test
+    passes_zero = node.op in ("where", "maximum", "minimum", "multiply", "negative")
+    forms.vanishes = node.value == 0 or is_test or (passes_zero and any(a.vanishes for a in args))
     if known is not None:
         forms.sign = sign
     return forms
@@ -112,8 +108,8 @@ def _spans(node: Node, args: list[Forms], floor: float) -> tuple[float, float]:
         case "expm1" | "sinh", [a]:
             return math.inf, a.down
         case "log1p" | "tanh" | "arctan" | "arcsinh" | "sin" | "erf", [a]:
-            return SAFE - 20, max(a.down, ORDINARY)
-    return SAFE - 20, ORDINARY
+            return MODERATE, max(a.down, ORDINARY)
+    return MODERATE, ORDINARY
 
 
 def _improve(out: Forms, node: Node, args: list[Forms]) -> None:

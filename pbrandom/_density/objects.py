@@ -112,9 +112,9 @@ def _add_geometry(described: Described) -> None:
         elif isinstance(getattr(owner, "grid", None), tuple):
             described.support = np.array([[axis.min(), axis.max()] for axis in owner.grid])
             described.form = "rows"
-        elif np.ndim(knots := getattr(owner, "x", getattr(owner, "t", None))) == 1:
-            degree = 0 if hasattr(owner, "x") else owner.k
-            described.support = np.sort([knots[degree], knots[-1 - degree]])[None]  # type: ignore[index]
+        elif np.ndim(getattr(owner, "x", getattr(owner, "t", 0))) == 1:
+            knots = owner.x if hasattr(owner, "x") else owner.t[owner.k : len(owner.t) - owner.k]
+            described.support = np.array([[knots.min(), knots.max()]])
         if hasattr(owner, "cdf") and hasattr(owner, "support"):
             described.ndim, described.form = 1, "coordinates"
     if (support := getattr(owner, "support", None)) is not None:
@@ -156,17 +156,15 @@ def _middles(described: Described) -> Any:
 def _quantiles(described: Described) -> Any:
     owner = described.owner
     inverse = getattr(owner, "ppf", None) or owner.icdf
-    base = getattr(owner, "dist", owner)
+
+    def is_generic(name: str) -> bool:
+        method = getattr(getattr(owner, "dist", owner), name, None)
+        return getattr(method, "__qualname__", "").startswith(("rv_continuous", "rv_generic"))
+
     # SciPy's generic inverse solves for each level, by quadrature if need be, and can take minutes.
-    generic = [
-        name
-        for name in ("_ppf", "_cdf")
-        if getattr(getattr(base, name, None), "__qualname__", "").startswith(
-            ("rv_continuous", "rv_generic")
-        )
-    ]
-    levels = [[_LEVELS, _LEVELS[12:-12:7], []][len(generic) if "_ppf" in generic else 0]]
-    return inverse(levels[0], *described.args)
+    if not is_generic("_ppf"):
+        return inverse(_LEVELS, *described.args)
+    return [] if is_generic("_cdf") else inverse(_LEVELS[12:-12:7], *described.args)
 
 
 def _own_draws(described: Described) -> Any:

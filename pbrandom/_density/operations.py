@@ -77,7 +77,7 @@ def steps(f: Rule) -> Operation:
     return Operation(f, lambda x: Interval(f(x.ends)), _jumps)
 
 
-def test(f: Rule, bound: Rule | None = None) -> Operation:
+def comparison(f: Rule, bound: Rule | None = None) -> Operation:
     def ordered(a: Interval, b: Interval) -> Interval:
         return Interval(f(a.ends[::-1], b.ends).astype(float, order="C"))
 
@@ -155,7 +155,6 @@ _tanh = monotone(np.tanh, image=(-1, 1))
 _expit = monotone(lambda x: 1 / (1 + np.exp(-x)), (32 * iv.EPSILON, 1e-305), image=(0, 1))
 _i0_ratio = monotone(lambda x: special("i1e")(x) / special("i0e")(x), SCIPY_ERROR, image=(-1, 1))
 
-# fmt: off
 OPERATIONS: dict[str, Operation] = {
     # Arithmetic
     "add": Operation(np.add, Interval.__add__, lambda y, a, b: [ONE, ONE], arity=2),
@@ -174,29 +173,51 @@ OPERATIONS: dict[str, Operation] = {
     "hypot": defined(lambda a, b: (a**2 + b**2) ** 0.5),
     # Pieces and jumps
     "absolute": Operation(np.abs, abs, lambda y, x: [choose(x.low >= 0, ONE, _signs(x))]),
-    "maximum": Operation(np.maximum, lambda a, b: Interval(np.maximum(a.ends, b.ends)),
-                         lambda y, a, b: _greater_part(a, b), arity=2),
-    "minimum": Operation(np.minimum, lambda a, b: Interval(np.minimum(a.ends, b.ends)),
-                         lambda y, a, b: _greater_part(b, a), arity=2),
-    "where": Operation(np.where, _where, lambda y, c, a, b: [EVERYTHING, c, between(1 - c.high, 1 - c.low)], arity=3),
+    "maximum": Operation(
+        np.maximum,
+        lambda a, b: Interval(np.maximum(a.ends, b.ends)),
+        lambda y, a, b: _greater_part(a, b),
+        arity=2,
+    ),
+    "minimum": Operation(
+        np.minimum,
+        lambda a, b: Interval(np.minimum(a.ends, b.ends)),
+        lambda y, a, b: _greater_part(b, a),
+        arity=2,
+    ),
+    "where": Operation(
+        np.where,
+        _where,
+        lambda y, c, a, b: [EVERYTHING, c, between(1 - c.high, 1 - c.low)],
+        arity=3,
+    ),
     "sign": steps(np.sign),
     "floor": steps(np.floor),
     "rint": steps(np.rint),
-    "remainder": Operation(np.remainder, _remainder,
-                           lambda y, a, b: [choose(_unbroken(a, b), ONE, EVERYTHING), EVERYTHING], arity=2),
-    "interp": Operation(lambda x, knots: sb.polyline(knots)(x), lambda x, knots: sb.polyline(knots).bound(x),
-                        lambda y, x, knots: [sb.polyline(knots).slope(x)]),
+    "remainder": Operation(
+        np.remainder,
+        _remainder,
+        lambda y, a, b: [choose(_unbroken(a, b), ONE, EVERYTHING), EVERYTHING],
+        arity=2,
+    ),
+    "interp": Operation(
+        lambda x, knots: sb.polyline(knots)(x),
+        lambda x, knots: sb.polyline(knots).bound(x),
+        lambda y, x, knots: [sb.polyline(knots).slope(x)],
+    ),
     "fabs": defined(lambda x: abs(x)),
     "ceil": defined(lambda x: -(-x).to("floor")),
     "trunc": defined(lambda x: x.to("sign") * abs(x).to("floor")),
     "floor_divide": defined(lambda a, b: (a / b).to("floor")),
     "copysign": defined(lambda a, b: (b < 0).to("where", -abs(a), abs(a))),
     "clip": defined(lambda x, low, high: x.to("maximum", low).to("minimum", high)),
-    "heaviside": defined(lambda x, middle: x.to("equal", 0).to("where", middle, x.to("sign").to("maximum", 0))),
+    "heaviside": defined(
+        lambda x, middle: x.to("equal", 0).to("where", middle, x.to("sign").to("maximum", 0))
+    ),
     # Tests
-    "less": test(np.less),
-    "less_equal": test(np.less_equal),
-    "equal": test(np.equal, _equal),
+    "less": comparison(np.less),
+    "less_equal": comparison(np.less_equal),
+    "equal": comparison(np.equal, _equal),
     "both": _logic(np.minimum, np.minimum),
     "either": _logic(np.maximum, np.maximum),
     "greater": defined(lambda a, b: b < a, is_test=True),
@@ -209,20 +230,30 @@ OPERATIONS: dict[str, Operation] = {
     "logical_xor": defined(lambda a, b: _truth(a).to("not_equal", _truth(b)), is_test=True),
     # Exponentials and logarithms
     "exp": smooth(np.exp, lambda y, x: y),
-    "expm1": smooth(np.expm1, lambda y, x: iv.exp(x), image=(-1, math.inf),
-                    log_magnitude=lambda x: x.to("maximum", 0) + _log_one_minus_exp(-abs(x))),
+    "expm1": smooth(
+        np.expm1,
+        lambda y, x: iv.exp(x),
+        image=(-1, math.inf),
+        log_magnitude=lambda x: x.to("maximum", 0) + _log_one_minus_exp(-abs(x)),
+    ),
     "log": smooth(np.log, lambda y, x: 1 / x, domain=HALF_LINE),
     "log1p": smooth(np.log1p, lambda y, x: 1 / (x + 1), domain=(-1, math.inf)),
-    "logaddexp": Operation(sb.logaddexp, sb.bound_logaddexp, lambda y, a, b: [_expit(a - b), _expit(b - a)], arity=2),
+    "logaddexp": Operation(
+        sb.logaddexp, sb.bound_logaddexp, lambda y, a, b: [_expit(a - b), _expit(b - a)], arity=2
+    ),
     "exp2": defined(lambda x: (x * LN2).to("exp")),
     "log2": defined(lambda x: x.to("log") / LN2),
     "log10": defined(lambda x: x.to("log") / math.log(10)),
     "logaddexp2": defined(lambda a, b: (a * LN2).to("logaddexp", b * LN2) / LN2),
     # Circular functions
     "sin": Operation(np.sin, iv.sin, lambda y, x: [iv.cos(x)]),
-    "cos": Operation(np.cos, iv.cos, lambda y, x: [-iv.sin(x)], complement=lambda x: 2 * (x / 2).to("sin") ** 2),
+    "cos": Operation(
+        np.cos, iv.cos, lambda y, x: [-iv.sin(x)], complement=lambda x: 2 * (x / 2).to("sin") ** 2
+    ),
     "tan": Operation(np.tan, iv.tan, lambda y, x: [y**2 + 1]),
-    "sinc": Operation(np.sinc, iv.sinc, lambda y, x: [((iv.cos(_about(math.pi) * x) - y) / x).within(-1.4, 1.4)]),
+    "sinc": Operation(
+        np.sinc, iv.sinc, lambda y, x: [((iv.cos(_about(math.pi) * x) - y) / x).within(-1.4, 1.4)]
+    ),
     "arcsin": smooth(np.arcsin, lambda y, x: (1 - x**2) ** -0.5, domain=(-1, 1)),
     "arccos": smooth(np.arccos, lambda y, x: -((1 - x**2) ** -0.5), domain=(-1, 1), falling=True),
     "arctan": smooth(np.arctan, lambda y, x: 1 / (x**2 + 1)),
@@ -232,24 +263,46 @@ OPERATIONS: dict[str, Operation] = {
     "radians": defined(lambda x: x.to("deg2rad")),
     "degrees": defined(lambda x: x.to("rad2deg")),
     # Hyperbolic functions
-    "sinh": smooth(np.sinh, lambda y, x: (y**2 + 1) ** 0.5,
-                   log_magnitude=lambda x: abs(x) + _log_one_minus_exp(-2 * abs(x)) - LN2),
-    "log_cosh": Operation(sb.log_cosh, lambda x: monotone(sb.log_cosh, (64 * iv.EPSILON, 1e-320))(abs(x)),
-                          lambda y, x: [_tanh(x)]),
+    "sinh": smooth(
+        np.sinh,
+        lambda y, x: (y**2 + 1) ** 0.5,
+        log_magnitude=lambda x: abs(x) + _log_one_minus_exp(-2 * abs(x)) - LN2,
+    ),
+    "log_cosh": Operation(
+        sb.log_cosh,
+        lambda x: monotone(sb.log_cosh, (64 * iv.EPSILON, 1e-320))(abs(x)),
+        lambda y, x: [_tanh(x)],
+    ),
     "cosh": defined(lambda x: x.to("log_cosh").to("exp")),
-    "tanh": smooth(np.tanh, lambda y, x: 1 - y**2, image=(-1, 1), complement=lambda x: 2 * (-2 * x).to("expit")),
+    "tanh": smooth(
+        np.tanh, lambda y, x: 1 - y**2, image=(-1, 1), complement=lambda x: 2 * (-2 * x).to("expit")
+    ),
     "arcsinh": smooth(np.arcsinh, lambda y, x: (x**2 + 1) ** -0.5),
     "arccosh": smooth(np.arccosh, lambda y, x: (x**2 - 1) ** -0.5, domain=(1, math.inf)),
     "arctanh": smooth(np.arctanh, lambda y, x: 1 / (1 - x**2), domain=(-1, 1)),
     # scipy.special
-    "erf": smooth(special("erf"), lambda y, x: _about(2 / math.sqrt(math.pi)) * iv.exp(-(x**2)), SCIPY_ERROR,
-                  image=(-1, 1), complement=lambda x: x.to("erfc")),
-    "log_ndtr": smooth(special("log_ndtr"), lambda y, x: _log_ndtr_slope(x), SCIPY_ERROR, image=(-math.inf, 0)),
-    "log_expit": smooth(lambda x: -sb.logaddexp(0.0, -x), lambda y, x: _expit(-x), (64 * iv.EPSILON, 1e-320),
-                        image=(-math.inf, 0)),
+    "erf": smooth(
+        special("erf"),
+        lambda y, x: _about(2 / math.sqrt(math.pi)) * iv.exp(-(x**2)),
+        SCIPY_ERROR,
+        image=(-1, 1),
+        complement=lambda x: x.to("erfc"),
+    ),
+    "log_ndtr": smooth(
+        special("log_ndtr"), lambda y, x: _log_ndtr_slope(x), SCIPY_ERROR, image=(-math.inf, 0)
+    ),
+    "log_expit": smooth(
+        lambda x: -sb.logaddexp(0.0, -x),
+        lambda y, x: _expit(-x),
+        (64 * iv.EPSILON, 1e-320),
+        image=(-math.inf, 0),
+    ),
     "gammaln": Operation(special("gammaln"), sb.bound_gammaln, lambda y, x: [sb.bound_digamma(x)]),
-    "log_i0": Operation(sb.log_i0, lambda x: monotone(sb.log_i0, SCIPY_ERROR)(abs(x)).widened(1e-14),
-                        lambda y, x: [_i0_ratio(x)]),
+    "log_i0": Operation(
+        sb.log_i0,
+        lambda x: monotone(sb.log_i0, SCIPY_ERROR)(abs(x)).widened(1e-14),
+        lambda y, x: [_i0_ratio(x)],
+    ),
     "ndtr": defined(lambda x: x.to("log_ndtr").to("exp")),
     "erfc": defined(lambda x: 2 * (x * -math.sqrt(2)).to("ndtr")),
     "expit": defined(lambda x: x.to("log_expit").to("exp")),
@@ -262,12 +315,19 @@ OPERATIONS: dict[str, Operation] = {
     "i0": defined(lambda x: x.to("log_i0").to("exp")),
     "i0e": defined(lambda x: (x.to("log_i0") - abs(x)).to("exp")),
     # Only the compiler makes these. The two totals run over the axis of terms.
-    "sum_of_squares": Operation(lambda *z: sb.sum_of_squares(z[-1])(*z[:-1]),
-                                lambda *z: sb.sum_of_squares(z[-1]).bound(*z[:-1]),
-                                lambda y, *z: sb.sum_of_squares(z[-1]).slopes(*z[:-1]), arity=0),
-    "total": Operation(lambda x, n: x.sum(axis=0), lambda x, n: iv.total(x, n[0]), lambda y, x, n: [ONE], arity=0),
-    "log_total": Operation(lambda x, n: sb.log_total(x)[0],
-                           lambda x, n: Interval(sb.log_total(x.ends)).widened((n[0] + 200) * iv.EPSILON),
-                           lambda y, x, n: [iv.exp(x - y).within(0, 1)], arity=0),
+    "sum_of_squares": Operation(
+        lambda *z: sb.sum_of_squares(z[-1])(*z[:-1]),
+        lambda *z: sb.sum_of_squares(z[-1]).bound(*z[:-1]),
+        lambda y, *z: sb.sum_of_squares(z[-1]).slopes(*z[:-1]),
+        arity=0,
+    ),
+    "total": Operation(
+        lambda x, n: x.sum(axis=0), lambda x, n: iv.total(x, n[0]), lambda y, x, n: [ONE], arity=0
+    ),
+    "log_total": Operation(
+        lambda x, n: sb.log_total(x)[0],
+        lambda x, n: Interval(sb.log_total(x.ends)).widened((n[0] + 200) * iv.EPSILON),
+        lambda y, x, n: [iv.exp(x - y).within(0, 1)],
+        arity=0,
+    ),
 }
-# fmt: on

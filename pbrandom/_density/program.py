@@ -104,7 +104,7 @@ class Program:
         known = self._leaves(low[None], high[None])
         for step in self._steps:
             known[step.node] = _plain(step, [known[arg] for arg in step.node.args])
-        return {node: tuple(bound.interval.ends.ravel().tolist()) for node, bound in known.items()}
+        return {n: (b.interval.low.item(), b.interval.high.item()) for n, b in known.items()}
 
     def _leaves(self, low: Array, high: Array) -> dict[Node, Bound]:
         return self._exact | {

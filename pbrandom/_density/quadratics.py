@@ -131,7 +131,7 @@ def _collect(polynomial: Polynomial, new: dict[Node, Node], additive: bool) -> N
     if not all(1e-300 < abs(c) < 1e300 for c in terms.values()) or abs(after) > 1e300:
         return None
     same_signs = not terms and len(signs) == 1 and after * min(signs) >= -_NOISE * abs(before)
-    if not same_signs and not (additive and abs(after) <= max(2 * abs(before), 10**4)):
+    if not same_signs and not (additive and abs(after) <= max(2 * abs(before), Decimal(10**4))):
         return None
     for (atom,), c in terms.items():
         total = total + float(c) * new[atom]

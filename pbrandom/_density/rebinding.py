@@ -8,6 +8,7 @@ import dis
 import enum
 import functools
 import inspect
+import itertools
 import math
 import operator
 import types
@@ -51,6 +52,10 @@ def _array(value: Any, dtype: Any = None, **options: Any) -> Any:
     return array if dtype is None else as_array(array.astype(dtype))
 
 
+def _log(x: Any, base: Any = None) -> Any:
+    return np.log(x) if base is None else np.log(x) / np.log(base)
+
+
 def _float(x: Any) -> Any:
     return np.asarray(as_array(x)).item().astype(float)
 
@@ -75,7 +80,7 @@ _TRACED_FORMS: dict[Any, Callable[..., Any]] = {
     for name in dir(math)
     if _MATH_NAMES.get(name, name) in (OPERATIONS.keys() - {"remainder"})
 } | {
-    math.log: lambda x, base=None: np.log(x) if base is None else np.log(x) / np.log(base),
+    math.log: _log,
     math.hypot: lambda *x: sum(c**2 for c in x) ** 0.5,
     math.dist: lambda p, q: sum((a - b) ** 2 for a, b in zip(p, q, strict=True)) ** 0.5,
     math.fsum: sum,
@@ -102,7 +107,7 @@ def _catches(code: types.CodeType) -> bool:
     if not code.co_exceptiontable:
         return False
     names = [instruction.opname for instruction in dis.get_instructions(code)]
-    pairs = zip(names, names[1:], strict=False)
+    pairs = itertools.pairwise(names)
     return "suppress" in code.co_names or any(
         first == "PUSH_EXC_INFO" and second != "WITH_EXCEPT_START" for first, second in pairs
     )

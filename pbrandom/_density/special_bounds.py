@@ -21,10 +21,10 @@ def special(name: str) -> Any:
     return call
 
 
-def logaddexp(a: Array, b: Array) -> Array:
+def logaddexp(a: Array | float, b: Array) -> Array:
     """As NumPy's, but several times faster, being built of its vectorised functions."""
     top = np.maximum(a, b)
-    return np.fmax(top + np.log1p(np.exp(np.minimum(a, b) - top)), top)
+    return np.fmax(top + np.log1p(np.exp(np.minimum(a, b) - top)), top)  # type: ignore[no-any-return]
 
 
 def bound_logaddexp(a: Interval, b: Interval) -> Interval:
@@ -43,7 +43,7 @@ def log_total(x: Array) -> Array:
 
 def log_cosh(x: Array) -> Array:
     x = np.abs(x)
-    return np.where(x < 20, np.log1p(2 * np.sinh(np.minimum(x, 20) / 2) ** 2), x - np.log(2))
+    return np.where(x < 20, np.log1p(2 * np.sinh(np.minimum(x, 20) / 2) ** 2), x - np.log(2))  # type: ignore[no-any-return]
 
 
 def log_i0(x: Array) -> Array:

@@ -12,7 +12,7 @@ from .graph import Numbers
 from .tracing import Trace, Traced
 
 
-class TracedArray(np.ndarray):  # type: ignore[type-arg]
+class TracedArray(np.ndarray):
     """An object array, which gives indexing and `@` for free, with its ufuncs rerouted."""
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
@@ -24,7 +24,7 @@ class TracedArray(np.ndarray):  # type: ignore[type-arg]
     def mean(self, *args: Any, **options: Any) -> Any:
         return _mean(self, *args, **options)
 
-    def astype(self, dtype: Any, *_: Any, **__: Any) -> Any:  # type: ignore[override]
+    def astype(self, dtype: Any, *_: Any, **__: Any) -> Any:
         return _map(
             lambda x: x.astype(dtype) if type(x) is Traced else np.dtype(dtype).type(x), self
         )
@@ -130,7 +130,7 @@ def _where(condition: Any, a: Any, b: Any) -> Any:
 
 def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     cases = reversed(list(zip(condlist, choicelist, strict=True)))
-    return reduce(lambda rest, case: np.where(*case, rest), cases, default)
+    return reduce(lambda rest, case: np.where(case[0], case[1], rest), cases, default)
 
 
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:

@@ -196,7 +196,12 @@ class Traced:
     __float__ = __complex__ = _refusal("it hands a coordinate to code that needs a plain float")
     __int__ = __index__ = _refusal("it uses a coordinate as an integer or an index")
     __hash__ = _refusal("it uses a coordinate as a key")
-    __str__ = __repr__ = __format__ = lambda self, *_: "<traced>"  # type: ignore[misc]
+
+    def __repr__(self) -> str:
+        return "<traced>"
+
+    def __format__(self, spec: str) -> str:
+        return repr(self)
 
     def __bool__(self) -> bool:
         return self.trace.decide(self.node)

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._density.domain import scatter
-from .._density.function import Function
-from .._errors import at, not_integrable
-from .._native import Array
-from .boxes import NARROWEST, NEGLIGIBLE, log_sum
-from .tails import FARTHEST
+from ..._density.domain import scatter
+from ..._density.function import Function
+from ..._errors import at, not_integrable
+from ..._native import Array
+from ..boxes import NARROWEST, NEGLIGIBLE, log_sum
+from ..tails import FARTHEST
 
 MOST_POLES = 256
 
@@ -48,7 +48,7 @@ class Survey:
     def log_masses(self) -> Array:
         """A cautious mass for each gap between points."""
         valid = np.where(self.logs < np.inf, self.logs, -np.inf)
-        return np.minimum(valid[1:], valid[:-1]) + np.log(np.diff(self.x))  # type: ignore[no-any-return]
+        return np.minimum(valid[1:], valid[:-1]) + np.log(np.diff(self.x))
 
     def quantiles(self, levels: Any) -> Array:
         masses = self.log_masses()
@@ -57,12 +57,12 @@ class Survey:
                 len(levels), self.x[np.where(self.logs < np.inf, self.logs, -np.inf).argmax()]
             )
         shares = np.cumsum(np.exp(masses - masses.max()))
-        return self.x[
+        return self.x[  # type: ignore[no-any-return]
             np.searchsorted(shares, np.multiply(levels, shares[-1])) + (np.array(levels) > 0.5)
         ]
 
     def sweep(self, n: int) -> None:
-        """About n points: evenly over a finite domain, and at every distance from the ends and 0."""
+        """About n points: evenly over a finite domain, and at all distances from ends and 0."""
         anchors = [
             end for end, far in zip((self.low, self.high), self.infinite, strict=True) if not far
         ]
@@ -138,7 +138,7 @@ class Survey:
         self.add(np.add.outer(anchors, np.r_[-distances, 0, distances]).ravel())
 
     def climb(self, n: int) -> None:
-        """Spend up to n points closing in on peaks, however low they look, until each is resolved."""
+        """Spend up to n points closing in on peaks, however low, until each is resolved."""
         most, limit = n // 200 + 1, len(self.x) + n
         for _ in range(60):
             logs = np.r_[-np.inf, np.where(np.isnan(self.logs), -np.inf, self.logs), -np.inf]
@@ -240,4 +240,4 @@ class Survey:
 
 def _magnitudes(first: float, last: float, n: float) -> Array:
     n = max(int(n), 4)
-    return 10 ** (first + (np.arange(n) + 0.3 + 0.4 * scatter(n, 1)[:, 0]) * ((last - first) / n))  # type: ignore[no-any-return]
+    return 10 ** (first + (np.arange(n) + 0.3 + 0.4 * scatter(n, 1)[:, 0]) * ((last - first) / n))

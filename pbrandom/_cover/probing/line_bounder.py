@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._density.domain import scatter
-from .._density.special_bounds import RangeExtremes
-from .._native import Array
-from .boxes import Boxes
+from ..._density.domain import scatter
+from ..._density.special_bounds import RangeExtremes
+from ..._native import Array
+from ..boxes import Boxes
 from .line_survey import Survey
 
 LEAST_MARGIN = 1e-4
@@ -33,7 +33,8 @@ class LineBounder:
         turns = moving[1:][steps[moving[1:]] != steps[moving[:-1]]]
         plateaus = moving[:-1][steps[moving[1:]] != steps[moving[:-1]]] + 1  # where each turn began
 
-        def window(extra: int) -> tuple[Array, Array, Any]:
+        def window(extra: int) -> tuple[Any, ...]:
+            """The least, the most and the number of turns, with `extra` more points a side."""
             start, stop = (np.clip(i, 0, len(survey.x) - 1) for i in (first - extra, last + extra))
             ends = extremes(start, stop).ends
             return *ends.reshape(2, -1), np.searchsorted(plateaus, stop) - np.searchsorted(

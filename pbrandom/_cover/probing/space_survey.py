@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._density.domain import contains, scatter
-from .._density.function import Function
-from .._errors import at, not_integrable
-from .._native import Array
-from .boxes import NARROWEST
+from ..._density.domain import contains, scatter
+from ..._density.function import Function
+from ..._errors import at, not_integrable
+from ..._native import Array
+from ..boxes import NARROWEST
 
 WALKERS = 256
 DEPTH = 40.0  # how far below the peak, in logs, the walkers roam
@@ -111,7 +111,7 @@ class Cloud:
         )
         u = u[:, :ndim]
         cases = [np.isfinite(high - low), np.isfinite(low), np.isfinite(high)]
-        return np.select(
+        return np.select(  # type: ignore[no-any-return]
             cases, [low + u * (high - low), low + u * scale, high - u * scale], (2 * u - 1) * scale
         )
 

@@ -1,11 +1,12 @@
 """Bounds for a black box in several dimensions, from a stencil on each box and an audit."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 
-from .._native import Array
-from .boxes import Boxes, Indices, Tree, log_sum
+from ..._native import Array
+from ..boxes import Boxes, Indices, Tree, log_sum
 from .line_bounder import LEAST_MARGIN
 from .space_survey import Cloud
 
@@ -159,10 +160,10 @@ class SpaceBounder:
         variation = np.log1p(self._variation[boxes.node])
         # By an edge of the support, a faint slope must not outvote a long side.
         variation[(boxes.lower == -np.inf)[:, None] & (variation < 0.3)] = 0
-        return variation + 1e-6 * np.log(widths)  # type: ignore[no-any-return]
+        return variation + 1e-6 * np.log(widths)
 
-    def leaks(self, boxes: Boxes) -> Array:
-        """For each axis and side, whether a share of the mass that matters goes on past the root."""
+    def leaks(self, boxes: Boxes) -> Any:
+        """For each axis and side, whether mass that matters goes on past the root."""
         return self._spill > log_sum(boxes.log_volumes) - 27
 
     def audit(self, boxes: Boxes, n: int) -> float:

@@ -1,0 +1,65 @@
+"""Write the parts of the docs that come from the code: python tools/make_docs.py."""
+
+import inspect
+import re
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.special
+
+import pbrandom
+from pbrandom._density.operations import OPERATIONS
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def markdown(docstring: str) -> str:
+    """From numpydoc. The parts under a heading keep their layout."""
+    summary, *sections = re.split(r"\n(\w+)\n-+\n", docstring)
+    parts = [summary.strip().replace("``", "`")]
+    for title, body in zip(sections[::2], sections[1::2], strict=True):
+        fence = "pycon" if title == "Examples" else "text"
+        parts.append(f"{title}:\n\n```{fence}\n{body.strip()}\n{chr(10) * (fence == 'pycon')}```")
+    return "\n\n".join(parts)
+
+
+def signature(function: Any) -> str:
+    parameters = inspect.signature(function).parameters.values()
+    bare = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
+    return str(inspect.Signature(bare)).replace("<class 'numpy.float64'>", "np.float64")
+
+
+def entries(name: str, thing: Any, level: int) -> Iterator[str]:
+    is_class = inspect.isclass(thing)
+    plain = is_class and (issubclass(thing, Exception) or thing is pbrandom.blocks.Block)
+    call = "" if plain or not callable(thing) else signature(thing.__init__ if is_class else thing)
+    yield f"{'#' * level} `{name}{call}`\n\n{markdown(inspect.getdoc(thing) or '')}"
+    if inspect.ismodule(thing):
+        for member in thing.__all__:
+            yield from entries(f"{name}.{member}", getattr(thing, member), level + 1)
+    elif is_class:
+        for member, value in vars(thing).items():
+            if not member.startswith("_") and value.__doc__:
+                yield from entries(f"{thing.__name__}.{member}", value, level + 1)
+
+
+def pages() -> dict[Path, str]:
+    reference = ["# API reference\n\nWritten from the docstrings by `tools/make_docs.py`."]
+    for name in sorted(
+        pbrandom.__all__,
+        key=lambda name: (name not in ("default_rng", "Generator", "Sampler"), name),
+    ):
+        reference += entries(name, getattr(pbrandom, name), 2)
+    names = sorted(name for name in OPERATIONS if hasattr(np, name) or hasattr(scipy.special, name))
+    listing = textwrap.fill(", ".join(f"`{name}`" for name in names), 100)
+    marked = r"(?s)(?<=<!-- operations -->\n).*?(?=<!-- end -->)"
+    densities = re.sub(marked, listing + "\n", (DOCS / "densities.md").read_text("utf-8"))
+    return {DOCS / "api.md": "\n\n".join(reference) + "\n", DOCS / "densities.md": densities}
+
+
+if __name__ == "__main__":
+    for path, text in pages().items():
+        path.write_text(text, "utf-8")
