@@ -202,6 +202,8 @@ def _given(
             hull = np.column_stack([corners[..., 0].min(axis=0), corners[..., 1].max(axis=0)])
             if domain is None and not np.array_equal(hull, ends):
                 return _given(described, hull, blocks, points)
+            if (hull[:, 0] > ends[:, 0]).any() or (hull[:, 1] < ends[:, 1]).any():
+                raise  # the part of the domain that no block reaches could not be checked
         density = (
             found.density if found else _functions(described, domains.ordinary_points(ends, 32))[0]
         )

@@ -69,8 +69,12 @@ class Builtin:
         return blocks_of(self.name)
 
     @property
+    def volume(self) -> float:
+        return _sums(self.name)[1]
+
+    @property
     def log_volume(self) -> float:
-        return math.log(_sums(self.name)[1])
+        return math.log(self.volume)
 
     @property
     def log_mass(self) -> tuple[float, float]:

@@ -28,6 +28,8 @@ class Cover(Protocol):
     @property
     def blocks(self) -> Sequence[Block]: ...
     @property
+    def volume(self) -> float: ...
+    @property
     def log_volume(self) -> float: ...
     @property
     def log_mass(self) -> tuple[float, float]: ...
@@ -141,7 +143,7 @@ class Sampler:
     @property
     def volume(self) -> float:
         """The blocks' total volume."""
-        return _exp(self._cover.log_volume)
+        return self._cover.volume
 
     @property
     def adoption_rate(self) -> float:

@@ -163,6 +163,7 @@ def test_a_faulty_cover_is_refused(density, domain, blocks, message):
         (lambda: ziggurat(lambda x: np.exp(-x) / np.sqrt(x)), "bounded"),
         (lambda: ziggurat(lambda x: np.exp(-x), edges=[2, 1]), "ascending"),
         (lambda: Sampler(np.exp, UNIT, blocks=[]), "empty"),
+        (lambda: Sampler(lambda x: 1, HALF, blocks=[Box(UNIT, UNIT)]), "not integrable"),
         (lambda: Sampler(np.exp, UNIT, blocks=[Box([UNIT] * 2, UNIT)]), "dimension"),
         (lambda: Sampler(np.exp, UNIT, blocks=[Box(UNIT, (0, 1e9))]), "adoption rate"),
         (lambda: Sampler(np.sin, (0, 4), blocks=[Box((0, 4), UNIT)]), "negative"),

@@ -42,6 +42,11 @@ class FoundCover:
     def log_volume(self) -> float:
         return log_sum(self.boxes.log_volumes)
 
+    @property
+    def volume(self) -> float:
+        with np.errstate(over="ignore", under="ignore"):
+            return float(np.exp(self.log_volume))
+
     @cached_property
     def _log_unproved(self) -> float:
         return log_sum(self.boxes.log_volumes[self.boxes.stalled])

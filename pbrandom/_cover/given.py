@@ -1,5 +1,6 @@
 """A cover of the user's own blocks, and the loop that draws from it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -57,8 +58,12 @@ class GivenCover:
     unproved_mass = 0.0
 
     @cached_property
+    def volume(self) -> float:
+        return math.fsum(block.volume for block in self.blocks)
+
+    @property
     def log_volume(self) -> float:
-        return float(np.log(np.sum([block.volume for block in self.blocks])))
+        return math.log(self.volume)
 
     @property
     def log_mass(self) -> tuple[float, float]:
@@ -147,4 +152,4 @@ class GivenCover:
     def _yield(self) -> float:
         """Draws for each proposal."""
         proposed = np.sum([getattr(b, "_proposed_volume", b.volume) for b in self.blocks])
-        return float(max(self.adoption_rate, LEAST_ADOPTION) * np.exp(self.log_volume) / proposed)
+        return float(max(self.adoption_rate, LEAST_ADOPTION) * self.volume / proposed)

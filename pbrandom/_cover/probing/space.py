@@ -57,7 +57,7 @@ def _in_a_root_that_holds_the_mass(cloud: Cloud, limit: int, audits: int) -> tup
         leaks = bounder.leaks(boxes) | heavy
         if not leaks.any():
             return boxes, tree
-        if reach[leaks].max() > 1e20 or (reach[heavy] > 1).any():
+        if reach[leaks].max() > 1e20 or (reach[heavy] > 10).any():
             corner = np.select([leaks[:, 1], leaks[:, 0]], [ends[:, 1], ends[:, 0]], hull.mean(1))
             raise not_integrable(f"it still has mass at {at(corner)}, as far as probing reaches")
         inner = np.where(leaks, ends, inner)
@@ -74,7 +74,7 @@ def _refine_and_audit(
     for share in np.r_[0.1, 0.3, 0.6, 0.8, np.linspace(0.9, 1.2, 16)]:
         boxes = refine(boxes, bounder, cutter, tree, Budget(int(share * limit), 0.02))
         at_stake = bounder.audit(boxes, n)
-        if share > 0.5 and bounder.leaks(boxes).any():
+        if share > 0.2 and bounder.leaks(boxes).any():
             return boxes  # the root is too small, and the work will be done again
         clean = clean + 1 if at_stake < -25 and share > 0.85 else 0
         if clean == 2:
