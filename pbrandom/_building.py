@@ -137,12 +137,9 @@ def _found(
     try:
         return probed_cover(functions, described, domain, hints, max_blocks), obstacle
     except NoProofError as error:
-        cause = (
-            str(error)
-            if isinstance(error, LowAdoptionError)
-            else f"no cover was found for this density: {error}"
-        )
-        raise DensityError(cause) from None
+        raise DensityError(
+            f"no cover was found for this density: {error}. It was probed because {obstacle}"
+        ) from None
 
 
 def _proved(function: Function, domain: Array, hints: Array, max_blocks: int | None) -> FoundCover:

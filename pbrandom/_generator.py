@@ -245,4 +245,6 @@ def default_rng(seed: Any = None) -> Generator:
     """
     if isinstance(seed, Generator):
         return seed
+    if isinstance(seed, np.random.RandomState):  # as NumPy does from 2.2
+        return Generator(seed._bit_generator)
     return Generator(np.random.default_rng(seed).bit_generator)
