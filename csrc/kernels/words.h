@@ -33,9 +33,9 @@ INLINE void pcg_words(pb_stream *stream, bool dxsm, uint64_t *words, size_t n, c
         u128 next = pcg_step(table, state, increment), shown = dxsm ? state : next;
         words[i] = pcg_output(dxsm, shown.low, shown.high);
         state = next;
+        PREFETCH(warm + i);
     }
     pcg_write_state(stream, state);
-    (void)warm;
 }
 #else
 /* The words for the states base + G[k] * d, k < n. No word waits for the one before it.
@@ -94,7 +94,10 @@ static void fetch_warming(source *src, size_t n, const double *warm) {
         pcg_words(stream, true, src->words + held, n - held, warm);
     } else {
         pb_bitgen bitgen = *stream->bitgen;
-        for (size_t i = held; i < n; i++) src->words[i] = bitgen.next_uint64(bitgen.state);
+        for (size_t i = held; i < n; i++) {
+            src->words[i] = bitgen.next_uint64(bitgen.state);
+            PREFETCH(warm + (i - held));
+        }
     }
     /* Idle lanes read past the end, and must find no stray value there. */
     if (LANES > 1) memset(src->words + n, 0, SLACK * sizeof *src->words);
