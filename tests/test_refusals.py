@@ -42,6 +42,7 @@ MISTAKES = {
         UNIT,
         "two answers",
     ),
+    "periodic": (stats.vonmises(3.99390425810714), None, "not integrable"),
     "discrete": (stats.poisson(3), None, "discrete"),
     "pmf": (stats.binom(5, 0.5).pmf, None, "discrete"),
     "invalid parameters": (stats.norm(0, -1), None, "invalid"),

@@ -48,9 +48,10 @@ def beyond_reach(boxes: Boxes, domain: Array, root: Boxes, log_at: LogDensity) -
             # A shell with little mass has coarse boxes, and its ratio is only noise.
             steady = boxes.ndim == 1 or last > mass - 12
             factor = ratio / (1 - ratio) if ratio < 0.99 else np.inf if steady else 1.0
-            outer = outer[outer.upper > -np.inf]
             outer.low[:, axis] *= SHELL
             outer.high[:, axis] *= SHELL
+            # A box one double wide may have rounded to nothing.
+            outer = outer[(outer.upper > -np.inf) & (outer.low < outer.high).all(axis=1)]
             heights = outer.upper + np.log(factor / SHELL)
             parts.append(Boxes.new(outer.low, outer.high, heights, heights))
     return Boxes.join(*parts)
@@ -76,7 +77,7 @@ def _shell(boxes: Boxes, axis: int, edge: float, log_at: LogDensity) -> Boxes:
 
 
 def check_tails(tails: Boxes, mass: float) -> None:
-    if log_sum(tails.log_volumes) > mass - 3:
+    if not log_sum(tails.log_volumes) <= mass - 3:
         where = tails.at(0.5)[tails.log_volumes.argmax()]
         raise not_integrable(
             f"its mass is still growing at {at(where)}, as far as the cover can reach"
