@@ -56,12 +56,14 @@ def _affordable(function: Function, described: Described, max_blocks: int | None
     most = max(_TIERS.values()) // (1 if function.batch_form else 2)
     if max_blocks is not None:
         return int(np.clip(30 * max_blocks, min(_TIERS.values()), most))
-    each = np.inf
-    for count in 4, 16, 32:
+    # The best of many tries, so that a busy machine does not pass for a slow function.
+    each, spent = np.inf, 0.0
+    for count in [4] + [32] * 40:
         start = time.perf_counter()
         function.values(function.examples[:count])
-        each = min(each, (time.perf_counter() - start) / count)
-        if each > 2 * max(_TIERS):
+        elapsed = time.perf_counter() - start
+        each, spent = min(each, elapsed / count), spent + elapsed
+        if each <= min(_TIERS) or spent > 0.4:
             break
     affordable = [count for seconds, count in _TIERS.items() if each <= seconds]
     if not affordable or (described.is_family and each > 5e-3):
