@@ -144,7 +144,7 @@ def _found(
 
 def _proved(function: Function, domain: Array, hints: Array, max_blocks: int | None) -> FoundCover:
     graph = traced(function)
-    verify(function, graph, np.vstack([function.examples[:12], hints[:16]]))
+    verify(function, graph, domain, np.vstack([function.examples[:12], hints[:16]]))
     try:
         cover = proved_cover(graph, function.log, tuple(map(tuple, domain.tolist())), max_blocks)
     except DensityError as error:
@@ -152,7 +152,7 @@ def _proved(function: Function, domain: Array, hints: Array, max_blocks: int | N
         if error._point is not None:
             function.one_by_one(error._point[None])
         raise
-    verify(function, graph, cover.typical_points(20))
+    verify(function, graph, domain, cover.typical_points(20))
     return cover
 
 

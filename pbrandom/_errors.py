@@ -56,3 +56,10 @@ def not_integrable(evidence: str) -> DensityError:
         f"the density is not integrable: {evidence}. Check for a missing minus sign or a log "
         "density without log=True, or narrow the domain"
     )
+
+
+def cannot_tell(evidence: str) -> DensityError:
+    return DensityError(
+        f"cannot tell whether the density is integrable: {evidence}. If it is, narrow the domain, "
+        "or change variables, as to the logarithm, so that its mass lies well within the doubles"
+    )

@@ -33,7 +33,7 @@ def traced(function: Function) -> Graph:
     return graph
 
 
-def verify(function: Function, graph: Graph, points: Array) -> None:
+def verify(function: Function, graph: Graph, domain: Array, points: Array) -> None:
     """Raise NoProofError unless the graph gives the function's values, to within rounding."""
     theirs = function.one_by_one(points)
     if len(set(theirs.tolist())) == 1 and theirs[0] != 0:
