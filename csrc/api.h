@@ -15,6 +15,7 @@ typedef struct {
     uint64_t trial;
     double height;       /* as a fraction of the upper bound */
     double lower, upper; /* the box's bounds on the log density */
+    uint64_t chart;      /* if not 0, the trial's point is still measured from that origin */
 } pb_undecided;
 
 /* A BitGenerator as C sees it. The caller holds its lock. */
@@ -68,12 +69,14 @@ double pb_draw(pb_stream *stream, int law, double a, double b);
 enum { PB_STRIPS = 4096, PB_COLUMN_WEIGHT = 4096, PB_MAX_UNDECIDED = 16384 };
 
 typedef struct {
-    size_t ndim, n_strips, n_pieces, columns;
+    size_t ndim, n_strips, n_pieces, columns, n_moved;
     const double *strips;  /* 1-D only: PB_STRIPS rows of low and width */
     const double *pieces;  /* rows of lows, widths, sure fraction, floor, lower and upper */
     const uint32_t *alias; /* a piece above a 12-bit threshold; piece n_pieces is "a remainder" */
     const double *remainders;         /* running sums of the weights too fine for the alias table */
     const uint32_t *remainder_pieces; /* whose weights those are */
+    const uint32_t *charts;           /* of the last n_moved pieces; the others' is 0 */
+    const double *origins; /* for each chart from 1: a coarse origin, and a fine one to add first */
 } pb_table;
 
 typedef struct {

@@ -22,11 +22,12 @@ from ._density.function import Function, quietly
 from ._density.objects import Described, describe
 from ._density.signatures import count_axes
 from ._density.verification import traced, verify
-from ._errors import DensityError, NoProofError, UncertifiedWarning
+from ._errors import DensityError, NoProofError, UncertifiedWarning, at
 from ._native import Array
 from ._shapes import Block, Shape
 
 MAX_BLOCKS = 1_000_000
+_CHANGE_VARIABLES = "For a proof, narrow the domain, or change variables, as to the logarithm"
 
 
 def build_cover(
@@ -53,7 +54,11 @@ def build_cover(
             )
         return _given(described, domain, checked_blocks(blocks), points)
     cover, obstacle = _found(described, _domain(described, domain), certify, points, max_blocks)
-    if obstacle and certify is None:
+    if cover.doubt:
+        _warn_at_caller(
+            f"this density is not certified, because {cover.doubt}. {_CHANGE_VARIABLES}"
+        )
+    elif obstacle and certify is None:
         _warn_at_caller(
             f"this density was probed, not proved, because {obstacle}. Probing can miss a narrow "
             "peak. For a proof, write it with NumPy, math and scipy.special functions; or name its "
@@ -120,15 +125,22 @@ def _found(
     hints = _hints(points, domain)
     functions = _functions(described, domains.ordinary_points(domain, 32))
     obstacle = "certify=False asked for it" if certify is False else None
+    is_loose = False
     if described.is_scipy:
         obstacle = "SciPy's objects cannot be traced"
     for function in [] if obstacle else functions:
         try:
-            return _proved(function, domain, hints, max_blocks), None
+            cover = _proved(function, domain, hints, max_blocks)
         except NoProofError as error:
-            if isinstance(error, LowAdoptionError) and (certify or len(domain) > 2):
-                raise DensityError(str(error)) from None
-            obstacle = str(error)
+            obstacle, is_loose = str(error), isinstance(error, LowAdoptionError)
+            if is_loose and certify:
+                raise DensityError(obstacle) from None
+            continue
+        if cover.doubt and certify:
+            raise DensityError(
+                f"this density cannot be proved, because {cover.doubt}. {_CHANGE_VARIABLES}"
+            )
+        return cover, None
     if certify:
         raise DensityError(
             f"this density cannot be proved, because {obstacle}. Write it with NumPy, math and "
@@ -136,7 +148,9 @@ def _found(
         )
     try:
         return probed_cover(functions, described, domain, hints, max_blocks), obstacle
-    except NoProofError as error:
+    except DensityError as error:
+        if not (is_loose or isinstance(error, NoProofError)):
+            raise
         raise DensityError(
             f"no cover was found for this density: {error}. It was probed because {obstacle}"
         ) from None
@@ -149,8 +163,10 @@ def _proved(function: Function, domain: Array, hints: Array, max_blocks: int | N
         cover = proved_cover(graph, function.log, tuple(map(tuple, domain.tolist())), max_blocks)
     except DensityError as error:
         # The graph has NaN where the function raises; then its own exception is the one to see.
-        if error._point is not None:
-            function.one_by_one(error._point[None])
+        if error._point is not None and not np.isnan(function.logs(error._point[None])[0]):
+            raise NoProofError(
+                f"its traced formula is undefined or negative at {at(error._point)}, and it is not"
+            ) from None
         raise
     verify(function, graph, domain, cover.typical_points(20))
     return cover

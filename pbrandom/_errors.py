@@ -10,7 +10,7 @@ class DensityError(ValueError):
     """A density or its domain cannot be sampled. The message gives the cause and the way out."""
 
     __module__ = "pbrandom"
-    _point: Any = None  # where a traced formula is NaN
+    _point: Any = None  # where it is NaN or negative
 
 
 class CoverError(DensityError):
@@ -36,10 +36,12 @@ def at(point: ArrayLike) -> str:
 
 
 def negative(point: ArrayLike, value: float) -> DensityError:
-    return DensityError(
+    error = DensityError(
         f"the density is negative at {at(point)}, where it is {value:.6g}. If it is a log density, "
         "pass log=True; otherwise narrow the domain, or clip it with np.maximum(..., 0)"
     )
+    error._point = point
+    return error
 
 
 def not_a_number(point: ArrayLike) -> DensityError:

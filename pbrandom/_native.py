@@ -28,7 +28,9 @@ STUDENT_T: Law = lib.PB_STUDENT_T
 
 STRIPS: int = lib.PB_STRIPS
 COLUMN_WEIGHT: int = lib.PB_COLUMN_WEIGHT
-UNDECIDED = np.dtype([("trial", np.int64), ("height", float), ("lower", float), ("upper", float)])
+UNDECIDED = np.dtype(
+    [("trial", "i8"), ("height", float), ("lower", float), ("upper", float), ("chart", "i8")]
+)
 
 PATHS = ("portable", "avx2", "avx512")
 
@@ -146,6 +148,7 @@ class TableView:
         kinds = {"f": "double", "u": "uint32_t"}
         self._pointers = {name: _pointer(a, kinds[a.dtype.kind]) for name, a in arrays.items()}
         sizes = {"n_pieces": len(arrays["pieces"]), "columns": len(arrays["alias"])}
+        sizes["n_moved"] = len(arrays["charts"])
         self.c = ffi.new(
             "pb_table *", {"ndim": ndim, "n_strips": n_strips} | sizes | self._pointers
         )

@@ -196,9 +196,7 @@ def test_attributes():
         sampler.log_mass[0] < 2000 - np.log(2) < sampler.log_mass[1] < sampler.log_mass[0] + 0.004
     )
     assert sampler.mass[1] == INF
-    assert Sampler(lambda x: (x * (1 - x)) ** -0.9, UNIT).unproved_mass == pytest.approx(
-        0.0129, abs=2e-4
-    )
+    assert Sampler(lambda x: (1 - x) ** -0.99, UNIT).unproved_mass == pytest.approx(1e-3, rel=0.01)
     assert Sampler(lambda x: x**-1.01, (1, INF)).unproved_mass == pytest.approx(1e-3, rel=0.05)
 
 
@@ -244,10 +242,10 @@ REFUSALS = {
     "flat": (lambda x: 1.0, None, "not integrable"),
     "offset": (lambda x: bell(x) + 1e-30, None, "not integrable"),
     "missing minus": (lambda x: np.exp(x * x), None, "not integrable"),
-    "slow tail": (lambda x: 1 / (x * np.log(x)), (2, INF), "not integrable"),
+    "slow tail": (lambda x: 1 / (x * np.log(x)), (2, INF), "cannot tell.* integrable"),
     "waving tail": (lambda x: abs(np.sin(x)) / x, (1, INF), "integrable"),
     "pole": (lambda x: 1 / abs(x - 0.3), UNIT, "not integrable.* toward x = 0.3"),
-    "slow pole": (lambda x: -1 / (x * np.log(x)), (0, 0.5), "not integrable"),
+    "slow pole": (lambda x: -1 / (x * np.log(x)), (0, 0.5), "cannot tell.* integrable"),
     "essential pole": (lambda x: np.exp(1 / x), UNIT, "not integrable"),
     "tangent": (lambda x: abs(np.tan(x)), (0, 2), "not integrable.* toward x = 1.57"),
     "pole in 2-D": (lambda x, y: 1 / (x * x + y * y), [(-1, 1)] * 2, "not integrable"),

@@ -72,6 +72,11 @@ TRUTH = {
     "log_ndtr": log_ndtr,
     "log_expit": lambda x: -softplus(-x),
     "gammaln": lambda x: mp.log(abs(mp.gamma(x))) if -1e3 < x < 1e3 else mp.loggamma(abs(x)),
+    "log_beta": exactly(
+        lambda a, b: (
+            mp.loggamma(a) + mp.loggamma(b) - mp.loggamma(a + b) if min(a, b) > 0 else mp.nan
+        )
+    ),
     "log_i0": lambda x: mp.log(mp.besseli(0, x)) if abs(x) < 1e15 else abs(x),
 }
 TRUTH |= {name: getattr(mp, name) for name in ("sin", "cos", "tan")}

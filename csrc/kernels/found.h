@@ -29,7 +29,29 @@ INLINE void list_undecided(pb_batch *batch, const double *row, size_t ndim, cons
                            size_t trial) {
     const double *heights = row + 2 * ndim;
     double height = heights[1] + u[ndim] * (1 - heights[1]);
-    batch->undecided[batch->n_undecided++] = (pb_undecided){trial, height, heights[2], heights[3]};
+    batch->undecided[batch->n_undecided++] =
+        (pb_undecided){trial, height, heights[2], heights[3], 0};
+}
+
+/* Adds its origin to each sure trial of a moved piece. An undecided one only learns its chart,
+ * since the density must be evaluated before the point is rounded. */
+static void add_origins(const pb_table *table, const double *const *rows, size_t n, pb_batch *batch,
+                        size_t listed) {
+    const size_t ndim = table->ndim;
+    const double *first = piece_row(table, ndim, table->n_pieces - table->n_moved);
+    for (size_t i = 0, trial = batch->made; i < n; i++, trial++) {
+        bool is_listed = listed < batch->n_undecided && batch->undecided[listed].trial == trial;
+        listed += is_listed;
+        if (rows[i] < first) continue;
+        size_t chart = table->charts[(size_t)(rows[i] - first) / (2 * ndim + 4)];
+        const double *origin = table->origins + (chart - 1) * 2 * ndim;
+        double *point = batch->points + trial * ndim;
+        if (is_listed)
+            batch->undecided[listed - 1].chart = chart;
+        else
+            for (size_t axis = 0; axis < ndim; axis++)
+                point[axis] = origin[axis] + (origin[ndim + axis] + point[axis]);
+    }
 }
 
 /* Up to n trials, in passes: picking many pieces before using any hides the wait for memory. */
@@ -70,6 +92,7 @@ INLINE void piece_trials(source *src, const pb_table *table, size_t ndim, pb_bat
         size_t i = undecided[k];
         list_undecided(batch, rows[i], ndim, u + i * cost, batch->made + i);
     }
+    if (RARELY(table->n_moved)) add_origins(table, rows, made, batch, batch->n_undecided - count);
     batch->made += made;
 }
 

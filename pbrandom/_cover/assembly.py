@@ -1,10 +1,13 @@
 """The last steps from refined boxes to a cover, whether they were proved or probed."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from .._density.formula import Formula
 from .._errors import DensityError, NoProofError, at
 from .._native import Array
-from .boxes import Boxes, Tree
+from .boxes import NARROWEST, Boxes, Indices, Tree
 from .coarsening import coarsen
 from .found import LEAST_ADOPTION, Density, FoundCover
 from .refinement import DROPPED
@@ -17,13 +20,8 @@ class LowAdoptionError(NoProofError):
 
 def check_not_zero(boxes: Boxes, example: Array) -> None:
     live = boxes.upper > -np.inf
-    if (
-        boxes.log_sure_mass == -np.inf
-        and (
-            boxes.stalled
-            & (boxes.high - boxes.low <= 4 * np.spacing(np.abs(boxes.high)) + 1e-299).any(axis=1)
-        )[live].all()
-    ):
+    is_point = (boxes.high - boxes.low <= 4 * np.spacing(boxes.extent) + 10 * NARROWEST).any(axis=1)
+    if boxes.log_sure_mass == -np.inf and (boxes.stalled & is_point)[live].all():
         raise DensityError(
             f"the density is zero throughout its domain, as at {at(example)}"
             + ", but for isolated points; a discrete law needs Generator.choice" * bool(live.any())
@@ -40,21 +38,29 @@ def assemble(
     max_blocks: int | None,
     *,
     certified: bool,
+    charts: Sequence[Formula] = (),
+    holes: Indices | None = None,
 ) -> FoundCover:
+    """`holes` are the tree's leaves that have no bounds; by default, where `estimated` lies."""
     bounded = bounded[bounded.log_volumes > bounded.log_sure_mass + DROPPED]
     if max_blocks is not None:
-        bounded = coarsen(bounded, estimated, tree, max_blocks - len(estimated))
+        if holes is None:
+            holes = tree.locate(estimated.at(0.5), np.zeros(len(estimated), np.intp))
+        bounded = coarsen(bounded, holes, tree, max_blocks - len(estimated))
         if len(bounded) + len(estimated) > max_blocks:
             raise DensityError(
                 f"the density's poles need more than {max_blocks} blocks; raise max_blocks"
             )
     bounded.stalled[:], estimated.stalled[:] = False, True
     boxes = Boxes.join(bounded, estimated)
-    if boxes.ndim == 1:
-        boxes = boxes[np.argsort(boxes.low[:, 0])]
-    cover = FoundCover(density, domain, boxes, lay_out(boxes), certified)
+    used = np.union1d(0, boxes.chart)
+    boxes.chart, charts = np.searchsorted(used, boxes.chart), tuple(charts[i - 1] for i in used[1:])
+    if boxes.ndim == 1 or charts:
+        boxes = boxes[np.lexsort([boxes.low[:, 0], boxes.chart])]
+    table = lay_out(boxes, [chart.origin for chart in charts])
+    cover = FoundCover(density, domain, boxes, table, certified, charts)
     if cover.sure_rate < LEAST_ADOPTION and cover.adoption_rate < LEAST_ADOPTION:
-        worst = boxes.at(0.5)[boxes.log_volumes.argmax()]
+        worst = cover.placed(boxes.chart, boxes.at(0.5))[boxes.log_volumes.argmax()]
         extreme = np.abs(np.log10(np.abs(worst).max() + 1e-300)) > 9
         raise LowAdoptionError(
             f"the adoption rate would be under {LEAST_ADOPTION:g} ({cover.adoption_rate:.1g}); "

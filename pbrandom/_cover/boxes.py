@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -43,14 +43,14 @@ class Boxes:
     log_size: Array
     node: Indices  # in the Tree
     stalled: NDArray[np.bool_]  # cutting it would not help
+    chart: Indices  # the origin that its corners are measured from; 0 is the user's
 
     @staticmethod
     def new(low: Array, high: Array, lower: Any = -np.inf, upper: Any = np.inf) -> Boxes:
         n = len(low)
         bounds = np.full(n, lower), np.full(n, upper)
-        return Boxes(
-            low, high, *bounds, log_sizes(low, high), np.zeros(n, np.intp), np.zeros(n, bool)
-        )
+        node, chart = np.zeros((2, n), np.intp)
+        return Boxes(low, high, *bounds, log_sizes(low, high), node, np.zeros(n, bool), chart)
 
     @staticmethod
     def join(*parts: Boxes) -> Boxes:
@@ -70,6 +70,11 @@ class Boxes:
         return self.low.shape[1]  # type: ignore[no-any-return]
 
     @property
+    def extent(self) -> Array:
+        """How far each box reaches from zero, on each axis."""
+        return np.maximum(-self.low, self.high)
+
+    @property
     def log_volumes(self) -> Array:
         return self.upper + self.log_size
 
@@ -80,8 +85,30 @@ class Boxes:
     def at(self, fractions: Any) -> Array:
         return self.low + (self.high - self.low) * fractions  # type: ignore[no-any-return]
 
+    def by_volume(self, n: int) -> Boxes:
+        """n boxes, picked evenly through the running volume."""
+        shares = np.cumsum(np.exp(self.log_volumes - self.log_volumes.max()))
+        return self[np.searchsorted(shares, (np.arange(n) + 0.5) / n * shares[-1])]
 
-class Tree:
+    def resized(self, low: Array, high: Array) -> Boxes:
+        """The same rows with other corners, less any that those leave empty."""
+        boxes = replace(self, low=low, high=high)[np.flatnonzero((low < high).all(axis=1))]
+        boxes.log_size = log_sizes(boxes.low, boxes.high)
+        return boxes
+
+
+class Splitter:
+    """Cuts boxes and keeps no record, so that parts keep their parent's `node` as a label."""
+
+    def split(self, boxes: Boxes, axis: Indices, cut: Array) -> Boxes:
+        """All the left parts and then all the right, each with its parent's bounds."""
+        rows, parts = np.arange(len(boxes)), Boxes.join(boxes, boxes)
+        parts.high[rows, axis] = parts.low[rows + len(boxes), axis] = cut
+        parts.log_size = log_sizes(parts.low, parts.high)
+        return parts
+
+
+class Tree(Splitter):
     """The cuts made so far. Node 0 is the root, and a cut's two sides are consecutive nodes."""
 
     def __init__(self) -> None:
@@ -89,15 +116,10 @@ class Tree:
         self._cuts: list[tuple[Indices, Indices, Array, Indices]] = []
 
     def split(self, boxes: Boxes, axis: Indices, cut: Array) -> Boxes:
-        """All the left parts and then all the right, each with its parent's bounds."""
-        n = len(boxes)
-        rows, parts = np.arange(n), Boxes.join(boxes, boxes)
-        parts.high[rows, axis] = parts.low[rows + n, axis] = cut
-        parts.log_size = log_sizes(parts.low, parts.high)
-        left = self._size + 2 * rows
+        parts, left = super().split(boxes, axis, cut), self._size + 2 * np.arange(len(boxes))
         parts.node = np.concatenate([left, left + 1])
         self._cuts.append((boxes.node, axis, cut, left))
-        self._size += 2 * n
+        self._size += len(parts)
         return parts
 
     def arrays(self) -> tuple[Indices, Array, Indices]:

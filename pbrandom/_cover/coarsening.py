@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .boxes import Boxes, Tree, log_sizes
+from .boxes import Boxes, Indices, Tree, log_sizes
 
 
-def coarsen(boxes: Boxes, fixed: Boxes, tree: Tree, limit: int) -> Boxes:
-    """At most `limit` boxes that cover `boxes` and keep clear of `fixed`, if so few can."""
+def coarsen(boxes: Boxes, holes: Indices, tree: Tree, limit: int) -> Boxes:
+    """At most `limit` boxes that cover `boxes` and avoid the leaves `holes`, if so few can."""
     if len(boxes) <= limit:
         return boxes
     lefts = tree.arrays()[2]
@@ -24,8 +24,10 @@ def coarsen(boxes: Boxes, fixed: Boxes, tree: Tree, limit: int) -> Boxes:
     ):
         column[boxes.node] = values
     blocked = np.zeros(n, bool)
-    blocked[tree.locate(fixed.at(0.5), np.zeros(len(fixed), np.intp))] = True
+    blocked[holes] = True
     blocked[boxes.node] = False
+    chart = np.full(n, -1)  # of a node's boxes, if it has any
+    chart[boxes.node] = boxes.chart
     node: Any
     for node in tree.parents_from_last():
         left, right = lefts[node], lefts[node] + 1
@@ -35,9 +37,11 @@ def coarsen(boxes: Boxes, fixed: Boxes, tree: Tree, limit: int) -> Boxes:
             (lower, np.minimum),
             (upper, np.maximum),
             (volume, np.logaddexp),
+            (chart, np.maximum),
         ):
             column[node] = join(column[left], column[right])
-        blocked[node] = blocked[left] | blocked[right]
+        is_mixed = (chart[left] != chart[right]) & (np.minimum(chart[left], chart[right]) >= 0)
+        blocked[node] = blocked[left] | blocked[right] | is_mixed
 
     # From the root down, undo the merge that wastes most, while there is room.
     merged = upper + log_sizes(low, high)
@@ -52,4 +56,6 @@ def coarsen(boxes: Boxes, fixed: Boxes, tree: Tree, limit: int) -> Boxes:
             if upper[child] > -np.inf:
                 heapq.heappush(heap, (-waste[child], child))
     nodes = [node for _, node in heap]
-    return Boxes.new(low[nodes], high[nodes], lower[nodes], upper[nodes])
+    coarse = Boxes.new(low[nodes], high[nodes], lower[nodes], upper[nodes])
+    coarse.chart = chart[nodes]
+    return coarse

@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._density.domain import scatter
+from .._density.formula import Formula
 from .._errors import CoverError, at
 from .._native import Array, Stream
 from .._shapes import Box
-from .boxes import NEGLIGIBLE, Boxes, log_sum
+from .atlas import CRAMPED, each_chart
+from .boxes import NEGLIGIBLE, Boxes, Indices, log_sum
 from .table import Table
 
 LEAST_ADOPTION = 1e-4
@@ -37,6 +39,42 @@ class FoundCover:
     boxes: Boxes  # those with equal bounds and `stalled` set hold estimated mass
     table: Table
     certified: bool
+    charts: tuple[Formula, ...] = ()  # the density about each other origin, from chart 1
+    doubt: str | None = None  # why a cover of proved bounds is not certified
+
+    def in_charts(self, method: str, charts: Indices, points: Array) -> Any:
+        """A method of the density, at points that are each measured from their chart's origin."""
+        densities = self.density, *self.charts
+        return each_chart(densities, charts, lambda f, rows: getattr(f, method)(rows), points)
+
+    def placed(self, charts: Indices, points: Array) -> Array:
+        """Such points in the user's coordinates."""
+        if not self.charts:
+            return points
+        coarse, fine = np.moveaxis(self._origins[charts], 1, 0)
+        return coarse + (fine + points)  # type: ignore[no-any-return]
+
+    @cached_property
+    def _origins(self) -> Array:
+        origins = [chart.origin for chart in self.charts]
+        return np.nan_to_num(np.array([np.zeros_like(origins[0]), *origins], float))
+
+    @cached_property
+    def placed_boxes(self) -> Boxes:
+        """The boxes in the user's coordinates, to look at; in 1-D they ascend.
+
+        One that is narrower than the doubles there is widened to one double, and keeps its volume.
+        """
+        boxes = self.boxes
+        if not self.charts:
+            return boxes
+        low, high = (self.placed(boxes.chart, corner) for corner in (boxes.low, boxes.high))
+        low = np.minimum(low, np.nextafter(self.domain[:, 1], -np.inf))
+        wider = boxes.resized(low, np.maximum(high, np.nextafter(low, np.inf)))
+        stretch = wider.log_size - boxes.log_size
+        wider.lower, wider.upper = boxes.lower - stretch, boxes.upper - stretch
+        wider.chart[:] = 0
+        return wider[np.argsort(low[:, 0], kind="stable")]
 
     @cached_property
     def log_volume(self) -> float:
@@ -70,7 +108,8 @@ class FoundCover:
         rows = np.searchsorted(undecided, (np.arange(n) + 0.5) / n * undecided[-1])
         picked = boxes[rows]
         with np.errstate(all="ignore"):
-            heights = np.exp(self.density.log_at(picked.at(scatter(n, boxes.ndim))) - picked.upper)
+            logs = self.in_charts("log_at", picked.chart, picked.at(scatter(n, boxes.ndim)))
+            heights = np.exp(logs - picked.upper)
             adopted = np.nan_to_num((heights - sure[rows]) / (1 - sure[rows])).clip(0, 1).mean()
         return min(1.0, float((shares * sure).sum() + undecided[-1] * adopted))
 
@@ -86,13 +125,19 @@ class FoundCover:
 
     @property
     def blocks(self) -> Sequence[Box]:
-        return _BoxList(self.boxes)
+        return _BoxList(self.placed_boxes)
+
+    def typical_boxes(self, n: int) -> Boxes:
+        """Boxes with bounds, picked evenly through the cover's volume."""
+        boxes = self.boxes.by_volume(n)
+        return boxes[~boxes.stalled]
 
     def typical_points(self, n: int) -> Array:
-        """Points spread as the cover's volume is."""
-        shares = np.cumsum(np.exp(self.boxes.log_volumes - self.log_volume))
-        boxes = self.boxes[np.searchsorted(shares, (np.arange(n) + 0.5) / n * shares[-1])]
-        return boxes[~boxes.stalled].at(scatter(int((~boxes.stalled).sum()), boxes.ndim))
+        """Points spread as the cover's volume is, but for any that would round onto an origin."""
+        boxes = self.typical_boxes(n)
+        offsets = boxes.at(scatter(len(boxes), boxes.ndim))
+        points = self.placed(boxes.chart, offsets)
+        return points[(np.abs(offsets) >= CRAMPED * np.spacing(np.abs(points))).all(axis=1)]
 
     def draw(self, rng: np.random.Generator, stream: Stream) -> float:
         """One 1-D draw, by the shortest way."""
@@ -131,7 +176,8 @@ class FoundCover:
 
     def _can_rewind(self, stream: Stream) -> bool:
         """The lock must be held throughout, so the density must be ours and not the user's code."""
-        return self.certified and type(stream.bit_generator).__module__.startswith("numpy.")
+        is_numpys = type(stream.bit_generator).__module__.startswith("numpy.")
+        return is_numpys and isinstance(self.density, Formula)
 
     def _overshoot(self, stream: Stream, rows: Array) -> tuple[int, int]:
         """Make more trials than are needed, then rewind the generator to the last that was."""
@@ -154,24 +200,32 @@ class FoundCover:
         return len(points), len(adopted)
 
     def _rejected(self, points: Array, undecided: NDArray[Any]) -> NDArray[np.int64]:
-        """Which trials fall above the graph. Every value is held against its box's bounds."""
+        """Which trials fall above the graph. Every value is held against its box's bounds.
+
+        Those that are measured from another origin have it added, in `points`.
+        """
         trial, lower, upper = undecided["trial"], undecided["lower"], undecided["upper"]
         if not len(trial):
             return trial.copy()
-        points = points.take(trial, axis=0)
-        logs = self.density.log_at(points)
+        charts, offsets = undecided["chart"], points.take(trial, axis=0)
+        if self.charts:
+            points[trial] = self.placed(charts, offsets)
+            logs = self.in_charts("log_at", charts, offsets)
+        else:
+            logs = self.density.log_at(offsets)
         outside = (logs > upper) | (logs < lower)
         if outside.any():
-            self._check(points[outside], lower[outside], upper[outside])
+            self._check(charts[outside], offsets[outside], lower[outside], upper[outside])
         with np.errstate(under="ignore", over="ignore"):
             return trial.compress(undecided["height"] > np.exp(logs - upper))
 
-    def _check(self, points: Array, lower: Array, upper: Array) -> None:
-        low, high = self.density.enclosure(points)
+    def _check(self, charts: Indices, offsets: Array, lower: Array, upper: Array) -> None:
+        low, high = self.in_charts("enclosure", charts, offsets)
+        points = self.placed(charts, offsets)
         for i in np.flatnonzero((low > upper) | (high < lower))[:1]:
             cure = (
                 "The cover was proved, so this is a fault in pbrandom or a damaged sampler"
-                if self.certified
+                if isinstance(self.density, Formula)
                 else "Probing missed a feature there, or the function has changed. Build the "
                 "Sampler again with this point in points=, or write a density that can be traced"
             )

@@ -7,11 +7,14 @@ import numpy as np
 
 from .._errors import NoProofError, at
 from .._native import Array
-from .boxes import NARROWEST, NEGLIGIBLE, Boxes, Indices, Tree, log_gap, log_sum
+from .boxes import NARROWEST, NEGLIGIBLE, Boxes, Indices, Splitter, Tree, log_gap, log_sum
 
 MAX_UNBOUNDED = 20_000
 MAX_ROUNDS = 2000
+# These tune speed. A spike is a few boxes whose gaps are this far, in logs, above the sure mass.
+LOOMING, FEW_LOOMING = 5.0, 256
 DROPPED = NEGLIGIBLE - 17  # so that even 10^7 dropped boxes are negligible together
+FORGOTTEN = -230.0  # until then they are kept, since even a faint pole may diverge
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Cutter:
     unit: Array
     floor: float
     origin: Array  # the domain's nearest point to zero
+    finest: float = NARROWEST  # the least width of a part
 
     def cuts(self, low: Array, high: Array, unit: Array, unbounded: Any) -> Array:
         """The middle, or for an interval that spans magnitudes, its middle magnitude."""
@@ -43,7 +47,7 @@ class Cutter:
             cuts[spanning] = np.sign(cuts[spanning]) * self._magnitudes(
                 near[spanning], far[spanning], unit, unbounded
             )
-        usable = (cuts - low >= NARROWEST) & (high - cuts >= NARROWEST)
+        usable = (cuts - low >= self.finest) & (high - cuts >= self.finest)
         return np.where(usable, cuts, np.nan)
 
     def _magnitudes(self, near: Array, far: Array, unit: Array, unbounded: Any) -> Array:
@@ -54,7 +58,7 @@ class Cutter:
         )
         pull = np.where(ratio > 1e9, 1 / 8, 1 / 2)
         from_zero = np.where(ratio > 4, far**pull * unit ** (1 - pull), far * inward)
-        from_zero = np.maximum(from_zero, np.where(unbounded, self.floor, NARROWEST))
+        from_zero = np.maximum(from_zero, self.floor)
         return np.where(near == 0, from_zero, np.sqrt(np.maximum(near, 0)) * np.sqrt(far))
 
     def all_cuts(self, boxes: Boxes) -> Array:
@@ -77,7 +81,10 @@ class Bounder(Protocol):
         """Change any bounds that what was learned since has shown to be wrong."""
 
     def rate_axes(self, boxes: Boxes, cuts: Array, widths: Array) -> Array:
-        """How much a cut on each axis promises; -inf where it would be of no use."""
+        """How much a cut on each axis promises; -inf where it would be of no use.
+
+        It may move any of `cuts`, in place, to where it knows better.
+        """
 
 
 @np.errstate(all="ignore")
@@ -87,12 +94,15 @@ def refine(boxes: Boxes, bounder: Bounder, cutter: Cutter, tree: Tree, budget: B
     for _ in range(MAX_ROUNDS):
         mass = boxes.log_sure_mass
         gaps = np.where(boxes.stalled, -np.inf, log_gap(boxes.lower, boxes.upper) + boxes.log_size)
-        live = boxes.log_volumes > mass + DROPPED if bounder.drops else np.ones(len(boxes), bool)
-        chosen, depths = _choose(boxes, gaps, mass, int(live.sum()), budget)
+        live, count = np.ones(len(boxes), bool), len(boxes)
+        if bounder.drops:
+            volumes = boxes.log_volumes
+            live, count = volumes > mass + FORGOTTEN, int((volumes > mass + DROPPED).sum())
+        chosen, depths = _choose(boxes, gaps, mass, count, budget)
         if not len(chosen) or cuts_left <= 0:
             return boxes[live]
         live[chosen] = False
-        parts, stalled = _cut(boxes[chosen], depths, bounder, cutter, tree)
+        parts, stalled = cut(boxes[chosen], depths, bounder, cutter, tree)
         bounder.bound(parts)
         cuts_left -= len(parts) // 2
         boxes = Boxes.join(boxes[live], stalled, parts)
@@ -110,11 +120,13 @@ def _choose(
             f"it has no bound at very many places, as along a curve through "
             f"{at(boxes[unbounded[-1:]].at(0.5))}. A pole must be a point, or lie along the axes"
         )
-    if len(unbounded):  # poles come first, since their surroundings will need boxes too
-        spare = (256 if boxes.ndim == 1 else 64) / len(unbounded)
-        return unbounded, np.full(
-            len(unbounded), int(np.clip(np.log2(spare), 1, 6 if boxes.ndim == 1 else 3))
-        )
+    # Poles and spikes come first. Closing in takes many rounds, and must not use up the budget.
+    looming = np.flatnonzero(gaps > mass + LOOMING)
+    first = unbounded if len(unbounded) or len(looming) > FEW_LOOMING else looming
+    if len(first):
+        spare = (256 if boxes.ndim == 1 else 64) / len(first)
+        depth = int(np.clip(np.log2(spare), 1, 6 if boxes.ndim == 1 else 3))
+        return first, np.full(len(first), depth)
 
     total, room = log_sum(gaps), budget.boxes - count
     enough = mass + np.log(budget.tolerance if count < budget.ample else 0.25)
@@ -144,20 +156,27 @@ def _choose(
     return chosen, depths
 
 
-def _cut(
-    boxes: Boxes, depths: Indices, bounder: Bounder, cutter: Cutter, tree: Tree
+def cut(
+    boxes: Boxes, depths: Indices, bounder: Bounder, cutter: Cutter, tree: Splitter
 ) -> tuple[Boxes, Boxes]:
     """The parts, and the boxes that proved not worth cutting."""
     cuts = cutter.all_cuts(boxes)
+    usual = cuts.copy()
     ratings = bounder.rate_axes(boxes, cuts, cutter.widths(boxes))
     ratings[np.isnan(cuts)] = -np.inf
     boxes.stalled = ratings.max(axis=1) == -np.inf
-    useful = np.flatnonzero(~boxes.stalled)
-    axes = ratings.argmax(axis=1)[useful]
-    return subdivide(boxes[useful], axes, depths[useful], cutter, tree), boxes[boxes.stalled]
+    rows = np.flatnonzero(~boxes.stalled)
+    axes = ratings.argmax(axis=1)[rows]
+    parts = tree.split(boxes[rows], axes, cuts[rows, axes])
+    deeper = np.where(cuts[rows, axes] == usual[rows, axes], depths[rows] - 1, 0)
+    return subdivide(parts, np.tile(axes, 2), np.tile(deeper, 2), cutter, tree), boxes[
+        boxes.stalled
+    ]
 
 
-def subdivide(boxes: Boxes, axes: Indices, depths: Indices, cutter: Cutter, tree: Tree) -> Boxes:
+def subdivide(
+    boxes: Boxes, axes: Indices, depths: Indices, cutter: Cutter, tree: Splitter
+) -> Boxes:
     """Cut each box along its axis, and its parts again, to its depth."""
     done = []
     while len(boxes) and depths.max() > 0:

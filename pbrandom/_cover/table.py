@@ -7,11 +7,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
 from .._native import COLUMN_WEIGHT, STRIPS, Array
 from .boxes import Boxes, log_sum
+
+_KINDS = ("f8", 2), ("f8", 2), ("u4", 1), ("f8", 1), ("u4", 1), ("u4", 1), ("f8", 2)  # by field
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Table:
     alias: NDArray[np.uint32]
     remainders: Array
     remainder_pieces: NDArray[np.uint32]
+    charts: NDArray[np.uint32]  # of the last pieces, which are measured from another origin
+    origins: Array  # for each chart from 1, its Formula's two rows, end to end
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -36,7 +40,8 @@ class Table:
             raise ValueError("its table has a length or an index out of range")
         strips = np.zeros((STRIPS, 2))
         strips[: len(self.strips)] = self.strips
-        arrays = {name: _aligned(a) for name, a in (self.arrays() | {"strips": strips}).items()}
+        filled = self.arrays() | {"strips": strips, "origins": np.nan_to_num(self.origins)}
+        arrays = {name: _aligned(array) for name, array in filled.items()}
         return _native.TableView(self.ndim, len(self.strips), **arrays)
 
     @property
@@ -45,9 +50,7 @@ class Table:
 
     def _is_sound(self) -> bool:
         kinds = [(a.dtype.str[1:], a.dtype.isnative, a.ndim) for a in self.arrays().values()]
-        if kinds != [
-            (k, True, ndim) for k, ndim in (("f8", 2), ("f8", 2), ("u4", 1), ("f8", 1), ("u4", 1))
-        ]:
+        if kinds != [(kind, True, ndim) for kind, ndim in _KINDS]:
             return False
         n, columns, ndim = len(self.pieces), len(self.alias), self.ndim
         return bool(
@@ -62,6 +65,10 @@ class Table:
             and self.remainder_pieces.max() < n
             and np.isfinite(self.pieces[:, :-2]).all()
             and np.isfinite(self.strips).all()
+            and len(self.charts) <= n
+            and ((self.charts >= 1) & (self.charts <= len(self.origins))).all()
+            and self.origins.shape[1] == 2 * ndim
+            and not np.isinf(self.origins).any()
         )
 
 
@@ -74,18 +81,23 @@ def _aligned(array: NDArray[Any]) -> NDArray[Any]:
 
 
 @np.errstate(all="ignore")
-def lay_out(boxes: Boxes) -> Table:
-    """1-D boxes must ascend."""
+def lay_out(boxes: Boxes, origins: ArrayLike = ()) -> Table:
+    """The boxes of chart 0 must come first, and in 1-D must ascend."""
     weights = np.exp(boxes.log_volumes - log_sum(boxes.log_volumes))
     weights /= weights.sum()
     sure = np.exp(boxes.lower - boxes.upper)
     low, high, owners = boxes.low, boxes.high, np.arange(len(boxes))
     strips, floors = np.empty((0, 2)), np.zeros(len(boxes))
-    if boxes.ndim == 1:
+    n = int((boxes.chart == 0).sum())
+    if boxes.ndim == 1 and n:
         heights = weights / (high - low)[:, 0]
-        ends = _native.lay_strips(low[:, 0], high[:, 0], heights * sure, 1 / STRIPS)
+        ends = _native.lay_strips(low[:n, 0], high[:n, 0], (heights * sure)[:n], 1 / STRIPS)
         strips = np.column_stack([ends[:, 0], ends[:, 1] - ends[:, 0]])
-        low, high, owners, floors = _cut_at_strips(low[:, 0], high[:, 0], ends)
+        unmoved = _cut_at_strips(low[:n, 0], high[:n, 0], ends)
+        moved: tuple[Any, ...] = low, high, owners, floors
+        low, high, owners, floors = (
+            np.concatenate([cut, whole[n:]]) for cut, whole in zip(unmoved, moved, strict=True)
+        )
         floors = np.nan_to_num(floors / heights[owners])
         weights = (
             weights[owners] * ((high - low) / (boxes.high - boxes.low)[owners])[:, 0] * (1 - floors)
@@ -94,7 +106,8 @@ def lay_out(boxes: Boxes) -> Table:
     pieces = np.column_stack(
         [low, high - low, sure, floors, boxes.lower[owners], boxes.upper[owners]]
     )
-    return Table(strips, pieces, *_by_weight(weights))
+    charts, origins = boxes.chart[n:].astype(np.uint32), np.reshape(origins, (-1, 2 * boxes.ndim))
+    return Table(strips, pieces, *_by_weight(weights), charts, origins)
 
 
 def _cut_at_strips(low: Array, high: Array, strips: Array) -> tuple[Array, Array, Any, Array]:

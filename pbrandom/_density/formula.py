@@ -8,7 +8,9 @@ import numpy as np
 from .. import _errors
 from .._native import Array
 from .cancellation import without_cancellation
+from .centring import SNAP, centred
 from .domain import as_rows
+from .gamma_ratios import with_gamma_ratios
 from .graph import Graph, Pool
 from .logarithms import in_logarithms
 from .program import Program
@@ -17,23 +19,51 @@ from .rolling import rolled
 
 # A log density below this can only have come from an exact zero or an overflow.
 VANISHED = -1e290
+# Rounded constants can put an edge, as of a root's domain, this far off in relative terms. A NaN or
+# negative value in such a sliver counts as zero. Protects the law.
+SLIVER = 1e-12
 
 
 class Formula:
-    """A graph, compiled for use on one box and no nearer than `floor` to zero."""
+    """A graph, compiled for use on one box and no nearer than `floor` to zero.
 
-    def __init__(self, graph: Graph, log: bool, low: Array, high: Array, floor: float) -> None:
+    `origin` has two rows: a move of the origin, and a finer one after it. NaN is no move. The box,
+    and the points and boxes that the methods take, are measured from there.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        log: bool,
+        low: Array,
+        high: Array,
+        floor: float,
+        origin: Array | None = None,
+    ) -> None:
         self.graph, self.log, self.low, self.high, self.floor = graph, log, low, high, floor
+        self.origin = np.full((2, len(low)), np.nan) if origin is None else origin
 
     def __reduce__(self) -> Any:
-        return Formula, (self.graph, self.log, self.low, self.high, self.floor)
+        return Formula, (self.graph, self.log, self.low, self.high, self.floor, self.origin)
+
+    def placed(self, points: Array) -> Array:
+        """The points in the user's coordinates."""
+        coarse, fine = np.nan_to_num(self.origin)
+        return coarse + (fine + points)  # type: ignore[no-any-return]
 
     @cached_property
     def program(self) -> Program:
         """Gives the log of the density's magnitude, and its sign."""
-        root = without_cancellation(Pool().unpack(self.graph))
+        root = Pool().unpack(self.graph)
+        coarse, fine = self.origin
+        if not np.isnan(coarse).all():
+            root = centred(root, coarse)
+        if not np.isnan(fine).all():
+            root = centred(root, fine, SNAP)  # there is no third move, to mend a near miss
+        root = without_cancellation(root)
         forms = in_logarithms(root, self.low, self.high, self.floor)
         log, sign = (forms.value, root.pool.constant(1)) if self.log else (forms.log, forms.sign)
+        log = with_gamma_ratios(log, self.low, self.high)
         return Program(*rolled(with_squares_completed(log), sign))
 
     def __call__(self, *coordinates: Any) -> Any:
@@ -64,21 +94,20 @@ class Formula:
         return self.bounds(points, points)[:2]
 
     def _raise_if_invalid(self, points: Array, log: Array) -> None:
-        # Rounding can stray over the edge of a function's domain, but only by a few ulps.
-        step = 1e-12 * np.maximum(np.abs(points), self.floor)
+        placed = self.placed(points)
+        step = SLIVER * np.maximum(np.abs(placed), self.floor)
         nearby = [np.clip(points + side * step, self.low, self.high) for side in (-1, 0, 1)]
         ends, undefined = self.program.bounds(points, points)
-        missing = undefined & np.isnan([self.program.values(near)[0] for near in nearby]).all(
-            axis=0
-        )
+        logs, signs = np.stack([self.program.values(near) for near in nearby], axis=1)
+        missing = undefined & np.isnan(logs).all(axis=0)
         if missing.any():
             raise _errors.not_a_number(
-                points[missing][np.abs(points[missing]).sum(axis=1).argmin()]
+                placed[missing][np.abs(placed[missing]).sum(axis=1).argmin()]
             )
-        negative = (ends[1, 1] < 0) & (ends[0, 0] > -np.inf)
+        negative = (ends[1, 1] < 0) & (ends[0, 0] > -np.inf) & (signs < 0).all(axis=0)
         if negative.any():
             first = np.flatnonzero(negative)[np.abs(log[negative]).argmin()]
-            raise _errors.negative(points[first], -np.exp(min(log[first], 700)))
+            raise _errors.negative(placed[first], -np.exp(min(log[first], 700)))
 
     def bounds(self, low: Array, high: Array, *, tight: bool = False) -> tuple[Array, Array, Any]:
         """Lower and upper bounds on the log density, and whether it may be negative or NaN."""

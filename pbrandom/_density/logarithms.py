@@ -134,8 +134,10 @@ def _improve(out: Forms, node: Node, args: list[Forms]) -> None:
         case "power" if wide or a.exponential:
             p = node.numbers[0]
             out.log = p * (a.log if p % 1 == 0 else a.real_log)
-            out.sign, out.exponential = a.sign if p % 2 == 1 else _one(node).sign, a.exponential
-            through_log = a.wide and abs(p) < 1 and (a.overflows or a.exponential)
+            out.sign = a.sign if p % 2 == 1 else _one(node).sign
+            # A root can be within the doubles though its argument underflows.
+            out.exponential = a.exponential or (a.wide and not out.wide)
+            through_log = a.wide and abs(p) < 1
         case "add" if out.wide:
             total = _sum(a, b)
             out.log, out.sign = total.log, total.sign

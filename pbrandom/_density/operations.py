@@ -50,6 +50,11 @@ class Operation:
     log_magnitude: Rule | None = None  # for an op that overflows, and has its argument's sign
     complement: Rule | None = None  # 1 - op(x) without cancellation
 
+    @property
+    def jumps(self) -> bool:
+        """Whether it is constant between its jumps."""
+        return self.slopes is _jumps
+
 
 def defined(definition: Rule, *, is_test: bool = False) -> Operation:
     return Operation(definition=definition, arity=definition.__code__.co_argcount, is_test=is_test)
@@ -298,6 +303,12 @@ OPERATIONS: dict[str, Operation] = {
         image=(-math.inf, 0),
     ),
     "gammaln": Operation(special("gammaln"), sb.bound_gammaln, lambda y, x: [sb.bound_digamma(x)]),
+    "log_beta": Operation(
+        sb.log_beta,
+        sb.bound_log_beta,
+        lambda y, a, b: [sb.log_beta_slope(a, b), sb.log_beta_slope(b, a)],
+        arity=2,
+    ),
     "log_i0": Operation(
         sb.log_i0,
         lambda x: monotone(sb.log_i0, SCIPY_ERROR)(abs(x)).widened(1e-14),

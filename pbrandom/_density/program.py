@@ -1,6 +1,8 @@
 """Runs a graph: on points, on boxes, and on boxes with derivatives for tighter bounds."""
 
 from collections.abc import Callable, Iterator
+from functools import reduce
+from operator import and_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from .intervals import ONE, WHOLE, Interval
 from .operations import HALF_LINE, OPERATIONS, Operation
 
 CHUNK = 8192  # values in an array, so that a step's operands stay in the cache
+_CHOOSING = ("maximum", "minimum", "where")  # each gives one of its last two arguments
 
 
 class Bound(NamedTuple):
@@ -22,6 +25,7 @@ class Bound(NamedTuple):
     # For the mean-value form: its value at the boxes' middles, and its derivative by each axis.
     middle: Interval = iv.EVERYTHING
     slopes: dict[int, Interval] = {}  # noqa: RUF012
+    level: Any = False  # where it is one constant, as between the jumps of `floor`
 
 
 class _Step(NamedTuple):
@@ -29,6 +33,7 @@ class _Step(NamedTuple):
     entry: Operation
     numbers: tuple[Any, ...]
     repeats: bool  # two of its arguments depend on one axis, so its plain bound may be loose
+    levels: bool  # it may be constant over a stretch
     last_uses: list[Node]
 
 
@@ -48,7 +53,7 @@ class Program:
         last_user = {arg: node for node in nodes for arg in node.args}
         axes = {n: 1 << axis for n, axis in self._variables.items()}
         terms = {n: np.size(value) for n, value in self._constants.items()}
-        self._steps, self.cost = [], 1
+        self._steps, self.cost, level = [], 1, set(self._constants)
         for node in (node for node in nodes if node.args):
             masks = [axes.get(arg, 0) for arg in node.args]
             axes[node] = int(np.bitwise_or.reduce(masks))
@@ -59,7 +64,10 @@ class Program:
             repeats = is_total or (sum(masks) != axes[node] and not OPERATIONS[node.op].is_test)
             done = [arg for arg in set(node.args) if last_user[arg] is node and arg not in roots]
             numbers = (node.numbers,) if node.numbers else ()
-            self._steps.append(_Step(node, OPERATIONS[node.op], numbers, repeats, done))
+            if _may_be_level(node, level):
+                level.add(node)
+            step = _Step(node, OPERATIONS[node.op], numbers, repeats, node in level, done)
+            self._steps.append(step)
         self.repeats = any(step.repeats for step in self._steps)
         widest = max(terms.values(), default=1)
         self._rows = CHUNK if widest == 1 else max(16, 4 * CHUNK // widest)
@@ -113,10 +121,18 @@ class Program:
         }
 
 
+def _may_be_level(node: Node, level: set[Node]) -> bool:
+    if node.op in _CHOOSING:
+        return any(arg in level for arg in node.args[-2:])
+    if node.op == "sum_of_squares":
+        return False
+    return OPERATIONS[node.op].jumps or all(arg in level for arg in node.args)
+
+
 def _exact(value: Any) -> Bound:
     missing = np.atleast_2d(np.isnan(value))
     interval = iv.exactly(np.where(missing, 0.0, value))
-    return Bound(interval, missing if missing.any() else False, interval)
+    return Bound(interval, missing if missing.any() else False, interval, level=~missing)
 
 
 def _value(step: _Step, args: list[Array]) -> Any:
@@ -124,6 +140,35 @@ def _value(step: _Step, args: list[Array]) -> Any:
 
 
 def _plain(step: _Step, args: list[Bound]) -> Bound:
+    """A level stretch is a constant, and so is computed in doubles, as constants are.
+
+    Rounding it outward would leave a test such as `floor(x) % 2 == 0` undecided everywhere.
+    """
+    bound, op = _rounded(step, args), step.node.op
+    if not step.levels:
+        return bound
+    interval, (low, high) = bound.interval, bound.interval.ends
+    if step.entry.jumps:
+        level = low == high
+    elif op in _CHOOSING:
+        chosen = [arg.level & (arg.interval.low == low) for arg in args[-2:]]
+        level = (low == high) & (chosen[0] | chosen[1])
+    else:
+        level = reduce(and_, [arg.level for arg in args])
+        if not np.any(level):
+            return bound
+        if op.endswith("total"):
+            level = level.all(axis=0, keepdims=True)
+        value = _value(step, [arg.interval.low for arg in args])
+        is_exact_zero = (low == high) | (op in ("add", "remainder", "total"))
+        level = level & np.isfinite(value) & ((np.abs(value) > 1e-300) | is_exact_zero)
+        interval = Interval(np.ascontiguousarray(np.where(level, value, interval.ends)))
+    if bound.undefined is not False:
+        level = level & ~bound.undefined
+    return Bound(interval, bound.undefined, level=level)
+
+
+def _rounded(step: _Step, args: list[Bound]) -> Bound:
     entry, op, x = step.entry, step.node.op, args[0].interval
     interval = entry.bound(*[arg.interval for arg in args], *step.numbers)
     flags = [arg.undefined for arg in args if arg.undefined is not False]
@@ -156,8 +201,10 @@ class _MeanValue:
             known[node] = Bound(x, False, middle, {axis: ONE})
 
     def __call__(self, step: _Step, args: list[Bound]) -> Bound:
-        interval, undefined, *_ = _plain(step, args)
-        middle = _plain(step, [Bound(arg.middle, arg.undefined) for arg in args]).interval
+        interval, undefined, *_, level = _plain(step, args)
+        middle = _rounded(step, [Bound(arg.middle, arg.undefined) for arg in args]).interval
+        if level is not False:
+            middle = iv.choose(level, interval, middle)
         slopes = self._slopes(step, interval, args)
         if step.repeats:
             centered = middle
@@ -165,7 +212,7 @@ class _MeanValue:
                 centered = centered + slope * self._offsets[axis]
             narrowed = interval & centered
             interval = narrowed if undefined is False else iv.choose(undefined, interval, narrowed)
-        return Bound(interval, undefined, middle, slopes)
+        return Bound(interval, undefined, middle, slopes, level)
 
     @staticmethod
     def _slopes(step: _Step, result: Interval, args: list[Bound]) -> dict[int, Interval]:

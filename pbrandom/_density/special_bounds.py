@@ -63,6 +63,44 @@ def bound_digamma(x: Interval) -> Interval:
     return choose(x.low > 0, bound, iv.EVERYTHING)
 
 
+STIRLING_FROM = 30.0  # where four terms of the series are good to 1e-16
+
+
+def _stirling_rest(x: Array) -> Array:
+    """gammaln(x) less its leading terms (Abramowitz and Stegun, 6.1.41)."""
+    return np.polyval([-1 / 1680, 1 / 1260, -1 / 360, 1 / 12], x**-2.0) / x
+
+
+def log_beta(a: Array, b: Array) -> Array:
+    """As SciPy's betaln, which loses digits when one argument is far the larger."""
+    gammaln, small, large = special("gammaln"), np.minimum(a, b), np.maximum(a, b)
+    total = small + large
+    ratio = small * (1 - np.log(total)) - (large - 0.5) * np.log1p(small / large)
+    ratio += _stirling_rest(large) - _stirling_rest(total)
+    plain = gammaln(large) - gammaln(total)
+    return gammaln(small) + np.where((large < STIRLING_FROM) | (small < 0), plain, ratio)  # type: ignore[no-any-return]
+
+
+def bound_log_beta(a: Interval, b: Interval) -> Interval:
+    """B(a, b), the integral of t^(a-1) (1-t)^(b-1), falls in both. Nothing is claimed below 0."""
+    x, y = (np.minimum(z.ends[::-1], 1e304) for z in (a, b))
+    values = log_beta(x, y)
+    terms = np.abs(values) + np.minimum(x, y) * np.abs(np.log(x + y)) + 10
+    slack = iv.SCIPY_ERROR[0] * terms
+    low = np.where(np.maximum(a.high, b.high) > 1e304, -np.inf, values[0] - slack[0])
+    bound = iv.rounded(between(low, values[1] + slack[1]).ends, EPSILON, 0.0)
+    return choose((a.low >= 0) & (b.low >= 0), bound, iv.EVERYTHING)
+
+
+def log_beta_slope(a: Interval, b: Interval) -> Interval:
+    """By a. The second form holds as 1/x < trigamma(x) < 1/x + 1/x^2, and does not cancel."""
+    ratio = b / a
+    rise = iv.monotone(np.log1p, domain=(0, np.inf))(ratio)
+    far = between(-(rise + ratio / (a + b)).high, -rise.low)
+    near = bound_digamma(a) - bound_digamma(a + b)
+    return choose((a.low > 0) & (b.low > 0), near & far, iv.EVERYTHING)
+
+
 class Polyline:
     """np.interp through fixed knots, given as all their x and then all their y."""
 

@@ -41,7 +41,8 @@ class Trace:
         if type(value) is Traced:
             if value.trace is not self:
                 self.refuse("it keeps values from one call to the next")
-            return value.node
+            decided = self._decisions.get(value.node)
+            return value.node if decided is None else self.pool.constant(decided)
         if isinstance(value, np.ndarray) and value.size == 1:
             return self.node(value.item())
         if not isinstance(value, numbers.Real | np.bool_):
