@@ -57,7 +57,7 @@ class FoundCover:
     @cached_property
     def _origins(self) -> Array:
         origins = [chart.origin for chart in self.charts]
-        return np.nan_to_num(np.array([np.zeros_like(origins[0]), *origins], float))
+        return np.nan_to_num(np.array([np.zeros_like(origins[0]), *origins], float))  # type: ignore[no-any-return]
 
     @cached_property
     def placed_boxes(self) -> Boxes:

@@ -21,7 +21,7 @@ CLEAR = 100.0  # noise is taken for a point only if the mass lies this many time
 NOISE_MARGIN = 4.0  # and its frontier is this many times as far, so that the shells have bounds
 SPACING = 1 / 8  # between shells, as a share of the depth from the mass to the frontier
 LEAST_SPACING = 0.5
-THICKEST = np.log(16)  # a shell's depth; enough to hold a period of most waves
+THICKEST = np.log(16)  # a shell's depth in space. On a line it is cheap to leave no gaps
 
 
 @dataclass(frozen=True)
@@ -30,18 +30,14 @@ class Frontier:
     origin: tuple[float, ...]  # the moves that lead to it; none for zero
     side: int  # 1 or -1
     limit: float  # its distance from the origin
-    scale: float  # the distance of most of the mass
+    spacing: float  # in depth, between its shells
+    ndim: int
     is_tail: bool = False
     is_noise: bool = False  # it was rounding that ended the bounds, not the doubles
 
     @property
-    def spacing(self) -> float:
-        depth = np.log(self.limit) - np.log(self.scale)
-        return float(max(SPACING * (depth if self.is_tail else -depth), LEAST_SPACING))
-
-    @property
     def thickness(self) -> float:
-        return min(self.spacing, THICKEST)
+        return self.spacing if self.ndim == 1 else min(self.spacing, THICKEST)
 
     def back(self, depth: float) -> "Frontier":
         return replace(self, limit=self.limit * np.exp(-depth if self.is_tail else depth))
@@ -110,8 +106,11 @@ def find_frontiers(boxes: Boxes, atlas: Atlas, domain: Array) -> list[Frontier]:
     """Raises NoProofError if some box has no bound, and lies at no pole."""
     own, frontiers = atlas.formulas[0], []
     for axis, side in zip(*np.nonzero(np.isinf(domain)), strict=True):
-        limit, scale = abs((own.low, own.high)[side][axis]), _scale((), axis, boxes, atlas)
-        frontiers.append(Frontier(int(axis), (), 2 * int(side) - 1, limit, scale, is_tail=True))
+        limit = abs((own.low, own.high)[side][axis])
+        spacing = _spacing(_scale((), axis, boxes, atlas), limit)
+        frontiers.append(
+            Frontier(int(axis), (), 2 * int(side) - 1, limit, spacing, boxes.ndim, is_tail=True)
+        )
     if boxes.upper.max() < np.inf:
         return frontiers
 
@@ -133,7 +132,8 @@ def find_frontiers(boxes: Boxes, atlas: Atlas, domain: Array) -> list[Frontier]:
         for side, reaches in (-1, -lost.low[:, axis]), (1, lost.high[:, axis]):
             if (same & is_pole[:, axis] & (reaches > 0)).any():
                 limit = reaches[same & (is_pole | is_noise)[:, axis]].max()
-                frontier = Frontier(axis, origin, side, limit, scales[same, axis][0])
+                spacing = _spacing(limit, scales[same, axis][0])
+                frontier = Frontier(axis, origin, side, limit, spacing, boxes.ndim)
                 if limit > own.floor:
                     frontier = replace(frontier, limit=NOISE_MARGIN * limit, is_noise=True)
                 poles[axis, origin, side] = frontier
@@ -145,6 +145,10 @@ def find_frontiers(boxes: Boxes, atlas: Atlas, domain: Array) -> list[Frontier]:
             "has a pole that is neither a point nor along the axes"
         )
     return frontiers
+
+
+def _spacing(near: float, far: float) -> float:
+    return float(max(SPACING * (np.log(far) - np.log(near)), LEAST_SPACING))
 
 
 def _pairs(keys: np.ndarray, wanted: Mask) -> list[tuple[int, int]]:

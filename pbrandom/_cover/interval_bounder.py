@@ -127,11 +127,14 @@ class IntervalBounder:
         One end will do for an edge, unless the density is undefined there: a pole may be between.
         """
         points = np.vstack([boxes.at(self._inside / 16), boxes.at(1 - self._inside / 16)])
-        found = self.atlas.each(np.tile(boxes.chart, 2), Formula.bounds, points, points)
+        charts = np.tile(boxes.chart, 2)
+        found = self.atlas.each(charts, Formula.bounds, points, points)
         lower, upper, is_suspect = (column.reshape(2, -1) for column in found)
+        logs = self.atlas.each(charts, Formula.log_magnitude, points).reshape(2, -1)
+        is_undefined = is_suspect & np.isnan(logs)
         matters = np.minimum(boxes.log_volumes, self._mass if self._mass > -np.inf else np.inf)
         lost = (upper - lower == np.inf) & (upper + boxes.log_size >= matters - HOPELESS)
-        return lost.all(axis=0) | (is_edge & (lost & ~is_suspect).any(axis=0))  # type: ignore[no-any-return]
+        return lost.all(axis=0) | (is_edge & (lost & ~is_undefined).any(axis=0))  # type: ignore[no-any-return]
 
     def _pinned(self, boxes: Boxes, pins: Mask, fractions: Array) -> tuple[Array, Array]:
         """Bounds with the axes of each row of `pins` held at a point; a column for each row."""
@@ -200,4 +203,4 @@ class IntervalBounder:
         rise = np.nan_to_num(lower - boxes.lower[:, None], nan=0.0, posinf=1.0, neginf=0.0)
         narrowing = np.log1p(np.fmin(boxes.upper[:, None] - upper, 1e300).clip(0) + rise.clip(0))
         undecided = (lower == -np.inf) & (narrowing < 0.2)
-        return np.where(undecided, 0.0, narrowing) + tie_break  # type: ignore[no-any-return]
+        return np.where(undecided, 0.0, narrowing) + tie_break

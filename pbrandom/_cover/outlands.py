@@ -9,13 +9,15 @@ from .._density.formula import Formula
 from .._errors import at, not_integrable
 from .._native import Array
 from .atlas import Atlas, Mask
-from .boxes import Boxes, log_sum
+from .boxes import Boxes
 from .frontiers import Frontier
 from .interval_bounder import IntervalBounder
 from .refinement import Cutter
-from .weighing import weigh
+from .trend import keeps_level
+from .weighing import log_sums, weigh
 
 STEP = 0.5  # in depth, between the boxes that are tried where no block can go; tunes speed
+RAY_ERROR = 1e-6  # in the log masses along a ray
 LAST_POLE, LAST_TAIL = 1e-323, 1.7e308
 
 
@@ -34,10 +36,8 @@ def check_rays(domain: Array, start: Array, formula: Formula) -> None:
     low, high = np.sort(corners, axis=0).reshape(2, -1, len(domain))
     logs = formula.bounds(low, high)[0].reshape(len(radii), -1)
     masses = logs + infinite.any(axis=1).sum() * np.log(radii)[:, None]
-    rising = (
-        (masses[-3:] >= masses[:-3].max(axis=0) - 1e-6).all(axis=0)
-        & (masses[-1] >= masses[-2] - 1e-6)
-        & (masses[-1] > -np.inf)
+    rising = (masses[-3:] >= masses[:-3].max(axis=0) - RAY_ERROR).all(axis=0) & keeps_level(
+        masses[-3:], RAY_ERROR
     )
     if rising.any():
         raise not_integrable(
@@ -87,8 +87,11 @@ def mass_past_blocks(boxes: Boxes, frontier: Frontier, atlas: Atlas) -> float:
     else:
         boxes, end = frontier.between(boxes, atlas, 0, frontier.limit), LAST_POLE
         boxes = boxes[np.argsort(-boxes.log_volumes, kind="stable")[:8]]
+    boxes.node = np.arange(len(boxes))
     count = int(abs(np.log(end) - np.log(frontier.limit)) / STEP) + 1
     distances = np.repeat(np.geomspace(frontier.limit, end, count + 1), len(boxes))
     steps = boxes[np.tile(np.arange(len(boxes)), count)]
     steps = frontier.spanning(steps, distances[: len(steps)], distances[len(boxes) :])
-    return log_sum(atlas.bounds(steps)[0] + steps.log_size)
+    # The boxes may overlap on the other axes, so each speaks for itself.
+    masses = log_sums(atlas.bounds(steps)[0] + steps.log_size, steps.node, len(boxes))
+    return float(masses.max(initial=-np.inf))

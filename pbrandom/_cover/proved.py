@@ -29,6 +29,7 @@ from .remainder import SHORT, SLIGHT, TWICE, LooseBoundsError, estimate_remainde
 
 FARTHEST = 1e300
 FINEST = NARROWEST / 1024  # so that the boxes beside the floor can be cut too
+NEAR_ENOUGH = np.log(1e-12)  # the greatest share that may lie past the near attempt's frontiers
 NOISE = 0.1  # the most that rounding may blur a typical value, in logs; protects the law
 
 # These tune speed. By dimension: the most boxes, and the undecided share at which refinement stops.
@@ -177,7 +178,7 @@ class _Attempt:
         """Whether the far attempt would add nothing."""
         if isinstance(self._remainder.fault, LooseBoundsError):
             return True
-        boxes, negligible = self._bounded, self._mass + NEGLIGIBLE
+        boxes, negligible = self._bounded, self._mass + NEAR_ENOUGH
         at_floor = (boxes.extent <= self._cutter.floor).any(axis=1) & boxes.stalled
         if log_sum(boxes.log_volumes[at_floor]) > self._mass + SHORT:
             return False
@@ -194,7 +195,6 @@ class _Attempt:
                 f"the density has mass nearer than {NARROWEST:g} to a point, or further than "
                 f"{FARTHEST:g}, where no block can hold it. Change its units"
             )
-        doubt = self._doubt_of_rounding()
         cover = assemble(
             atlas.formulas[0],
             self._domain,
@@ -206,7 +206,7 @@ class _Attempt:
             charts=atlas.formulas[1:],
             holes=np.setdiff1d(self._boxes.node, self._bounded.node),
         )
-        if doubt := remainder.doubt or doubt or _doubt_of_noise(cover):
+        if doubt := self._doubt_of_rounding() or remainder.doubt or _doubt_of_noise(cover):
             return replace(cover, certified=False, doubt=doubt)
         return cover
 

@@ -20,13 +20,12 @@ from .boxes import NEGLIGIBLE, Boxes, log_sum
 from .frontiers import THICKEST, Frontier, shells
 from .interval_bounder import IntervalBounder
 from .refinement import DROPPED, FORGOTTEN, Cutter
-from .trend import SLOWEST_FALL, trend
+from .trend import SLOWEST_FALL, keeps_level, trend
 from .weighing import log_means, log_sums, weigh
 
 # These protect the law. All are logs; a share is of the proved mass.
 TWICE = np.log(2)  # `mass` allows this much error in the remainder, either way
-LEVEL = 0.01  # shells whose estimates differ by less do not fall
-SLIGHT = np.log(1e-9)  # a share this small may be known only roughly
+SLIGHT = np.log(1e-7)  # a share this small may be known only roughly
 SHORT = np.log(1e-4)  # the greatest share to certify, if the bounds gave out before the doubles
 UNDRAWABLE = np.log(0.05)  # the greatest share of a tail that may lie past the largest doubles
 # These tune speed.
@@ -74,7 +73,7 @@ def estimate_remainder(
     masses = log_means(parts, bounder) + parts.log_size
     series = np.stack([lower, log_sums(masses, parts.node, count), upper], axis=1)
     for i, frontier in enumerate(frontiers):
-        three = _Shells(frontier, boxes.ndim, *(series[3 * i : 3 * i + 3].T - mass))
+        three = _Shells(frontier, *(series[3 * i : 3 * i + 3].T - mass))
         try:
             rest, doubt = three.judge(is_last and not frontier.is_noise)
         except DensityError as fault:
@@ -96,7 +95,6 @@ class _Shells:
     """One frontier's three shells: the logs of their shares of the proved mass."""
 
     frontier: Frontier
-    ndim: int
     lower: Array
     mean: Array
     upper: Array
@@ -108,12 +106,13 @@ class _Shells:
 
     @property
     def diverges(self) -> bool:
-        is_level = self.mean[2] > self.mean[:2].max() - LEVEL
+        # Gauss's rule errs by about the square of what the bounds do.
+        is_level = keeps_level(self.mean, min(np.fmax(self.upper - self.lower, 0).max(), 0.2) ** 2)
         return bool(is_level and not self.falls and self.lower[2] > self.upper[0] - 2 * TWICE)
 
     @property
     def where(self) -> str:
-        name = "x" if self.ndim == 1 else f"x[{self.frontier.axis}]"
+        name = "x" if self.frontier.ndim == 1 else f"x[{self.frontier.axis}]"
         return f"toward {name} = {self.frontier}"
 
     def judge(self, is_last: bool) -> tuple[float, str | None]:

@@ -10,22 +10,29 @@ diverges at 1). Three shells give both the fall and the drift, as in a generalis
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 # These protect the law.
 SLOWEST_FALL = 1e-5  # in log mass for each unit of depth; the shells are measured no better
 STEADY_DRIFT = 0.05  # up to here, the rest is a power law's to within a twentieth
+BEND = 1e-3  # a rise that slows by this share from shell to shell may be a far peak
 GREATEST_DRIFT = 0.7  # 1 / (x log(x) log(log(x))) diverges, and drifts by only 0.87 at 1e300
 
 
 class Trend(NamedTuple):
     log_rest: float  # the mass past the last shell; inf if the shells give no reason to limit it
     fall: float  # between the last two shells. |x| ** -0.9 falls by 0.1 toward zero
-    drift: float
+    drift: float  # negative for a fall that quickens
 
     @property
     def is_steady(self) -> bool:
-        return self.log_rest < np.inf and self.drift <= STEADY_DRIFT
+        return self.log_rest < np.inf and abs(self.drift) <= STEADY_DRIFT
+
+
+def keeps_level(log_masses: ArrayLike, error: float) -> NDArray[np.bool_]:
+    """Whether three evenly spaced shells, along the first axis, neither fall nor bend to a peak."""
+    earlier, later = np.diff(np.asarray(log_masses, float), axis=0)
+    return (later > -error) & ~(later < (1 - BEND) * earlier - error)  # type: ignore[no-any-return]
 
 
 def trend(depths: ArrayLike, log_masses: ArrayLike) -> Trend:
@@ -37,9 +44,9 @@ def trend(depths: ArrayLike, log_masses: ArrayLike) -> Trend:
         earlier, fall = -np.diff(masses) / [middle - first, last - middle]
         if not fall > SLOWEST_FALL:
             return Trend(np.inf, float(fall), 0.0)
-        # A fall that quickens is taken as steady, which errs toward too much.
-        drift = max((1 / fall - 1 / earlier) / ((last - first) / 2), 0.0) if earlier > 0 else 0.0
+        drift = (1 / fall - 1 / earlier) / ((last - first) / 2) if earlier > 0 else -np.inf
         if drift > GREATEST_DRIFT:
             return Trend(np.inf, float(fall), float(drift))
-        length = (1 / fall + drift * (last - middle) / 2) / (1 - drift)
+        slowing = max(drift, 0.0)  # a quickening is not counted on, which errs toward too much
+        length = (1 / fall + slowing * (last - middle) / 2) / (1 - slowing)
         return Trend(float(masses[2] + np.log(length)), float(fall), float(drift))

@@ -180,7 +180,7 @@ class _Rules:
         if abs(a.centre) != 1:
             error += 2 * EPSILON * max(abs(p), 1) * abs(float(centre))
         ratio = a.change / float(a.centre)
-        change = float(centre) * (p * ratio.to("maximum", -0.5).to("log1p")).to("expm1")
+        change = float(centre) * (p * ratio.to("log1p")).to("expm1")
         return Split(
             plain, centre, (ratio > -0.5).to("where", change, plain - float(centre)), error
         )
@@ -301,7 +301,7 @@ class _Rules:
         return self._compared("equal", a, b)
 
     def _floor(self, plain: Node, a: Split) -> Split:
-        whole = float(round(a.centre))
+        whole = float(math.floor(a.centre + CANCELS))
         change = self.apply("add", -whole, a).whole.to("floor")
         return Split(whole + change, Fraction(whole), change)
 
