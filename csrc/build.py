@@ -1,5 +1,7 @@
 """Describes the extension module to cffi."""
 
+import os
+import re
 import sys
 from pathlib import Path
 
@@ -19,6 +21,25 @@ else:
         "-fvisibility=hidden",
         "-g0",
     ]
+
+# compiler.h refuses what the compiler owns up to. But Clang has no macro for most of these, and at
+# the link step they add code that flushes the whole process's subnormal numbers to zero.
+UNSAFE = re.compile(
+    r"""(?<!\S)["']?(
+        -Ofast | -ffast-math | -funsafe-math-optimizations | -ffinite-math-only
+        | -fassociative-math | -freciprocal-math | -fno-signed-zeros | -fsingle-precision-constant
+        | -fno-honor-(nans|infinities) | -fapprox-func | -mdaz-ftz
+        | -fdenormal-fp-math=(preserve-sign|positive-zero)
+        | -f?fp-model[=\ ](fast|aggressive) | [-/]fp:fast
+    )""",
+    re.VERBOSE,
+)
+for variable in ("CC", "CFLAGS", "CPPFLAGS", "LDFLAGS", "LDSHARED", "CL", "_CL_"):
+    if flag := UNSAFE.search(os.environ.get(variable, "")):
+        raise SystemExit(
+            f"error: {flag[1]} is fast-math or a part of it, and would make pbrandom's draws "
+            f"wrong. Remove it from {variable}"
+        )
 
 ffi = FFI()
 ffi.cdef((CSRC / "api.h").read_text())

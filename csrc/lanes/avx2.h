@@ -35,10 +35,14 @@ INLINE real look_up(const double *table, const uint64_t *words, size_t step, uin
     return (real){table[words[0] & bits], table[words[step] & bits], table[words[2 * step] & bits],
                   table[words[3 * step] & bits]};
 }
+/* By halves, since GCC has an intrinsic for the whole only from release 10. */
+INLINE real load_two_pairs(const double *low, const double *high) {
+    return _mm256_insertf128_pd(_mm256_castpd128_pd256(_mm_loadu_pd(low)), _mm_loadu_pd(high), 1);
+}
 INLINE void look_up_pairs(const double *table, const uint64_t *words, uint64_t bits, real *first,
                           real *second) {
-    real even = _mm256_loadu2_m128d(table + 2 * (words[2] & bits), table + 2 * (words[0] & bits));
-    real odd = _mm256_loadu2_m128d(table + 2 * (words[3] & bits), table + 2 * (words[1] & bits));
+    real even = load_two_pairs(table + 2 * (words[0] & bits), table + 2 * (words[2] & bits));
+    real odd = load_two_pairs(table + 2 * (words[1] & bits), table + 2 * (words[3] & bits));
     *first = _mm256_unpacklo_pd(even, odd);
     *second = _mm256_unpackhi_pd(even, odd);
 }
