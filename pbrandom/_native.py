@@ -39,6 +39,15 @@ _DOUBLES, _FLOATS = ffi.typeof("double[]"), ffi.typeof("float[]")
 _empty, _from_buffer, _fill, _draw = np.empty, ffi.from_buffer, lib.pb_fill, lib.pb_draw
 _propose_one = lib.pb_propose_one
 
+# A third party's BitGenerator may do without a pointer to its state. These cannot.
+_STATEFUL = (
+    np.random.PCG64,
+    np.random.PCG64DXSM,
+    np.random.MT19937,
+    np.random.Philox,
+    np.random.SFC64,
+)
+
 _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
@@ -154,13 +163,20 @@ class TableView:
 class Stream:
     """Draws from one BitGenerator, under its lock. Arrays must be aligned and C-contiguous."""
 
-    __slots__ = ("_c", "bit_generator", "has_lanes", "lock")
+    __slots__ = ("_bitgen", "_c", "bit_generator", "has_lanes", "lock")
 
     def __init__(self, bit_generator: np.random.BitGenerator) -> None:
         self.bit_generator = bit_generator  # the pointers below do not keep it alive
         self.lock = bit_generator.lock
         self._c = c = ffi.new("pb_stream *")
-        c.bitgen = bitgen = _bitgen(bit_generator)
+        # A copy, as NumPy's Generator keeps: calling a BitGenerator's __init__ again clears its
+        # pointer to the state, and leaves it so if the seed is refused.
+        c.bitgen = self._bitgen = bitgen = ffi.new("pb_bitgen *", _bitgen(bit_generator)[0])
+        if not bitgen.next_uint64 or (not bitgen.state and isinstance(bit_generator, _STATEFUL)):
+            raise ValueError(
+                f"this {type(bit_generator).__name__} has no state, as after an __init__ that "
+                "failed. Make a new one"
+            )
         if bitgen.next_uint64 in pcg_routes:
             c.route, c.high_first = pcg_routes[bitgen.next_uint64]
             c.pcg = _pcg_words(bitgen)

@@ -188,3 +188,24 @@ def test_the_cpu_path_can_be_capped():
     assert "CPU path: portable" in python(code, PBRANDOM_CPU="portable").stdout
     assert "avx512" not in python(code, PBRANDOM_CPU="avx2").stdout
     assert "PBRANDOM_CPU is 'sse'" in python(code, PBRANDOM_CPU="sse").stderr
+
+
+def test_a_bit_generator_that_is_initialised_again():
+    """In a process of its own, since the fault is a crash."""
+    result = python("""if True:
+        import contextlib, numpy as np, pbrandom, pytest
+        for name in "PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64":
+            kind = getattr(np.random, name)
+            rng, twin, other = (pbrandom.Generator(kind(1)) for _ in range(3))
+            with contextlib.suppress(ValueError):
+                rng.bit_generator.__init__(-1)
+            assert (rng.normal(size=10**5) == twin.normal(size=10**5)).all()
+            with pytest.raises(ValueError, match="no state"):
+                other.__init__(rng.bit_generator)
+            assert other.integers(2**60) == np.random.Generator(kind(1)).integers(2**60)
+            rng.bit_generator.__init__(2)
+            other.__init__(kind(2))
+            assert (rng.normal(size=10**5) == other.normal(size=10**5)).all()
+            assert rng.integers(2**60) == other.integers(2**60)
+    """)
+    assert result.returncode == 0, result.stderr
