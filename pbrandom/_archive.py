@@ -1,14 +1,15 @@
 """A checksummed .npz of plain arrays, written atomically and read without trust."""
 
+import contextlib
+import errno
 import hashlib
 import io
 import json
 import math
 import os
 import secrets
-import shutil
+import stat
 import zipfile
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -38,21 +39,58 @@ def pack(header: dict[str, Any], arrays: Arrays) -> bytes:
 
 def write(path: str | os.PathLike[str], content: bytes) -> None:
     """Whatever goes wrong, the file is wholly the old one or wholly the new."""
-    target = Path(path).resolve()
-    draft = target.with_name(f".{secrets.token_hex(8)}.pbrandom")
+    name = os.fspath(path)
+    try:
+        _replace(os.path.realpath(os.fsdecode(name)), content, _file_to_replace(name))
+    except OSError as error:
+        # The user knows nothing of the draft, nor of where a link leads.
+        raise OSError(error.errno, error.strerror, name) from None
+
+
+def check_is_file(name: str) -> os.stat_result:
+    """A pipe or a device cannot be replaced or searched, and to open one may wait for ever."""
+    status = os.stat(name)
+    if stat.S_ISDIR(status.st_mode):
+        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR), name)
+    if not stat.S_ISREG(status.st_mode):
+        cause = "A Sampler needs a regular file, not a pipe or a device (pickle can stream one)"
+        raise OSError(errno.EINVAL, cause, name)
+    return status
+
+
+def _file_to_replace(name: str) -> os.stat_result | None:
+    """A rename asks leave only of the folder, so the file's own leave is asked here."""
+    try:
+        status = check_is_file(name)
+    except FileNotFoundError:
+        if os.fsdecode(os.path.basename(name)) in ("", os.curdir, os.pardir):
+            raise
+        return None
+    # The mode is looked at too, since the system lets root write anything.
+    if not status.st_mode & (stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH):
+        raise OSError(errno.EACCES, "The file is read-only; make it writable, or save elsewhere")
+    os.close(os.open(name, os.O_WRONLY))
+    return status
+
+
+def _replace(target: str, content: bytes, old: os.stat_result | None) -> None:
+    draft = os.path.join(os.path.dirname(target), f".{secrets.token_hex(8)}.pbrandom")
     try:
         with open(draft, "xb") as file:
+            if old:
+                os.chmod(draft, stat.S_IMODE(old.st_mode))
+                with contextlib.suppress(OSError, AttributeError):  # not ours to give; Windows
+                    os.chown(draft, old.st_uid, old.st_gid)
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        if target.is_file():
-            shutil.copymode(target, draft)
         os.replace(draft, target)
-    except OSError as error:
-        error.filename, error.filename2 = os.fspath(path), None
-        raise
+    except PermissionError as error:
+        cause = f"{error.strerror} in the folder, where a new file is made and then renamed"
+        raise OSError(error.errno, cause) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            os.unlink(draft)
 
 
 class RefusedError(ValueError):

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ._native import Array, Law, Stream
+from ._quiet import quiet
 
 Size = SupportsIndex | Sequence[SupportsIndex] | None
 
@@ -51,12 +52,16 @@ def parameter(value: ArrayLike, name: str, limit: Limit | None) -> float | Array
     return number
 
 
+@quiet
+def _subtract(a: float | Array, b: float | Array) -> Any:
+    return np.subtract(a, b)
+
+
 def positive_width(low: float | Array, high: float | Array) -> float | Array | None:
     """high - low, if that is all positive and finite. NumPy's releases differ on the rest."""
     if type(low) is float and type(high) is float:
         return high - low if 0.0 < high - low < inf else None
-    with np.errstate(all="ignore"):
-        width = np.subtract(high, low)
+    width = _subtract(high, low)
     return width if width.size and width.min() > 0 and width.max() < inf else None
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
+from ._quiet import quiet
 
 ZIGGURAT_SLOTS = 2048
 MIXTURE_SCALE = 2119 / 9970
@@ -19,18 +20,22 @@ LEVEL_SET_AREA = 11.792702623992478
 MIXTURE_HEIGHTS = (1 / 40, 1 / 15, MIXTURE_SCALE * (math.exp(-8) + 0.5), 0.1063405, 0.2125734)
 
 
+@quiet
 def normal(x: ArrayLike) -> Any:
     return np.exp(-np.square(x) / 2) / math.sqrt(2 * math.pi)
 
 
+@quiet
 def exponential(x: ArrayLike) -> Any:
     return np.exp(np.negative(x))
 
 
+@quiet
 def singular_beta(x: Any) -> Any:
     return (1 + np.sin(8 * np.pi * x)) / (np.pi * np.sqrt(x * (1 - x)))
 
 
+@quiet
 def gaussian_mixture_2d(x: Any, y: Any) -> Any:
     return MIXTURE_SCALE * (np.exp(-(x**2) - y**2) + np.exp(-((x - 2) ** 2) - (y - 2) ** 2) / 2)
 

@@ -8,6 +8,7 @@ from scipy import stats
 from . import _native
 from ._builtin import BUILTINS, LEVEL_SET_AREA, MIXTURE_HEIGHTS, gaussian_mixture_2d
 from ._native import Array
+from ._quiet import quiet
 from ._shapes import Ball, Block, Box, Curve, Region
 
 
@@ -54,6 +55,7 @@ class _Triangle:
     def __init__(self, x: float, y: float, width: float, height: float) -> None:
         self._corner, self._legs, self.volume = (x, y), (width, height), width * height / 2
 
+    @quiet
     def sample(self, rng: Any, n: int) -> tuple[Array, Array]:
         u = rng.random((2, n))
         (x, y), (width, height) = self._corner, self._legs
@@ -64,6 +66,7 @@ class _Mirrored:
     def __init__(self, block: Block) -> None:
         self._block, self.volume = block, block.volume
 
+    @quiet
     def sample(self, rng: Any, n: int) -> tuple[Array, Array]:
         points, heights = self._block.sample(rng, n)
         return -points, heights

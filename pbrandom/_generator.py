@@ -21,11 +21,13 @@ from ._arguments import (
     typed_draws,
     weights,
 )
+from ._quiet import quiet
 from ._sampler import Sampler, as_sampler
 
 # Below this many, NumPy's `random` is done before a call to our C could be.
 FEW = 300
 _numpy_random: Any = np.random.Generator.random
+_numpy_rng: Any = quiet(np.random.default_rng)  # seeding changes the error state for a moment
 
 
 class Generator(np.random.Generator):
@@ -44,8 +46,9 @@ class Generator(np.random.Generator):
     __slots__ = ("__dict__", "__weakref__", "_stream")
 
     def __init__(self, bit_generator: np.random.BitGenerator) -> None:
+        stream = c.Stream(bit_generator)  # first, so that a refusal leaves a Generator as it was
         super().__init__(bit_generator)
-        self._stream = c.Stream(bit_generator)
+        self._stream = stream
 
     def __str__(self) -> str:
         return "pbrandom." * (type(self) is Generator) + super().__str__()
@@ -111,7 +114,7 @@ class Generator(np.random.Generator):
         ):
             return target._cover.draw(self, self._stream)
         result, rows = output(size, float_dtype(dtype, "pattern_block"), out, target._ndim)
-        trials = target._cover.fill(self, self._stream, rows)
+        trials = target._fill(self, self._stream, rows)
         value = float(result) if size is None and out is None and not result.ndim else result
         return (value, trials) if return_trials else value
 
@@ -247,4 +250,4 @@ def default_rng(seed: Any = None) -> Generator:
         return seed
     if isinstance(seed, np.random.RandomState):  # as NumPy does from 2.2
         return Generator(seed._bit_generator)
-    return Generator(np.random.default_rng(seed).bit_generator)
+    return Generator(_numpy_rng(seed).bit_generator)

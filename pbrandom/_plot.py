@@ -50,11 +50,10 @@ def _line(ax: Any, sampler: Sampler, draws: Array, views: list[tuple[float, floa
     cover, [view] = sampler._cover, views
     log_mass = cover.log_volume + np.log(cover.adoption_rate)
     x = view[0] + (np.arange(_LINES) + 0.5) * ((view[1] - view[0]) / _LINES)
-    with np.errstate(all="ignore"):
-        if isinstance(cover, FoundCover):
-            f = _found_on_line(ax, cover, view, log_mass, x)
-        else:
-            f = _given_on_line(ax, sampler, np.exp(log_mass), x)
+    if isinstance(cover, FoundCover):
+        f = _found_on_line(ax, cover, view, log_mass, x)
+    else:
+        f = _given_on_line(ax, sampler, np.exp(log_mass), x)
     heights, edges = _histogram(draws[:, 0], view)
     ax.stairs(heights, edges, color=DRAW, linewidth=1.2, label="draws", zorder=3)
     ax.plot(x, f, color=CURVE, linewidth=1, label="density", zorder=4)

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._arguments import Size
-from ._builtin import BUILTINS
+from ._builtin import BUILTINS, Builtin
 from ._native import Array, Stream
+from ._quiet import quiet
 
 if TYPE_CHECKING:
     from ._shapes import Block
@@ -41,7 +42,7 @@ class Cover(Protocol):
     def unproved_mass(self) -> float: ...
 
     def draw(self, rng: np.random.Generator, stream: Stream) -> float:
-        """One draw of a 1-D density."""
+        """One draw of a 1-D density. It is called bare, so what C leaves must be `quiet`."""
 
     def fill(self, rng: np.random.Generator, stream: Stream, out: NDArray[Any]) -> int:
         """Fill `out`, a draw to a row, and return the number of trials."""
@@ -88,6 +89,7 @@ class Sampler:
 
     __module__ = "pbrandom"
 
+    @quiet
     def __init__(
         self,
         density: Any,
@@ -106,6 +108,8 @@ class Sampler:
 
     def _use(self, cover: Cover) -> Sampler:
         self._cover, self._ndim = cover, len(cover.domain)
+        # A built-in does no arithmetic in NumPy, and its small calls would feel the cost.
+        self._fill = cover.fill if isinstance(cover, Builtin) else quiet(cover.fill)
         return self
 
     @classmethod
@@ -136,37 +140,44 @@ class Sampler:
         return self._cover.density
 
     @property
+    @quiet
     def blocks(self) -> Sequence[Block]:
         """The cover. A found block is a `Box` from zero up to the density's upper bound."""
         return self._cover.blocks
 
     @property
+    @quiet
     def volume(self) -> float:
         """The blocks' total volume."""
         return self._cover.volume
 
     @property
+    @quiet
     def adoption_rate(self) -> float:
         """The share of trials that give a draw: the mass over the volume. An estimate."""
         return self._cover.adoption_rate
 
     @property
+    @quiet
     def log_mass(self) -> tuple[float, float]:
         """Lower and upper bounds on the log of the density's integral."""
         return self._cover.log_mass
 
     @property
+    @quiet
     def mass(self) -> tuple[float, float]:
         """Lower and upper bounds on the density's integral; see `log_mass` if they overflow."""
-        low, high = map(_exp, self.log_mass)
+        low, high = np.exp(self.log_mass)
         return float(np.nextafter(low, 0)), float(np.nextafter(high, np.inf))
 
     @property
+    @quiet
     def certified(self) -> bool:
         """Whether every bound of the cover is proved."""
         return self._cover.certified
 
     @property
+    @quiet
     def unproved_mass(self) -> float:
         """The estimated share of the mass too near a pole, or too far out, for any bound."""
         return self._cover.unproved_mass
@@ -187,6 +198,7 @@ class Sampler:
             random_state = np.random.mtrand._rand
         return default_rng(random_state).pattern_block(self, size)
 
+    @quiet
     def plot(self, ax: Any = None) -> Any:
         """Show the blocks and some draws; above 2-D, the marginals. Needs the ``plot`` extra.
 
@@ -199,6 +211,7 @@ class Sampler:
 
         return plot(self, ax)
 
+    @quiet
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the cover and the traced formula to a .npz file at exactly `path`, atomically.
 
@@ -206,17 +219,21 @@ class Sampler:
         ------
         ValueError
             For a Sampler with your own blocks. Nothing is written.
+        OSError
+            If `path` is read-only, or is a folder, a pipe or a device. It is left as it was.
         """
         from . import _archive, _storage
 
         _archive.write(path, _storage.to_bytes(self._cover))
 
+    @quiet
     def __reduce__(self) -> tuple[Any, ...]:
         from . import _storage
 
         return _storage.reduce(self._cover)
 
 
+@quiet
 def load(path: str | os.PathLike[str], density: Any = None) -> Sampler:
     """Read a saved `Sampler`. It gives the same draws for a seed, in this and every later release.
 
@@ -233,16 +250,11 @@ def load(path: str | os.PathLike[str], density: Any = None) -> Sampler:
     ValueError
         If the file is cut, altered, of another kind, of a newer version, or over 512 MiB.
     CoverError
-        If `density` does not fit the saved cover.
+        If `density` is not the one that was saved.
     """
     from . import _storage
 
     return _storage.load(path, density)
-
-
-def _exp(log: float) -> float:
-    with np.errstate(over="ignore", under="ignore"):
-        return float(np.exp(log))
 
 
 @cache

@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._density import domain as domains
 from ._density.function import Function
+from ._density.unpickling import rebuilt
 from ._errors import CoverError, DensityError
 from ._native import Array
+from ._quiet import quiet
 
 Proposals = tuple[Array, Array, Any]  # points, heights, and which of them lie in the block
 
@@ -49,13 +51,14 @@ class Shape:
         """The block's bottom and top over each point; both 0 where it is absent."""
         raise NotImplementedError
 
-    def __repr__(self) -> str:
-        arguments: Any = self.__reduce__()[1]
-        return f"{type(self).__name__}{arguments!r}"
+    def place_evenly(self, n: int) -> Proposals:
+        """Proposals that are spread over the block, and the same at every call."""
+        return self._place(domains.scatter(n, len(self._bounds) + self._extra_uniforms))
 
     def _check(self) -> None:
         """Raise CoverError if the block is not what it claims to be."""
 
+    @quiet
     def sample(self, rng: np.random.Generator, n: int) -> tuple[Array, Array]:
         """`n` uniform draws from the block: their points and their heights."""
         ndim = len(self._bounds)
@@ -73,7 +76,21 @@ def _positive(value: Any, name: str) -> float:
     return float(value)
 
 
-class _Prism(Shape):
+class _Public(Shape):
+    """A block that users make. It is shown and pickled as the call that made it."""
+
+    def _arguments(self) -> tuple[Any, ...]:
+        raise NotImplementedError
+
+    @quiet
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}{self._arguments()!r}"
+
+    def __reduce__(self) -> Any:
+        return rebuilt, (type(self), self._arguments())
+
+
+class _Prism(_Public):
     """A base, between two heights."""
 
     def __init__(self, bounds: Array, heights: tuple[float, float], area: float) -> None:
@@ -113,13 +130,17 @@ class Box(_Prism):
     heights : (low, high)
     """
 
+    @quiet
     def __init__(self, domain: Any, heights: tuple[float, float]) -> None:
         bounds = domains.parse(domain)
         super().__init__(bounds, heights, math.prod(np.diff(bounds).ravel().tolist()))
         self.domain = domains.as_tuples(bounds)
 
+    def _arguments(self) -> tuple[Any, ...]:
+        return self.domain, self.heights
+
     def __reduce__(self) -> Any:
-        return type(self), (self.domain, self.heights)
+        return type(self), self._arguments()  # nothing to mend, and there may be a million
 
     def _place(self, u: Array) -> Proposals:
         return self._lifted(self._in_bounds(u), u, np.ones(len(u), bool))
@@ -137,14 +158,15 @@ class Ball(_Prism):
 
     _extra_uniforms = 2
 
+    @quiet
     def __init__(self, center: ArrayLike, radius: float, heights: tuple[float, float]) -> None:
         self.center, self.radius = np.array(center, float).ravel(), _positive(radius, "radius")
         ndim = len(self.center)
         area = math.pi ** (ndim / 2) / math.gamma(ndim / 2 + 1) * self.radius**ndim
         super().__init__(self.center[:, None] + [-self.radius, self.radius], heights, area)
 
-    def __reduce__(self) -> Any:
-        return type(self), (self.center, self.radius, self.heights)
+    def _arguments(self) -> tuple[Any, ...]:
+        return self.center, self.radius, self.heights
 
     def _holds(self, points: Array) -> Any:
         return np.linalg.norm(points - self.center, axis=1) <= self.radius
@@ -176,6 +198,7 @@ class Region(_Prism):
         The region's measure. It is checked, and sets `volume`; the draws do not depend on it.
     """
 
+    @quiet
     def __init__(
         self, contains: Callable[..., Any], domain: Any, heights: tuple[float, float], area: float
     ) -> None:
@@ -183,8 +206,8 @@ class Region(_Prism):
         super().__init__(domains.parse(domain), heights, self.area)
         self.domain = domains.as_tuples(self._bounds)
 
-    def __reduce__(self) -> Any:
-        return type(self), (self.contains, self.domain, self.heights, self.area)
+    def _arguments(self) -> tuple[Any, ...]:
+        return self.contains, self.domain, self.heights, self.area
 
     @cached_property
     def _test(self) -> Function:
@@ -218,12 +241,13 @@ class Region(_Prism):
                 "or give a domain that fits the region closely"
             )
 
+    @quiet
     def sample(self, rng: np.random.Generator, n: int) -> tuple[Array, Array]:
         self._check()  # or an empty region would be searched for ever
         return super().sample(rng, n)
 
 
-class Curve(Shape):
+class Curve(_Public):
     """Everything under ``scale * distribution.pdf``, over an interval.
 
     Parameters
@@ -235,6 +259,7 @@ class Curve(Shape):
     scale : float
     """
 
+    @quiet
     def __init__(self, distribution: Any, domain: Any, scale: float) -> None:
         self._bounds = domains.parse(domain)
         if len(self._bounds) != 1:
@@ -252,8 +277,8 @@ class Curve(Shape):
         self._levels = [float(getattr(distribution, forward)(end)) for end in self.domain]
         self.volume = self.scale * _positive(abs(self._levels[1] - self._levels[0]), "probability")
 
-    def __reduce__(self) -> Any:
-        return type(self), (self.distribution, self.domain, self.scale)
+    def _arguments(self) -> tuple[Any, ...]:
+        return self.distribution, self.domain, self.scale
 
     def _place(self, u: Array) -> Proposals:
         first, last = self._levels
@@ -265,6 +290,5 @@ class Curve(Shape):
 
     def _span(self, points: Array) -> tuple[Array, Array]:
         inside, top = domains.contains(self._bounds, points), np.zeros(len(points))
-        with np.errstate(all="ignore"):
-            top[inside] = self.scale * self.distribution.pdf(points[inside, 0])
+        top[inside] = self.scale * self.distribution.pdf(points[inside, 0])
         return np.zeros(len(points)), top

@@ -1,15 +1,17 @@
 """Covers to plain arrays and back, for files and pickles. docs/saving.md gives the format.
 
 Pickles name `restore` and `restore_given`, so those keep their place and their arguments.
+The first pickles and files hold no witness values, and open without that check.
 """
 
+import copy
 import io
 import os
 from typing import IO, Any
 
 import numpy as np
 
-from . import _archive
+from . import _archive, _witness
 from ._archive import Arrays, RefusedError
 from ._building import function_for
 from ._builtin import BUILTINS, Builtin
@@ -22,10 +24,14 @@ from ._density.formula import Formula
 from ._density.function import Function
 from ._density.graph import MAX_NODES, Graph, Numbers
 from ._density.operations import OPERATIONS
+from ._density.unpickling import mend
 from ._errors import CoverError, at
 from ._native import Array
+from ._quiet import quiet
 from ._sampler import Cover, Sampler
+from ._shapes import Curve
 
+_PICKLE = "the pickled Sampler"
 _TABLE = ("strips", "pieces", "alias", "remainders", "remainder_pieces")
 
 
@@ -44,7 +50,7 @@ def to_bytes(cover: Cover) -> bytes:
         "upper": boxes.upper,
         "estimated": boxes.stalled.astype(np.uint8),
     }
-    arrays |= cover.table.arrays()
+    arrays |= cover.table.arrays() | _witness.of_density(cover)
     if isinstance(density, Formula):
         names, steps, numbers = _flatten(density.graph)
         header = {"log": density.log, "operations": names, "floor": density.floor}
@@ -105,13 +111,16 @@ def _parts(header: dict[str, Any], arrays: Arrays) -> tuple[Array, Boxes, Table,
     ) and lower.shape == upper.shape == estimated.shape == (n,)
     if not (n and shapes and table.view and table.ndim == ndim):
         raise ValueError("its arrays differ in shape")
-    with np.errstate(all="ignore"):
-        boxes = Boxes.new(
-            low.astype(float), high.astype(float), lower.astype(float), upper.astype(float)
-        )
-        if not (np.isfinite(boxes.log_volumes).all() and (lower <= upper).all()):
-            raise ValueError("a box has no finite volume")
+    boxes = Boxes.new(
+        low.astype(float), high.astype(float), lower.astype(float), upper.astype(float)
+    )
+    if not (np.isfinite(boxes.log_volumes).all() and (lower <= upper).all()):
+        raise ValueError("a box has no finite volume")
     boxes.stalled = estimated.astype(bool)
+    if "witness_points" in arrays:
+        points, logs = arrays["witness_points"], arrays["witness_logs"]
+        if (points.shape, logs.shape) != ((len(points), ndim), (2, len(points))):
+            raise ValueError("its stored values differ in shape")
     if "operations" not in header:
         return domain, boxes, table, None
     graph = _graph(header["operations"], arrays["steps"], arrays["numbers"], ndim)
@@ -121,7 +130,8 @@ def _parts(header: dict[str, Any], arrays: Arrays) -> tuple[Array, Boxes, Table,
     return domain, boxes, table, formula
 
 
-def _read(file: IO[bytes], name: str, density: Any, args: tuple[Any, ...] = ()) -> Sampler:
+def _read(file: IO[bytes], name: str, cure: str, density: Any, args: tuple[Any, ...]) -> Sampler:
+    """`cure` is the way out if `density` is not the one that was stored."""
     try:
         header, arrays = _archive.unpack(file)
         try:
@@ -138,16 +148,18 @@ def _read(file: IO[bytes], name: str, density: Any, args: tuple[Any, ...] = ()) 
     if density is not None:
         function = function_for(density, log, args, domains.ordinary_points(domain, 32))
         function.noise = noise
-        _check_fit(function, boxes, name)
+        _check_fit(function, boxes, name, cure)
     source: Density | None = formula or function
     if source is None:
         raise ValueError(
             f"{name} was probed, so it holds no formula. Pass its function, as density="
         )
+    if "witness_points" in arrays:
+        _witness.check_density(source, arrays, name, "Build it again" if formula else cure)
     return Sampler._of(FoundCover(source, domain, boxes, table, certified=formula is not None))
 
 
-def _check_fit(function: Function, boxes: Boxes, name: str) -> None:
+def _check_fit(function: Function, boxes: Boxes, name: str, cure: str) -> None:
     boxes = boxes[~boxes.stalled & (boxes.log_volumes > boxes.log_volumes.max() - 14)]
     boxes = boxes[
         np.arange(0, len(boxes), len(boxes) // (20_000 if function.batch_form else 1000) + 1)
@@ -158,27 +170,42 @@ def _check_fit(function: Function, boxes: Boxes, name: str) -> None:
     if outside.any():
         raise CoverError(
             f"this density does not fit the cover in {name}: at {at(points[outside][0])} it is "
-            "outside the saved bounds. Pass the one that was saved, or build a new Sampler"
+            f"outside the saved bounds. {cure}"
         )
 
 
 def load(path: str | os.PathLike[str], density: Any) -> Sampler:
-    with open(path, "rb") as file:
-        return _read(file, os.fspath(path), density)
+    name, cure = os.fspath(path), "Pass the one that was saved, or build a new Sampler"
+    _archive.check_is_file(name)
+    with open(name, "rb") as file:
+        return _read(file, name, cure, density, ())
 
 
 def reduce(cover: Cover) -> tuple[Any, ...]:
     """For pickle. A found cover goes as its versioned file does."""
     if isinstance(cover, GivenCover):
-        return restore_given, (cover.density, cover.domain, cover.blocks, cover.found_mass)
+        witness = _witness.of_density(cover) | _witness.of_blocks(cover)
+        return restore_given, (cover.density, cover.domain, cover.blocks, cover.found_mass, witness)
     density = cover.density
     code = (density.function, density.args) if isinstance(density, Function) else ()
     return restore, (to_bytes(cover), *code)
 
 
+@quiet
 def restore(content: bytes, density: Any = None, args: tuple[Any, ...] = ()) -> Sampler:
-    return _read(io.BytesIO(content), "the pickled Sampler", density, args)
+    mend(density, args)
+    return _read(io.BytesIO(content), _PICKLE, _witness.PICKLE_CURE, density, args)
 
 
-def restore_given(density: Density, domain: Array, blocks: Any, log_mass: Any) -> Sampler:
-    return Sampler._of(GivenCover(density, domain, blocks, log_mass))
+@quiet
+def restore_given(
+    density: Density, domain: Array, blocks: Any, log_mass: Any, witness: Any = None
+) -> Sampler:
+    if mend(density, blocks):
+        # The first pickles measure a Curve before its distribution can be mended.
+        blocks = tuple(copy.copy(block) if type(block) is Curve else block for block in blocks)
+    cover = GivenCover(density, domain, blocks, log_mass)
+    if witness:
+        _witness.check_density(density, witness, _PICKLE, _witness.PICKLE_CURE)
+        _witness.check_blocks(cover, witness)
+    return Sampler._of(cover)

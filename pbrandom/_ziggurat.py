@@ -11,6 +11,7 @@ from ._cover.found import FoundCover
 from ._density.domain import contains
 from ._errors import DensityError, at
 from ._native import Array
+from ._quiet import quiet
 from ._shapes import Block, Box, Proposals, Shape
 
 
@@ -55,20 +56,18 @@ class Base(Shape):
 
 
 def _values(density: Any, x: Array) -> Array:
-    with np.errstate(all="ignore"):
-        return np.exp(density.log_at(x.reshape(-1, 1))).reshape(x.shape)  # type: ignore[no-any-return]
+    return np.exp(density.log_at(x.reshape(-1, 1))).reshape(x.shape)  # type: ignore[no-any-return]
 
 
 def _finer(low: Array, high: Array, parts: int) -> Array:
     """The ends of touching intervals, each cut in parts; geometrically if it is long."""
     steps = np.arange(parts) / parts
-    with np.errstate(all="ignore"):
-        long = (low > 0) & (high > 2 * low)
-        ends = np.where(
-            long[:, None],
-            low[:, None] * (high / low)[:, None] ** steps,
-            low[:, None] + np.outer(high - low, steps),
-        )
+    long = (low > 0) & (high > 2 * low)
+    ends = np.where(
+        long[:, None],
+        low[:, None] * (high / low)[:, None] ** steps,
+        low[:, None] + np.outer(high - low, steps),
+    )
     return np.r_[ends.ravel(), high[-1:]]  # type: ignore[no-any-return]
 
 
@@ -106,6 +105,7 @@ def _equal_edges(x: Array, f: Array, tails: Array, layers: int) -> Array:
     return np.array(stack(float(np.interp(far, positions, x)))[: layers - 1][::-1])
 
 
+@quiet
 def ziggurat(density: Any, layers: int = 256, *, edges: ArrayLike | None = None) -> list[Block]:
     """The blocks of the paper's section 3.1, for a bounded density that decreases from x = 0.
 

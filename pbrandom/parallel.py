@@ -1,10 +1,10 @@
 """Draws from many cores or machines, with values that do not depend on how many."""
 
+import hashlib
 import math
 import operator
 import os
 import threading
-import uuid
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from ._arguments import Size, shape_of
 from ._generator import default_rng
 from ._native import Array
+from ._quiet import quiet
 from ._sampler import Sampler, as_sampler
 
 __all__ = ["dask_array", "sample"]
@@ -29,6 +30,7 @@ def _seed_sequence(seed: Any) -> np.random.SeedSequence:
     return np.random.SeedSequence(seed)
 
 
+@quiet
 def _fill_run(sampler: Sampler, seed: np.random.SeedSequence, run: int, out: Array) -> None:
     key = (*seed.spawn_key, run)
     child = np.random.SeedSequence(seed.entropy, spawn_key=key, pool_size=seed.pool_size)
@@ -39,6 +41,7 @@ def _point(sampler: Sampler) -> tuple[int, ...]:
     return (sampler.ndim,) * (sampler.ndim > 1)
 
 
+@quiet
 def sample(target: Any, size: Size, seed: Any = None, *, workers: int | None = None) -> Array:
     """Fill one array from threads. The values depend on `seed` and `size` alone.
 
@@ -102,6 +105,20 @@ def _chunk(sampler: Sampler, seed: np.random.SeedSequence, total: int, block_inf
     return wanted if 2 * len(wanted) > len(rows) else wanted.copy()
 
 
+def _token(sampler: Sampler, tokenize: Any) -> Any:
+    """A name that equal Samplers share, and no others.
+
+    A saved file has every bound and some values of the density, and is the same in any process.
+    """
+    from . import _storage  # only here, since it loads SciPy
+    from ._cover.given import GivenCover
+
+    if isinstance(sampler._cover, GivenCover):  # which has no file
+        return tokenize(sampler.__reduce__()[1])
+    return hashlib.sha256(_storage.to_bytes(sampler._cover)).hexdigest()[:32]
+
+
+@quiet
 def dask_array(target: Any, size: Size, seed: Any = None, *, chunks: Any = "auto") -> Any:
     """The values of `sample`, as a lazy Dask array. Needs the ``dask`` extra.
 
@@ -111,7 +128,8 @@ def dask_array(target: Any, size: Size, seed: Any = None, *, chunks: Any = "auto
         As for `sample`. The Sampler is one task of the graph, so each worker gets it once.
     chunks : as for Dask
         For the axes of `size`. They never change the values. A chunk makes every run of 2**18
-        draws that it touches, so much smaller ones waste work.
+        draws that it touches, so much smaller ones waste work. "auto" follows Dask's
+        ``array.chunk-size``.
 
     Examples
     --------
@@ -131,28 +149,31 @@ def dask_array(target: Any, size: Size, seed: Any = None, *, chunks: Any = "auto
     point, total, inner = _point(sampler), math.prod(shape), math.prod(shape[1:])
     if not total:
         return library.array.empty(shape + point)
-    most = 2**23 // sampler.ndim // _RUN * _RUN
+    limit = library.utils.parse_bytes(library.config.get("array.chunk-size")) // sampler.ndim
+    most = max(1, limit // 8)  # draws in a chunk
+    most = most // _RUN * _RUN or most  # whole runs if one fits, so that none is made twice
     automatic = isinstance(chunks, str) and chunks == "auto"
     if automatic:
         chunks = (max(1, most // inner), *(-1 if inner <= most else "auto" for _ in shape[1:]))[
             : len(shape)
         ]
     if not isinstance(chunks, tuple | list) or len(chunks) != len(shape + point):
-        chunks = library.array.core.normalize_chunks(chunks, shape, dtype=float) + point
+        chunks = library.array.core.normalize_chunks(chunks, shape, limit, float) + point
     chunks = library.array.core.normalize_chunks(chunks, shape + point, dtype=float)
 
     # Draws are made in a line, in pieces that match the chunks where those are whole rows.
     lengths = tuple(rows * inner for rows in chunks[0]) if shape else (1,)
-    if len(shape) > 1 and max(lengths) > 4 * most:
-        lengths = library.array.core.normalize_chunks(most, (total,))[0]
-    name = f"pbrandom-{uuid.uuid4().hex}"
-    shared = library.delayed(sampler, name=f"sampler-{name}", traverse=False)
+    if len(shape) > 1 and max(lengths) > 4 * max(most, _RUN):
+        lengths = library.array.core.normalize_chunks(max(most, _RUN), (total,))[0]
+    sequence, token = _seed_sequence(seed), _token(sampler, library.base.tokenize)
+    key = token, sequence.entropy, sequence.spawn_key, sequence.pool_size, lengths
+    shared = library.delayed(sampler, name=f"sampler-pbrandom-{token}", traverse=False)
     line = library.array.map_blocks(
         _chunk,
         shared,
-        _seed_sequence(seed),
+        sequence,
         total,
-        name=name,
+        name=f"pbrandom-{library.base.tokenize(*key)}",
         chunks=(lengths, *((n,) for n in point)),
         dtype=float,
         meta=np.empty((0,) * (1 + len(point))),

@@ -1,15 +1,18 @@
 """Threads and Dask give the same values however the work is divided."""
 
+import copy
 import sys
 import tracemalloc
 import warnings
 
+import dask
 import numpy as np
 import pytest
 from dask.distributed import Client, LocalCluster, as_completed
 from scipy import stats
 
 import pbrandom
+from pbrandom.blocks import Box
 from pbrandom.parallel import dask_array, sample
 
 RUN = 2**18
@@ -100,9 +103,52 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(plane):
         client.restart_workers([min(before)])
         assert set(client.scheduler_info()["workers"]) != before
         np.testing.assert_array_equal(lazy.compute(), sample(plane, 24 * RUN, 7))
+        if hasattr(stats, "Normal"):  # which SciPy unpickles as a standard normal
+            own = pbrandom.Sampler(stats.Normal(mu=3.0), (-3, 9), blocks=[Box((-3, 9), (0, 0.4))])
+            assert dask_array(own, 10**4, 1).mean().compute() == pytest.approx(3, abs=0.05)
 
 
 def test_without_dask_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "dask.array", None)
     with pytest.raises(ImportError, match=r"pbrandom\[dask\]"):
         dask_array("normal", 5)
+
+
+def test_dask_keys_are_equal_exactly_when_the_values_are(plane):
+    def key(target, size=10, seed=1, **options):
+        return dask_array(target, size, seed, **options).name
+
+    def probed(loc):
+        return pbrandom.Sampler(stats.norm(loc), certify=False, max_blocks=100)
+
+    def own(power):
+        return pbrandom.Sampler(lambda x: x**power, (0, 1), blocks=[Box((0, 1), (0, 1))])
+
+    def keys():
+        targets = "normal", "exponential", copy.deepcopy(plane), probed(0), probed(1e-9)
+        seeds = 2, [1, 2], *np.random.SeedSequence(1).spawn(2)
+        return [
+            *map(key, [*targets, own(1), own(2)]),
+            *(key("normal", seed=seed) for seed in seeds),
+            *(key("normal", size) for size in (11, (2, 5), (5, 2))),
+            key("normal", chunks=5),
+        ]
+
+    first = keys()
+    assert first == keys()
+    assert len(set(first)) == len(first)
+    assert key("normal", seed=None) != key("normal", seed=None)
+
+
+@pytest.mark.parametrize("limit", [2**20, 2**22, 10**7, 2**29])
+@pytest.mark.parametrize("size", [10**8, (10**5, 1000), (3, 10**8)])
+def test_dask_chunks_follow_the_configured_size(plane, limit, size):
+    with dask.config.set({"array.chunk-size": f"{limit}B"}):
+        for target in "normal", plane:
+            assert limit / 2 < 8 * np.prod(dask_array(target, size, 1).chunksize) <= limit
+
+
+def test_small_automatic_chunks_change_no_value(plane):
+    with dask.config.set({"array.chunk-size": "1MiB"}):
+        lazy = dask_array(plane, (3, 100_000), 1)
+    np.testing.assert_array_equal(lazy.compute(), sample(plane, (3, 100_000), 1))

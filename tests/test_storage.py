@@ -6,6 +6,7 @@ import io
 import json
 import os
 import pickle
+import stat
 import tracemalloc
 import zipfile
 from pathlib import Path
@@ -101,6 +102,41 @@ def test_a_failed_save_leaves_the_old_file(mishap, tmp_path, monkeypatch):
     with pytest.raises(type(mishap)):
         pbrandom.builtin("normal").save(tmp_path / "old")
     assert [(p.name, p.read_bytes()) for p in tmp_path.iterdir()] == [("old", b"precious")]
+
+
+def test_a_pipe_is_refused_and_left_alone(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    (tmp_path / "link").symlink_to("pipe")
+    for path in tmp_path / "pipe", tmp_path / "link":
+        for act in pbrandom.builtin("normal").save, pbrandom.load:
+            with pytest.raises(OSError, match="not a pipe or a device"):
+                act(path)
+        assert path.is_fifo()
+
+
+def test_saving_keeps_a_files_mode_and_its_links(tmp_path):
+    path, link = tmp_path / "old", tmp_path / "link"
+    path.write_bytes(b"precious")
+    link.symlink_to("old")
+    path.chmod(0o444)
+    with pytest.raises(PermissionError, match="read-only"):
+        pbrandom.builtin("normal").save(link)
+    assert path.read_bytes() == b"precious"
+    path.chmod(0o600)
+    pbrandom.builtin("normal").save(link)
+    assert link.is_symlink()
+    assert (stat.S_IMODE(path.stat().st_mode), pbrandom.load(path).ndim) == (0o600, 1)
+
+
+@pytest.mark.parametrize("name", ["none/x", "file/x", "folder", "new/", "loop", "x" * 300, ""])
+def test_a_failed_save_names_the_users_path_alone(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("file").touch()
+    Path("folder").mkdir()
+    Path("loop").symlink_to("loop")
+    with pytest.raises(OSError, match=f"^[^']*: '{name}'$"):
+        pbrandom.builtin("normal").save(name)
+    assert sorted(os.listdir()) == ["file", "folder", "loop"]
 
 
 GOOD = (DATA / "v1_plane.npz").read_bytes()

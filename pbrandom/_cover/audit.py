@@ -74,14 +74,12 @@ def _check_overlaps(points: Array, bottoms: Array, tops: Array, names: Array) ->
 def _check_gaps(cover: GivenCover, points: Array, bottoms: Array, tops: Array) -> None:
     inside = contains(cover.domain, points)
     points, bottoms, tops = points[inside], bottoms[:, inside], tops[:, inside]
-    with np.errstate(all="ignore"):
-        f = np.exp(cover.density.log_at(points))
-        missing = f - (np.minimum(tops, f) - np.minimum(bottoms, f)).sum(axis=0)
-        gaps = np.flatnonzero((missing > TOUCHING * f) & (missing > 1e-300))
+    f = np.exp(cover.density.log_at(points))
+    missing = f - (np.minimum(tops, f) - np.minimum(bottoms, f)).sum(axis=0)
+    gaps = np.flatnonzero((missing > TOUCHING * f) & (missing > 1e-300))
     # Where the density is itself rounding noise, as beside a zero, only its lower bound counts.
     gaps = gaps[np.argsort(-missing[gaps])[:256]]
-    with np.errstate(all="ignore"):
-        noise = f[gaps] - np.exp(cover.density.enclosure(points[gaps])[0])
+    noise = f[gaps] - np.exp(cover.density.enclosure(points[gaps])[0])
     for i in gaps[missing[gaps] > 2 * noise][:1]:
         raise CoverError(
             f"the blocks leave a gap under the graph at {at(points[i])}: the density is {f[i]:.6g} "

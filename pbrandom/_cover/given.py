@@ -13,6 +13,7 @@ from .. import _native
 from .._density.domain import contains, scatter
 from .._errors import DensityError
 from .._native import Array, Stream
+from .._quiet import quiet
 from .._shapes import Block, Box, Shape
 from .found import LEAST_ADOPTION, Density
 
@@ -75,6 +76,11 @@ class GivenCover:
         points, heights, counted = self._propose(rng, scatter(n, self._width))
         return float(self._adopted(points, heights, counted).sum() / max(counted.sum(), 1))
 
+    def typical_points(self, n: int) -> NDArray[Any]:
+        """Up to `n` points of the domain, spread as the blocks' volume is."""
+        points, _, counted = self._propose(np.random.default_rng(0), scatter(n, self._width))
+        return points[counted & contains(self.domain, points)]  # type: ignore[no-any-return]
+
     def check_adoption(self) -> None:
         known = self.found_mass and self.found_mass[0] - self.log_volume > np.log(LEAST_ADOPTION)
         if not known and self.adoption_rate < LEAST_ADOPTION:
@@ -126,10 +132,10 @@ class GivenCover:
     def _adopted(self, points: NDArray[Any], heights: Array, counted: Any) -> Any:
         adopted = counted & contains(self.domain, points)
         logs = self.density.log_at(points[adopted])
-        with np.errstate(divide="ignore"):
-            adopted[adopted] = np.log(heights[adopted]) < logs
+        adopted[adopted] = np.log(heights[adopted]) < logs
         return adopted
 
+    @quiet
     def draw(self, rng: np.random.Generator, stream: Stream) -> float:
         self.fill(rng, stream, out := np.empty(1))
         return float(out[0])

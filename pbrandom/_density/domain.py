@@ -13,11 +13,17 @@ MAX_DIMENSIONS = 10
 
 def parse(domain: Any) -> Array:
     try:
-        pairs = domain.tolist() if isinstance(domain, np.ndarray) else list(domain)
+        is_plain = isinstance(domain, np.ndarray) and not _has_units(domain)
+        pairs = domain.tolist() if is_plain else list(domain)
         if not any(isinstance(end, list | tuple) or np.ndim(end) for end in pairs):
             pairs = [pairs]
         ends = [(_end(low, -np.inf), _end(high, np.inf)) for low, high in pairs]
     except (TypeError, ValueError, OverflowError):
+        if _has_units(domain):
+            raise DensityError(
+                f"the domain {domain!r} has units, but points and draws are plain numbers. Give "
+                "its ends in the unit that the density expects, as with astropy's q.to_value(unit)"
+            ) from None
         raise DensityError(
             f"the domain {domain!r} is not (low, high), nor one such pair for each axis"
         ) from None
@@ -31,6 +37,12 @@ def parse(domain: Any) -> Array:
         if high - low == np.inf > max(-low, high):
             raise DensityError(f"the domain ({low}, {high}) is too wide for doubles; use inf ends")
     return np.array(ends)
+
+
+def _has_units(ends: Any, depth: int = 2) -> bool:
+    if depth and isinstance(ends, list | tuple):
+        return any(_has_units(end, depth - 1) for end in ends)
+    return hasattr(ends, "unit") or hasattr(ends, "units")
 
 
 def _end(end: Any, default: float) -> float:
@@ -81,12 +93,11 @@ def ordinary_points(domain: Array, n: int) -> Array:
     u, (low, high) = scatter(n, len(domain)), domain.T
     spread = np.linspace(0.3, 2, n)[:, None]
     distance = 10 ** (spread * (2 * (u * 7 % 1) - 1))
-    with np.errstate(invalid="ignore"):
-        choices = [
-            low + u * (high - low),
-            low + distance * np.maximum(1, 1e-9 * abs(low)),
-            high - distance * np.maximum(1, 1e-9 * abs(high)),
-        ]
+    choices = [
+        low + u * (high - low),
+        low + distance * np.maximum(1, 1e-9 * abs(low)),
+        high - distance * np.maximum(1, 1e-9 * abs(high)),
+    ]
     cases = [np.isfinite(high - low), np.isfinite(low), np.isfinite(high)]
     return np.select(cases, choices, distance * np.sign(u - 0.5))  # type: ignore[no-any-return]
 

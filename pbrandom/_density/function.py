@@ -1,9 +1,6 @@
 """A user's function, called on points: in batches where that is safe, and else one by one."""
 
-import contextlib
-import threading
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -12,39 +9,18 @@ import numpy as np
 from .. import _errors
 from .._errors import DensityError, at
 from .._native import Array
+from .._quiet import quiet
+from . import compiled
 from .domain import as_rows
-from .signatures import FORMS, as_number, find_form, is_numerical
+from .signatures import FORMS, as_number, explained, find_form, is_numerical, rehearse
+from .unpickling import rebuilt
 
 BATCH = 4096  # points in a call, in case the function makes a large array for each
 
 
-class _Silence:
-    """Python's warning filters are global, so overlapping threads must share one change to them."""
-
-    def __init__(self) -> None:
-        self._lock, self._users, self._filters = threading.Lock(), 0, contextlib.ExitStack()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._filters.enter_context(warnings.catch_warnings(action="ignore"))
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._filters.close()
-
-
-_silence = _Silence()
-
-
-@contextlib.contextmanager
-def quietly() -> Iterator[None]:
-    """We call the function at points that its author never meant, so its warnings are our doing."""
-    with np.errstate(all="ignore"), _silence:
-        yield
+def quietly() -> np.errstate:
+    """For code that may be run from outside any `quiet` entry point."""
+    return np.errstate(all="ignore")
 
 
 def agree(a: Any, b: Any, tolerance: float = 1e-9) -> Any:
@@ -54,6 +30,7 @@ def agree(a: Any, b: Any, tolerance: float = 1e-9) -> Any:
 class Function:
     """A function means its value at one point. `examples` are points of its domain to try it on."""
 
+    @quiet
     def __init__(
         self,
         function: Callable[..., Any],
@@ -65,16 +42,14 @@ class Function:
         self.function, self.args, self.log, self.examples = function, args, log, examples
         self.ndim: int = examples.shape[1]
         self.noise = 0.0  # values this small may be mere rounding; probing sets it
-        with quietly():
-            self.form = find_form(function, args, examples[:8], form)
+        self._understudy = compiled.understudy((function, args))
+        self.form = find_form(function, args, examples[:8], form, self._understudy)
 
     def __reduce__(self) -> Any:
-        return (
-            Function,
-            (self.function, self.args, self.log, self.examples, self.form),
-            {"noise": self.noise},
-        )
+        arguments = self.function, self.args, self.log, self.examples, self.form
+        return rebuilt, (Function, arguments), {"noise": self.noise}
 
+    @quiet
     def __call__(self, *coordinates: Any) -> Any:
         points, shape = as_rows(coordinates, self.ndim)
         return self.values(points).reshape(shape)[()]
@@ -85,22 +60,22 @@ class Function:
     def one_by_one(self, points: Array) -> Array:
         """An overflow or the like, which plain Python raises, gives NaN as it would in NumPy."""
         values = np.empty(len(points))
-        with quietly():
-            for i, point in enumerate(points):
-                try:
-                    values[i] = as_number(self.call(point, self.form), point)
-                except Exception as error:
-                    if not is_numerical(error):
-                        raise
-                    values[i] = np.nan
+        for i, point in enumerate(points):
+            try:
+                values[i] = as_number(self.call(point, self.form), point)
+            except Exception as error:
+                if not is_numerical(error):
+                    raise
+                values[i] = np.nan
         return values
 
-    def _batch(self, points: Array, form: str) -> Array | None:
+    def _batch(self, points: Array, form: str, *, rehearsed: bool = False) -> Array | None:
         """None if the function fails on a batch, or gives anything but a float for each point."""
         try:
-            with quietly():
-                result = self.call(points, form)
-                values = np.asarray(np.ma.filled(result, np.nan))
+            if rehearsed:
+                rehearse(self._understudy, form, [points])
+            result = self.call(points, form)
+            values = np.asarray(np.ma.filled(result, np.nan))
         except Exception:
             return None
         # np.vectorize truncates a whole batch to integers if its first value happens to be one.
@@ -124,9 +99,12 @@ class Function:
         )
         if self.ndim == 1 and self.form == "vector":
             forms = ["flat", *forms]
+        # A warning that the filters make an error spoils a batch, and must not decide the form.
+        if (defined := ~np.isnan(single)).sum() > self.ndim + 1:
+            points, single = points[defined], single[defined]
         self.batch_form = None
         for form in forms:
-            if (batch := self._batch(points, form)) is None:
+            if (batch := self._batch(points, form, rehearsed=True)) is None:
                 continue
             same = agree(batch, single, 1e-6) | np.isnan(single)
             if same.all():
@@ -162,9 +140,9 @@ class Function:
     def logs(self, points: Array) -> Array:
         """The log density, with NaN for a negative value as for a NaN."""
         values = self.values(points)
-        with np.errstate(all="ignore"):
-            return values if self.log else np.log(values)
+        return values if self.log else np.log(values)
 
+    @quiet
     def log_at(self, points: Array) -> Array:
         """The log density. Raises where it is negative or NaN, but for a lone 0/0."""
         logs = self.logs(points)
@@ -192,20 +170,22 @@ class Function:
         values = self.values(points)
         return (values < 0) & (values > -self.noise) & (not self.log)
 
+    @quiet
     def enclosure(self, points: Array) -> tuple[Array, Array]:
         logs = self.log_at(points)
         slack = 1e-9 + 1e-14 * np.abs(np.nan_to_num(logs))
-        with np.errstate(all="ignore"):
-            floor = np.log(self.noise)
-            return np.where(logs > floor, logs - slack, -np.inf), np.logaddexp(logs + slack, floor)
+        floor = np.log(self.noise)
+        return np.where(logs > floor, logs - slack, -np.inf), np.logaddexp(logs + slack, floor)
 
     def fault_at(self, point: Array) -> DensityError:
         """Why `logs` gave NaN here. The function's own exception, if that is why, is raised."""
         try:
-            with quietly():
-                value = as_number(self.call(point, self.form), point)
+            value = as_number(self.call(point, self.form), point)
         except OverflowError:
             return _errors.not_integrable(f"it overflows at {at(point)}")
+        except Warning as warning:
+            explained(warning).add_note(f"That was at {at(point)}")
+            raise
         return _errors.negative(point, value) if value < 0 else _errors.not_a_number(point)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._errors import DensityError
 from .._native import Array
-from .function import quietly
+from .signatures import LAMBDIFY, is_symbolic
 
 _LEVELS = np.r_[
     10.0 ** -np.arange(15, 1, -1), np.linspace(0.02, 0.98, 25), 1 - 10.0 ** -np.arange(2, 16)
@@ -27,6 +27,7 @@ class Described:
     ndim: int | None = None
     support: Array | None = None
     form: str | None = None
+    grid: Array | None = None  # 1-D points at which the object tabulated itself
 
     @property
     def is_family(self) -> bool:
@@ -44,13 +45,15 @@ class Described:
         found = [np.empty((0, ndim))]
         for source in _data, _middles, _quantiles if not slow else _middles, _own_draws:
             # Whatever fails here costs only a hint.
-            with contextlib.suppress(Exception), quietly():
+            with contextlib.suppress(Exception):
                 points = np.asarray(source(self), float).reshape(-1, ndim)
                 found.append(points[np.isfinite(points).all(axis=1)])
         return np.vstack(found)
 
 
 def describe(density: Any, log: bool, args: tuple[Any, ...]) -> Described:
+    if is_symbolic(density):
+        raise DensityError(f"the density is a SymPy expression, not a function. {LAMBDIFY}")
     name = getattr(density, "__name__", None)
     is_method = name in ("pdf", "logpdf", "pmf", "logpmf", "evaluate") and hasattr(
         density, "__self__"
@@ -78,6 +81,8 @@ def describe(density: Any, log: bool, args: tuple[Any, ...]) -> Described:
         functions = methods
     elif callable(density):
         functions = [(density, log)]
+    elif callable(getattr(density, "evaluate", None)):  # as statsmodels' kernel estimate has
+        functions = [(density.evaluate, log)]
     else:
         raise DensityError(
             f"a density must be a function, or have a pdf or logpdf method, but this is a "
@@ -109,27 +114,48 @@ def _add_geometry(described: Described) -> None:
             raise DensityError("a Dirichlet lives on a simplex, not a box; use Generator.dirichlet")
         elif isinstance(getattr(owner, "dim", None), int):
             described.ndim = owner.dim
-        elif isinstance(getattr(owner, "grid", None), tuple):
-            described.support = np.array([[axis.min(), axis.max()] for axis in owner.grid])
-            described.form = "rows"
-        elif np.ndim(getattr(owner, "x", getattr(owner, "t", 0))) == 1:
-            knots = owner.x if hasattr(owner, "x") else owner.t[owner.k : len(owner.t) - owner.k]
-            described.support = np.array([[knots.min(), knots.max()]])
+        elif axes := _knots(owner):
+            described.support = np.array([[axis.min(), axis.max()] for axis in axes])
+            if any(isinstance(getattr(owner, name, None), tuple) for name in ("grid", "x", "t")):
+                described.form = "rows"
         if hasattr(owner, "cdf") and hasattr(owner, "support"):
             described.ndim, described.form = 1, "coordinates"
-    if (support := getattr(owner, "support", None)) is not None:
-        ends = np.array(
-            support(*described.args if described.is_scipy else ())
-            if callable(support)
-            else support,
-            float,
-        )
-        if described.is_scipy and (ends.shape != (2,) or np.isnan(ends).any()):
+    if (support := getattr(owner, "support", None)) is None:
+        return
+    if described.is_scipy:
+        ends = np.array(support(*described.args) if callable(support) else support, float)
+        if ends.shape != (2,) or np.isnan(ends).any():
             raise DensityError(
                 f"the distribution's support is {ends.tolist()}: its parameters are "
                 + ("invalid" if ends.shape == (2,) else "arrays. Give one value for each")
             )
-        described.support = np.where(np.isnan(ends), [-np.inf, np.inf], ends).reshape(-1, 2)
+        described.support = ends[None]
+        return
+    support = support() if callable(support) else support
+    try:
+        ends = np.array(support, float)
+        # An ascending grid is where the density was tabulated, and not where it ends.
+        if ends.ndim == 1 and len(ends) > 2 and (np.diff(ends) > 0).all():
+            described.grid = ends
+        else:
+            ends = ends.reshape(-1, 2)
+            described.support = np.where(np.isnan(ends), [-np.inf, np.inf], ends)
+    except (TypeError, ValueError):
+        raise DensityError(
+            f"the object's support, a {type(support).__name__}, is not (low, high), nor one such "
+            "pair for each axis. Pass a function that calls the object, and a domain"
+        ) from None
+
+
+def _knots(interpolator: Any) -> list[Array]:
+    """The knots between which one of SciPy's interpolators is defined, on each axis."""
+    for name in "grid", "x", "t":
+        knots: Any = getattr(interpolator, name, None)
+        axes = list(knots) if isinstance(knots, tuple) else [knots]
+        if all(np.ndim(axis) == 1 for axis in axes):
+            degrees = np.broadcast_to(interpolator.k if name == "t" else 0, len(axes))
+            return [np.asarray(x)[k : len(x) - k] for x, k in zip(axes, degrees, strict=True)]
+    return []
 
 
 def _data(described: Described) -> Any:
@@ -137,6 +163,10 @@ def _data(described: Described) -> Any:
     owner = described.owner
     if hasattr(owner, "dataset"):
         return owner.dataset.T[:: owner.n // 20_000 + 1]
+    if described.grid is not None:
+        return described.grid
+    if described.form == "rows":
+        return []  # a grid has too many nodes to name
     names = ("_hbins", "x", "t") if described.is_scipy else ()
     knots = next((getattr(owner, name) for name in names if hasattr(owner, name)), None)
     knots = np.unique(owner.get_knots() if knots is None else knots)

@@ -1,15 +1,17 @@
 """How many coordinates a function takes, and in what form it takes one point."""
 
 import contextlib
+import dis
 import inspect
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from .._errors import DensityError, at
 from .._native import Array
+from . import compiled
 from .domain import MAX_DIMENSIONS, check_dimensions, ordinary_points, whole_space
 
 # Each form makes a function's leading arguments from an array whose last axis is the coordinates.
@@ -21,12 +23,48 @@ FORMS: dict[str, Callable[[Any], tuple[Any, ...]]] = {
     "flat": lambda x: (x.reshape(-1).copy(),),
 }
 
+LAMBDIFY = "Make a function of it, as in Sampler(sympy.lambdify([x, y], expression), domain)"
+
 
 def is_numerical(error: Exception) -> bool:
-    """Whether this is how plain Python reports an inf or a NaN."""
+    """Whether this error stands for an inf or a NaN, so that the point merely has no value.
+
+    A warning arrives here if the user's filters make it an error. Where the density matters, a
+    point with no value is never passed over: the function is called again, and its error is raised.
+    """
     if type(error) is ValueError:
-        return str(error).startswith(("math domain error", "expected a "))
-    return type(error) in (OverflowError, ZeroDivisionError, FloatingPointError)
+        return _is_from_a_builtin(error)
+    arithmetic = type(error) in (OverflowError, ZeroDivisionError, FloatingPointError)
+    return arithmetic or isinstance(error, Warning)
+
+
+def _is_from_a_builtin(error: Exception) -> bool:
+    """Whether a call such as `math.log(x)` refused its argument, and no `raise` or operator did.
+
+    Python's releases word this differently, so it is known by the step that was being run.
+    """
+    step, frame = "", error.__traceback__
+    while frame:
+        if frame.tb_lasti > 0:  # Cython adds frames that have no steps
+            step = dis.opname[frame.tb_frame.f_code.co_code[frame.tb_lasti]]
+        frame = frame.tb_next
+    return "CALL" in step
+
+
+def explained(error: Exception) -> Exception:
+    """The function's own error, with the way out if it is a warning."""
+    if isinstance(error, Warning):
+        error.add_note(
+            "The density gave this warning, and the warning filters made it an error, so its value "
+            "was lost. Let it pass with warnings.filterwarnings, or narrow the domain"
+        )
+    return error
+
+
+def is_symbolic(thing: Any) -> bool:
+    """Whether this is a SymPy expression with a symbol still in it."""
+    is_sympy = any(base.__module__.startswith("sympy.") for base in type(thing).__mro__)
+    return is_sympy and bool(getattr(thing, "free_symbols", None))
 
 
 def as_number(result: Any, point: Array) -> float:
@@ -51,6 +89,8 @@ def as_number(result: Any, point: Array) -> float:
         cause = f"returned the text {result!r}", "It must return a real number"
     elif isinstance(result, numbers.Complex) and not isinstance(result, numbers.Real):
         cause = f"returned the complex number {result}", "Return its real part, or abs(...) ** 2"
+    elif is_symbolic(result):
+        cause = f"returned the SymPy expression {result}", LAMBDIFY
     elif not hasattr(result, "__float__"):
         cause = f"returned a {type(result).__name__}", "It must return a real number"
     else:
@@ -60,8 +100,8 @@ def as_number(result: Any, point: Array) -> float:
 
 def _counts(function: Callable[..., Any], extra: int) -> tuple[int, float]:
     """The fewest and the most leading arguments that are meant for the point."""
-    if isinstance(function, np.ufunc):
-        return function.nin - extra, function.nin - extra
+    if isinstance(ufunc := getattr(function, "ufunc", function), np.ufunc):  # numba wraps one
+        return ufunc.nin - extra, ufunc.nin - extra
     try:
         parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
@@ -78,8 +118,25 @@ def _counts(function: Callable[..., Any], extra: int) -> tuple[int, float]:
     return required, required
 
 
+def rehearse(understudy: compiled.Call | None, form: str, inputs: Iterable[Array]) -> None:
+    """Raise IndexError if compiled code would read out of bounds, given any input in this form."""
+    if understudy is None:
+        return
+    for points in inputs:
+        try:
+            understudy[0](*FORMS[form](points), *understudy[1])
+        except IndexError:
+            raise
+        except Exception:
+            continue  # the compiled code can report the rest itself
+
+
 def find_form(
-    function: Callable[..., Any], args: tuple[Any, ...], points: Array, preferred: str | None = None
+    function: Callable[..., Any],
+    args: tuple[Any, ...],
+    points: Array,
+    preferred: str | None = None,
+    understudy: compiled.Call | None = None,
 ) -> str:
     """The first form in which the function gives one number for one point."""
     ndim = points.shape[1]
@@ -95,6 +152,7 @@ def find_form(
     errors = []
     for form in [preferred] if preferred else forms:
         try:
+            rehearse(understudy, form, points)
             _call_somewhere(function, args, form, points)
         except Exception as error:
             errors.append(error)
@@ -104,7 +162,7 @@ def find_form(
         errors[0].add_note(
             f"The density was given a point of dimension {ndim}. Is the domain right?"
         )
-    raise errors[0]
+    raise explained(errors[0])
 
 
 def _call_somewhere(
@@ -125,6 +183,29 @@ def count_axes(function: Callable[..., Any], args: tuple[Any, ...]) -> int:
     check_dimensions(fewest)
     if fewest > 1:
         return fewest
+    if compiled.is_unchecked((function, args)):
+        return _count_compiled_axes((function, args))
+    return _shortest_vector(function, args) or 1
+
+
+def _count_compiled_axes(call: compiled.Call) -> int:
+    """Only the understudy is called, and any doubt is a refusal."""
+    if (understudy := compiled.understudy(call)) is None:
+        raise compiled.dimension_unknown("that code cannot be run as plain Python")
+    if (ndim := _shortest_vector(*understudy)) is None:
+        raise compiled.dimension_unknown("as plain Python it fails on vectors of every length")
+    points = ordinary_points(whole_space(ndim), 8)
+    try:
+        form = find_form(*understudy, points, understudy=understudy)
+    except Exception as error:
+        raise compiled.dimension_unknown(f"as plain Python it raises {error!r}") from None
+    if form != "coordinates" and compiled.length_indexed(call) > ndim:
+        raise compiled.dimension_unknown("it reads some coordinates in some branches only")
+    return ndim
+
+
+def _shortest_vector(function: Callable[..., Any], args: tuple[Any, ...]) -> int | None:
+    """The dimension of a function of one argument, or None if nothing suits it."""
     points = ordinary_points(whole_space(MAX_DIMENSIONS + 1), 4)
     values: dict[int, float] = {}
     for ndim in range(1, MAX_DIMENSIONS + 2):
@@ -142,17 +223,18 @@ def count_axes(function: Callable[..., Any], args: tuple[Any, ...]) -> int:
             "the density takes vectors of more than one length, so its dimension is unclear. "
             "Pass a domain with a (low, high) pair for each axis"
         )
-    ndim = min(values, default=1)
-    check_dimensions(ndim)
-    return ndim
+    if not values:
+        return None
+    check_dimensions(min(values))
+    return min(values)
 
 
 def _fails_in_its_own_right(function: Callable[..., Any], args: tuple[Any, ...], x: float) -> bool:
     """Whether a number gets an answer, or an error that no other shape would cure."""
     try:
         result = function(x, *args)
-    except (TypeError, ValueError, LookupError, AttributeError, AssertionError) as error:
-        return is_numerical(error)
+    except (TypeError, ValueError, LookupError, AttributeError, AssertionError):
+        return False
     except Exception:
         return True
     return np.size(result) == 1
