@@ -15,7 +15,7 @@ from types import CellType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 from .._errors import DensityError
-from .reachable import Parts, reachable
+from .reachable import Parts, is_numbas, reachable
 
 Call = tuple[Callable[..., Any], tuple[Any, ...]]  # a function, and its args
 
@@ -35,7 +35,7 @@ def is_unchecked(call: Call) -> bool:
 
 def _takes_arrays(thing: Any) -> bool:
     kind = type(thing)
-    if not str(kind.__module__).startswith("numba."):
+    if not is_numbas(thing):
         return False
     if kind.__name__ == "CFunc":
         return any(not hasattr(argument, "bitwidth") for argument in thing._sig.args)

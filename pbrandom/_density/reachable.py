@@ -1,52 +1,66 @@
 """The objects that a user's function can get at, found without running any of its code.
 
 A function holds its closure, its defaults and the globals that it names. A container holds its
-items, and an object its attributes and its class. A module or a class is followed only through
-names that some function on the way mentions. The code of Python, NumPy, SciPy and this package is
-not followed, though their objects are. What a function looks up by a computed name is missed.
+items, and an object its attributes and its class. A module or a class is followed only through the
+names that the user's functions mention. An installed package's code is not followed out of its own
+module, or the search would take in whole libraries. What is looked up by a computed name is missed.
 """
 
 import functools
 import sys
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Mapping
 from contextlib import suppress
 from types import CodeType, FunctionType, MemberDescriptorType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
+# Their code leads to nothing of the user's, though their objects may.
 _LIBRARIES = sys.stdlib_module_names | {"numpy", "scipy", "numba", "pbrandom"}
 _PLAIN = (int, float, complex, str, bytes, type(None), np.generic)
 _LONG = 100  # for speed: a longer container that starts with numbers is taken to be data
 
-# A place is a kind of holding and a key, such as ("global", "exp") or ("item", 0).
-Parts = dict[tuple[str, Any], Any]
+Place = tuple[str, Any]  # a kind of holding and a key, such as ("global", "exp") or ("item", 0)
+Parts = dict[Place, Any]
+_Held = Iterator[tuple[Place, Any]]
 
 
 def reachable(root: Any) -> dict[int, tuple[Any, Parts]]:
     """Each object that `root` leads to, with what it holds, by its id."""
-    names = {"__call__"}
-    while True:
-        found: dict[int, tuple[Any, Parts]] = {}
-        waiting, known = [root], frozenset(names)
+    found: dict[int, tuple[Any, Parts]] = {}
+    names, spaces, waiting = {"__call__"}, [], [root]
+
+    def look_into(thing: Any) -> None:
+        parts = {at: x for at, x in _parts(thing, names) if not issubclass(type(x), _PLAIN)}
+        found[id(thing)] = thing, parts
+        waiting.extend(part for part in parts.values() if id(part) not in found)
+
+    while waiting:
         while waiting:
             if id(thing := waiting.pop()) in found:
                 continue
-            parts = {
-                place: part
-                for place, part in _parts(thing, known)
-                if not issubclass(type(part), _PLAIN)
-            }
-            found[id(thing)] = thing, parts
-            waiting += parts.values()
-            if type(thing) is FunctionType and not _is_library(thing.__globals__.get("__name__")):
+            if type(thing) is FunctionType and _is_users(thing.__globals__):
                 names.update(_names(thing.__code__))
-        if names == known:
-            return found
+            if issubclass(type(thing), ModuleType | type):
+                spaces.append(thing)
+            look_into(thing)
+        for space in spaces:  # again, for the names that have come up since
+            look_into(space)
+    return found
+
+
+def is_numbas(thing: Any) -> bool:
+    return str(type(thing).__module__).startswith("numba.")
 
 
 def _is_library(module: Any) -> bool:
     return str(module).partition(".")[0] in _LIBRARIES
+
+
+def _is_users(module: Mapping[str, Any]) -> bool:
+    path = str(module.get("__file__"))
+    is_installed = "site-packages" in path or "dist-packages" in path
+    return not is_installed and not _is_library(module.get("__name__"))
 
 
 def _names(code: CodeType) -> Iterator[str]:
@@ -56,13 +70,7 @@ def _names(code: CodeType) -> Iterator[str]:
             yield from _names(constant)
 
 
-def _is_data(items: Any) -> bool:
-    """Whether a long container starts with a number, or with a row of them."""
-    row = items[0] if type(items[0]) in (list, tuple) else [items[0]]
-    return all(issubclass(type(item), _PLAIN) for item in row)
-
-
-def _parts(thing: Any, names: frozenset[str]) -> Iterator[tuple[tuple[str, Any], Any]]:
+def _parts(thing: Any, names: set[str]) -> _Held:
     kind = type(thing)  # not isinstance, which asks a proxy what it would like to be
     if kind is FunctionType:
         yield from _function_parts(thing)
@@ -71,58 +79,77 @@ def _parts(thing: Any, names: frozenset[str]) -> Iterator[tuple[tuple[str, Any],
         yield ("method", "self"), thing.__self__
     elif issubclass(kind, ModuleType):
         if not _is_library(vars(thing).get("__name__")):
-            yield from _named("attribute", vars(thing), names)
+            yield from _named(vars(thing), names)
     elif issubclass(kind, type):
         for base in reversed(thing.__mro__):
             if not _is_library(base.__module__):
-                yield from _named("attribute", vars(base), names)
-    elif str(kind.__module__).startswith("numba."):  # its source, and not the compiler's state
-        yield from _named("attribute", getattr(thing, "__dict__", {}), ("py_func", "_pyfunc"))
+                yield from _named(vars(base), names)
+    elif is_numbas(thing):  # its source, and not the compiler's state
+        yield from _named(getattr(thing, "__dict__", {}), ("py_func", "_pyfunc"))
     else:
         yield from _items(thing)
         yield from _attributes(thing)
         yield ("class", None), kind
 
 
-def _named(holding: str, space: Any, names: Any) -> Iterator[tuple[tuple[str, Any], Any]]:
-    return (((holding, name), space[name]) for name in sorted(names) if name in space)
+def _named(space: Mapping[str, Any], names: Container[str]) -> _Held:
+    return ((("attribute", name), x) for name, x in list(space.items()) if name in names)
 
 
-def _function_parts(function: FunctionType) -> Iterator[tuple[tuple[str, Any], Any]]:
+def _function_parts(function: FunctionType) -> _Held:
     for i, cell in enumerate(function.__closure__ or ()):
         with suppress(ValueError):  # a cell that is still empty
             yield ("cell", i), cell.cell_contents
-    if not _is_library(function.__globals__.get("__name__")):
-        names = set(_names(function.__code__))
-        yield ("attribute", "__defaults__"), function.__defaults__
-        yield ("attribute", "__kwdefaults__"), function.__kwdefaults__
-        yield from _named("global", function.__globals__, names)
-        yield from _named("import", sys.modules, names)
+    module = function.__globals__
+    if _is_library(module.get("__name__")):
+        return
+    yield ("attribute", "__defaults__"), function.__defaults__
+    yield ("attribute", "__kwdefaults__"), function.__kwdefaults__
+    is_users = _is_users(module)
+    for name in _names(function.__code__):
+        value = module.get(name)
+        is_neighbour = type(value) is FunctionType and value.__globals__ is module
+        if is_users or is_neighbour or is_numbas(value):
+            yield ("global", name), value
+        if is_users:
+            yield ("import", name), sys.modules.get(name)
 
 
-def _items(thing: Any) -> Iterator[tuple[tuple[str, Any], Any]]:
+def _items(thing: Any) -> _Held:
     kind = type(thing)
     if issubclass(kind, dict):
-        yield from ((("item", key), item) for key, item in list(dict.items(thing)))
+        keys, items = list(dict.keys(thing)), list(dict.values(thing))
+        if not _is_data(items):
+            yield from ((("item", key), item) for key, item in zip(keys, items, strict=False))
     elif issubclass(kind, list | tuple) or (kind is np.ndarray and thing.dtype == object):
         items = thing.ravel() if kind is np.ndarray else thing
-        if len(items) <= _LONG or not _is_data(items):
+        if not _is_data(items):
             yield from ((("item", i), item) for i, item in enumerate(items))
 
 
-def _attributes(thing: Any) -> Iterator[tuple[tuple[str, Any], Any]]:
-    if issubclass(type(thing), property):
+def _is_data(items: Any) -> bool:
+    """Whether this is long, and starts with a number or a row of them."""
+    if len(items) <= _LONG:
+        return False
+    row = list(items[0].values()) if type(items[0]) is dict else items[0]
+    return all(issubclass(type(x), _PLAIN) for x in (row if type(row) in (list, tuple) else [row]))
+
+
+def _attributes(thing: Any) -> _Held:
+    kind = type(thing)
+    if issubclass(kind, property):
         yield ("attribute", "fget"), thing.fget
-    if issubclass(type(thing), functools.partial):
+    if issubclass(kind, functools.partial):
         for name in "func", "args", "keywords":
             yield ("attribute", name), getattr(thing, name)
-    if issubclass(type(thing), staticmethod | classmethod):
+    if issubclass(kind, staticmethod | classmethod):
         yield ("attribute", "__func__"), thing.__func__
     with suppress(AttributeError):
         own = object.__getattribute__(thing, "__dict__")
-        yield from ((("attribute", name), value) for name, value in list(own.items()))
-    for base in type(thing).__mro__:
-        for name, slot in vars(base).items() if "__slots__" in vars(base) else ():
-            if isinstance(slot, MemberDescriptorType):
-                with suppress(AttributeError):
-                    yield ("attribute", name), slot.__get__(thing)
+        yield from _named(own, own)
+    for base in kind.__mro__:
+        if "__slots__" in vars(base):
+            for name, slot in vars(base).items():
+                if isinstance(slot, MemberDescriptorType):
+                    with suppress(AttributeError):
+                        yield ("attribute", name), slot.__get__(thing)
