@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 FORMAT = "pbrandom sampler"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 2**29
 _DIGEST = 64  # hexadecimal digits, which end the file as its zip comment
 _DTYPES = ("<f8", "<u4", "<i4", "|u1")

@@ -2,10 +2,7 @@
 
 import contextlib
 import operator
-import warnings
 from collections.abc import Iterable
-from pathlib import Path
-from sys import _getframe
 from typing import Any
 
 import numpy as np
@@ -16,18 +13,17 @@ from ._cover.audit import audit
 from ._cover.found import Density, FoundCover
 from ._cover.given import GivenCover, checked_blocks, sample_block
 from ._cover.probed import probed_cover
-from ._cover.proved import proved_cover
+from ._cover.proved import as_ends, proved_cover
 from ._density import domain as domains
 from ._density.function import Function, quietly
 from ._density.objects import Described, describe
 from ._density.signatures import count_axes
 from ._density.verification import traced, verify
-from ._errors import DensityError, NoProofError, UncertifiedWarning, at
+from ._errors import DensityError, NoProofError, at, warn_uncertified
 from ._native import Array
 from ._shapes import Block, Shape
 
 MAX_BLOCKS = 1_000_000
-_CHANGE_VARIABLES = "For a proof, narrow the domain, or change variables, as to the logarithm"
 
 
 def build_cover(
@@ -55,11 +51,9 @@ def build_cover(
         return _given(described, domain, checked_blocks(blocks), points)
     cover, obstacle = _found(described, _domain(described, domain), certify, points, max_blocks)
     if cover.doubt:
-        _warn_at_caller(
-            f"this density is not certified, because {cover.doubt}. {_CHANGE_VARIABLES}"
-        )
+        warn_uncertified(f"this density is not certified, because {cover.doubt}")
     elif obstacle and certify is None:
-        _warn_at_caller(
+        warn_uncertified(
             f"this density was probed, not proved, because {obstacle}. Probing can miss a narrow "
             "peak. For a proof, write it with NumPy, math and scipy.special functions; or name its "
             "peaks in points=, and pass certify=False to silence this warning"
@@ -137,9 +131,7 @@ def _found(
                 raise DensityError(obstacle) from None
             continue
         if cover.doubt and certify:
-            raise DensityError(
-                f"this density cannot be proved, because {cover.doubt}. {_CHANGE_VARIABLES}"
-            )
+            raise DensityError(f"this density cannot be proved, because {cover.doubt}")
         return cover, None
     if certify:
         raise DensityError(
@@ -160,7 +152,7 @@ def _proved(function: Function, domain: Array, hints: Array, max_blocks: int | N
     graph = traced(function)
     verify(function, graph, domain, np.vstack([function.examples[:12], hints[:16]]))
     try:
-        cover = proved_cover(graph, function.log, tuple(map(tuple, domain.tolist())), max_blocks)
+        cover = proved_cover(graph, function.log, as_ends(domain), max_blocks)
     except DensityError as error:
         # The graph has NaN where the function raises; then its own exception is the one to see.
         if error._point is not None and not np.isnan(function.logs(error._point[None])[0]):
@@ -224,10 +216,3 @@ def _given(
     audit(cover, found)
     cover.check_adoption()
     return cover
-
-
-def _warn_at_caller(message: str) -> None:
-    frame, level = _getframe(), 1
-    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(Path(__file__).parent):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, UncertifiedWarning, stacklevel=level)

@@ -1,5 +1,8 @@
 """The exceptions and the warning."""
 
+import warnings
+from pathlib import Path
+from sys import _getframe
 from typing import Any
 
 from numpy import ravel
@@ -20,13 +23,21 @@ class CoverError(DensityError):
 
 
 class UncertifiedWarning(UserWarning):
-    """The cover comes from probing the density, not from a proof, and may miss a narrow peak."""
+    """The cover is not proved: it was probed, or too much of it is estimated. It says why."""
 
     __module__ = "pbrandom"
 
 
 class NoProofError(DensityError):
     """Tracing or bounding failed, though the density may be sound. Probing is the next resort."""
+
+
+def warn_uncertified(message: str) -> None:
+    """Warn at the line that called into the package."""
+    frame, level = _getframe(), 1
+    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(Path(__file__).parent):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UncertifiedWarning, stacklevel=level)
 
 
 def at(point: ArrayLike) -> str:

@@ -68,7 +68,9 @@ def _line(ax: Any, sampler: Sampler, draws: Array, views: list[tuple[float, floa
 def _found_on_line(
     ax: Any, cover: FoundCover, view: tuple[float, float], log_mass: float, x: Array
 ) -> Array:
-    boxes = cover.boxes[(cover.boxes.high[:, 0] > view[0]) & (cover.boxes.low[:, 0] < view[1])]
+    boxes = cover.placed_boxes[
+        (cover.placed_boxes.high[:, 0] > view[0]) & (cover.placed_boxes.low[:, 0] < view[1])
+    ]
     sides = np.clip(np.hstack([boxes.low, boxes.low, boxes.high, boxes.high]), *view).ravel()
     upper, lower = (
         np.outer(np.exp(bound - log_mass).clip(max=1e300), [0, 1, 1, 0]).ravel()
@@ -106,7 +108,9 @@ def _plane(ax: Any, sampler: Sampler, draws: Array, views: list[tuple[float, flo
 
     cover, (low, high) = sampler._cover, np.transpose(views)
     if isinstance(cover, FoundCover):
-        boxes = cover.boxes[((cover.boxes.high > low) & (cover.boxes.low < high)).all(axis=1)]
+        boxes = cover.placed_boxes[
+            ((cover.placed_boxes.high > low) & (cover.placed_boxes.low < high)).all(axis=1)
+        ]
         (x0, y0), (x1, y1) = (np.clip(corner, low, high).T for corner in (boxes.low, boxes.high))
         corners = np.transpose([[x0, y0], [x1, y0], [x1, y1], [x0, y1]], (2, 0, 1))
         width = 0.4 if len(boxes) < 5000 else 0.08

@@ -65,7 +65,7 @@ class Sampler:
         Your own cover; see `pbrandom.blocks`. By default one is found.
     certify : bool or None
         True demands a proved cover. False probes the density, in silence. None tries for a
-        proof, and gives an `UncertifiedWarning` if it has to probe.
+        proof, and gives an `UncertifiedWarning` if it falls short.
     points : array, optional
         Places that probing must look at, such as narrow peaks. A proof needs none.
     max_blocks : int, optional
@@ -173,7 +173,7 @@ class Sampler:
     @property
     @quiet
     def certified(self) -> bool:
-        """Whether every bound of the cover is proved."""
+        """Whether every bound is proved, and `mass` can be trusted to enclose the integral."""
         return self._cover.certified
 
     @property

@@ -63,8 +63,10 @@ class Shape:
         """`n` uniform draws from the block: their points and their heights."""
         ndim = len(self._bounds)
         points, heights = np.empty((0, ndim)), np.empty(0)
+        # A found box's volume may be beyond the doubles.
+        each = 1 if self._proposed_volume == self.volume else self._proposed_volume / self.volume
         while (missing := n - len(heights)) > 0:
-            batch = min(math.ceil(missing * self._proposed_volume / self.volume), 1 << 20)
+            batch = min(math.ceil(missing * each), 1 << 20)
             new, up, inside = self._place(rng.random((batch, ndim + self._extra_uniforms)))
             points, heights = np.vstack([points, new[inside]]), np.r_[heights, up[inside]]
         return points[:n, 0] if ndim == 1 else points[:n], heights[:n]

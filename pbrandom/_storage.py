@@ -7,6 +7,7 @@ The first pickles and files hold no witness values, and open without that check.
 import copy
 import io
 import os
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from ._builtin import BUILTINS, Builtin
 from ._cover.boxes import Boxes
 from ._cover.found import Density, FoundCover
 from ._cover.given import GivenCover
+from ._cover.proved import doubt_of_saved
 from ._cover.table import Table
 from ._density import domain as domains
 from ._density.formula import Formula
@@ -25,14 +27,14 @@ from ._density.function import Function
 from ._density.graph import MAX_NODES, Graph, Numbers
 from ._density.operations import OPERATIONS
 from ._density.unpickling import mend
-from ._errors import CoverError, at
+from ._errors import CoverError, at, warn_uncertified
 from ._native import Array
 from ._quiet import quiet
 from ._sampler import Cover, Sampler
 from ._shapes import Curve
 
 _PICKLE = "the pickled Sampler"
-_TABLE = ("strips", "pieces", "alias", "remainders", "remainder_pieces")
+_TABLE = ("strips", "pieces", "alias", "remainders", "remainder_pieces", "charts", "origins")
 
 
 def to_bytes(cover: Cover) -> bytes:
@@ -49,15 +51,17 @@ def to_bytes(cover: Cover) -> bytes:
         "lower": boxes.lower,
         "upper": boxes.upper,
         "estimated": boxes.stalled.astype(np.uint8),
+        "chart": boxes.chart.astype(np.uint32),
     }
     arrays |= cover.table.arrays() | _witness.of_density(cover)
     if isinstance(density, Formula):
         names, steps, numbers = _flatten(density.graph)
         header = {"log": density.log, "operations": names, "floor": density.floor}
+        header["doubt"] = cover.doubt
         arrays |= {
             "steps": steps,
             "numbers": numbers,
-            "reach": np.stack([density.low, density.high]),
+            "reach": np.array([[chart.low, chart.high] for chart in (density, *cover.charts)]),
         }
     else:
         assert isinstance(density, Function)
@@ -98,17 +102,23 @@ def _graph(names: list[str], steps: Any, numbers: Array, ndim: int) -> Graph:
     return tuple(graph)
 
 
-def _parts(header: dict[str, Any], arrays: Arrays) -> tuple[Array, Boxes, Table, Formula | None]:
+def _from_version_1(arrays: Arrays) -> Arrays:
+    """It has the user's origin alone."""
+    count, ndim = arrays["low"].shape
+    added: Arrays = {"chart": np.zeros(count, np.uint32), "charts": np.zeros(0, np.uint32)}
+    return arrays | added | {"origins": np.zeros((0, 2 * ndim))}
+
+
+def _parts(header: dict[str, Any], arrays: Arrays) -> tuple[Array, Boxes, Table, list[Formula]]:
     """Everything is checked here, since a checksum shows only that damage was not by accident."""
     domain, table = domains.parse(arrays["domain"]), Table(*(arrays[name] for name in _TABLE))
     low, high, lower, upper, estimated = (
         arrays[name] for name in ("low", "high", "lower", "upper", "estimated")
     )
     n, ndim = len(lower), len(domain)
-    shapes = low.shape == high.shape == (
-        n,
-        ndim,
-    ) and lower.shape == upper.shape == estimated.shape == (n,)
+    chart = arrays["chart"].astype(np.uint32).astype(np.intp)
+    shapes = low.shape == high.shape == (n, ndim)
+    shapes &= lower.shape == upper.shape == estimated.shape == chart.shape == (n,)
     if not (n and shapes and table.view and table.ndim == ndim):
         raise ValueError("its arrays differ in shape")
     boxes = Boxes.new(
@@ -116,18 +126,24 @@ def _parts(header: dict[str, Any], arrays: Arrays) -> tuple[Array, Boxes, Table,
     )
     if not (np.isfinite(boxes.log_volumes).all() and (lower <= upper).all()):
         raise ValueError("a box has no finite volume")
-    boxes.stalled = estimated.astype(bool)
+    if chart.max() > len(table.origins) or (len(table.origins) and "operations" not in header):
+        raise ValueError("a box is measured from an origin that it lacks")
+    boxes.stalled, boxes.chart = estimated.astype(bool), chart
     if "witness_points" in arrays:
         points, logs = arrays["witness_points"], arrays["witness_logs"]
         if (points.shape, logs.shape) != ((len(points), ndim), (2, len(points))):
             raise ValueError("its stored values differ in shape")
     if "operations" not in header:
-        return domain, boxes, table, None
+        return domain, boxes, table, []
     graph = _graph(header["operations"], arrays["steps"], arrays["numbers"], ndim)
-    start, end = arrays["reach"].reshape(2, ndim)
-    formula = Formula(graph, bool(header["log"]), start, end, float(header["floor"]))
-    formula.log_magnitude(low[:1])
-    return domain, boxes, table, formula
+    origins = [None, *table.origins.reshape(-1, 2, ndim)]
+    formulas = [
+        Formula(graph, bool(header["log"]), start, end, float(header["floor"]), origin)
+        for (start, end), origin in zip(arrays["reach"].reshape(-1, 2, ndim), origins, strict=True)
+    ]
+    for formula in formulas:
+        formula.log_magnitude(low[:1])
+    return domain, boxes, table, formulas
 
 
 def _read(file: IO[bytes], name: str, cure: str, density: Any, args: tuple[Any, ...]) -> Sampler:
@@ -137,7 +153,9 @@ def _read(file: IO[bytes], name: str, cure: str, density: Any, args: tuple[Any, 
         try:
             if "builtin" in header:
                 return Sampler._of(BUILTINS[header["builtin"]])
-            domain, boxes, table, formula = _parts(header, arrays)
+            if header["version"] == 1:
+                arrays = _from_version_1(arrays)
+            domain, boxes, table, formulas = _parts(header, arrays)
             log, noise = bool(header["log"]), float(header.get("noise", 0))
         except Exception as error:
             raise RefusedError(f"it was altered, and is malformed ({error})") from None
@@ -148,19 +166,26 @@ def _read(file: IO[bytes], name: str, cure: str, density: Any, args: tuple[Any, 
     if density is not None:
         function = function_for(density, log, args, domains.ordinary_points(domain, 32))
         function.noise = noise
-        _check_fit(function, boxes, name, cure)
-    source: Density | None = formula or function
+        _check_fit(function, boxes[boxes.chart == 0], name, cure)
+    source: Density | None = formulas[0] if formulas else function
     if source is None:
         raise ValueError(
             f"{name} was probed, so it holds no formula. Pass its function, as density="
         )
     if "witness_points" in arrays:
-        _witness.check_density(source, arrays, name, "Build it again" if formula else cure)
-    return Sampler._of(FoundCover(source, domain, boxes, table, certified=formula is not None))
+        _witness.check_density(source, arrays, name, "Build it again" if formulas else cure)
+    cover = FoundCover(source, domain, boxes, table, bool(formulas), tuple(formulas[1:]))
+    doubt = doubt_of_saved(cover) if formulas and header["version"] == 1 else header.get("doubt")
+    if doubt:
+        warn_uncertified(f"{name} is not certified, because {doubt}")
+        cover = replace(cover, certified=False, doubt=str(doubt))
+    return Sampler._of(cover)
 
 
 def _check_fit(function: Function, boxes: Boxes, name: str, cure: str) -> None:
-    boxes = boxes[~boxes.stalled & (boxes.log_volumes > boxes.log_volumes.max() - 14)]
+    boxes = boxes[
+        ~boxes.stalled & (boxes.log_volumes > boxes.log_volumes.max(initial=-np.inf) - 14)
+    ]
     boxes = boxes[
         np.arange(0, len(boxes), len(boxes) // (20_000 if function.batch_form else 1000) + 1)
     ]

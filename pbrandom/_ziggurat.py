@@ -26,7 +26,7 @@ class Base(Shape):
     def __init__(self, cover: FoundCover, edge: float, height: float) -> None:
         self._density, self._edge, self._height = cover.density, edge, height
         self._bounds = cover.domain
-        tail = cover.boxes[cover.boxes.high[:, 0] > edge]
+        tail = cover.placed_boxes[cover.placed_boxes.high[:, 0] > edge]
         self._low, self._high = (
             np.r_[0, np.maximum(tail.low[:, 0], edge)],
             np.r_[edge, tail.high[:, 0]],
@@ -135,7 +135,7 @@ def ziggurat(density: Any, layers: int = 256, *, edges: ArrayLike | None = None)
     if edges is None and not 2 <= operator.index(layers) <= 2**14:
         raise DensityError(f"a ziggurat needs from 2 to {2**14:,} layers, not {layers}")
     cover = quiet_cover(density, (0, np.inf))
-    boxes = cover.boxes
+    boxes = cover.placed_boxes
     x = _finer(boxes.low[:, 0], boxes.high[:, 0], 16)
     f = _values(cover.density, np.maximum(x, 1e-300))
     peak, near_peak = _values(cover.density, np.array([1e-300, 1e-200]))

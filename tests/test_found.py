@@ -12,6 +12,7 @@ from helpers import (
     Scripted,
     by_pointer,
     counts_p,
+    edges_p,
     law_p,
     on_path,
     scripted,
@@ -31,10 +32,19 @@ def bell(*x):
     return np.exp(-sum(c * c for c in x) / 2)
 
 
-@pytest.fixture(scope="module", params=[(1, None), (1, 8), (2, 5000), (3, 300), (5, 3000)], ids=str)
+def with_a_pole(*x):
+    """Its first axis is measured from two origins, and the others are a bell's."""
+    return abs(x[0] - 1) ** -0.9 * bell(*x[1:])
+
+
+SAMPLERS = [(bell, 1, None), (bell, 1, 8), (bell, 2, 5000), (bell, 3, 300), (bell, 5, 3000)]
+SAMPLERS += [(with_a_pole, 1, 300), (with_a_pole, 2, 3000)]
+
+
+@pytest.fixture(scope="module", params=SAMPLERS, ids=lambda p: f"{p[0].__name__}{p[1:]}")
 def sampler(request):
-    ndim, max_blocks = request.param
-    return Sampler(bell, [(-4, 4)] * ndim, max_blocks=max_blocks)
+    density, ndim, max_blocks = request.param
+    return Sampler(density, [(-4, 4)] * ndim, max_blocks=max_blocks)
 
 
 def draw(rng, sampler, size, **options):
@@ -75,8 +85,15 @@ def test_all_randomness_is_the_bit_generators_words(sampler):
 
 
 def test_few_blocks_still_give_the_law(sampler):
-    x = sampler.rvs(100_000, 3).reshape(-1, sampler.ndim)[:, -1]
-    assert law_p(x, stats.truncnorm(-4, 4).cdf) > P_FLOOR
+    def pole_cdf(x):
+        return (5**0.1 + np.sign(x - 1) * abs(x - 1) ** 0.1) / (5**0.1 + 3**0.1)
+
+    x = sampler.rvs(100_000, 3).reshape(-1, sampler.ndim)
+    if sampler._cover.charts:
+        assert edges_p(x[:, 0], np.array([-1, 1 - 1e-9, 1 + 1e-13, 1.0001, 2]), pole_cdf) > P_FLOOR
+        assert sum(block.volume for block in sampler.blocks) == pytest.approx(sampler.volume)
+    else:
+        assert law_p(x[:, -1], stats.truncnorm(-4, 4).cdf) > P_FLOOR
 
 
 @pytest.mark.parametrize("word", [0, ONES])

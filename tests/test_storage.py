@@ -1,9 +1,11 @@
 """Saved and pickled Samplers."""
 
 import copy
+import dataclasses
 import errno
 import io
 import json
+import lzma
 import os
 import pickle
 import stat
@@ -17,7 +19,10 @@ import pytest
 from scipy import stats
 
 import pbrandom
-from pbrandom import CoverError, Sampler, _archive
+from pbrandom import CoverError, Sampler, _archive, _storage
+from pbrandom._cover.boxes import Boxes
+from pbrandom._cover.proved import doubt_of_saved
+from pbrandom._cover.table import lay_out
 from pbrandom.blocks import Box
 
 DATA = Path(__file__).parent / "data"
@@ -28,6 +33,7 @@ MAKERS = {
         max_blocks=400,
     ),
     "plane": lambda: Sampler(lambda x, y: -(x * x - x * y + y * y), log=True, max_blocks=100),
+    "moved": lambda: Sampler(lambda x: (x * abs(x * x - 2)) ** -0.8, (0, 2), max_blocks=300),
     "builtin": lambda: pbrandom.builtin("gaussian_mixture_2d"),
 }
 
@@ -54,7 +60,7 @@ def test_round_trips(name, tmp_path):
     ):
         same(sampler, twin)
     with np.load(tmp_path / "kept", allow_pickle=False) as plain:
-        assert json.loads(plain["header"].tobytes())["version"] == 1
+        assert json.loads(plain["header"].tobytes())["version"] == 2
 
 
 @pytest.mark.parametrize("name", ["line.npz", "plane.npz", "plane.pickle", "own_blocks.pickle"])
@@ -62,6 +68,38 @@ def test_what_format_1_stored_keeps_its_stream(name):
     path, known = DATA / f"v1_{name}", json.loads((DATA / "v1_draws.json").read_text())[name]
     sampler = pbrandom.load(path) if name.endswith("npz") else pickle.loads(path.read_bytes())
     assert sampler.rvs(50_000, 2026)[[0, 1, -1]].tolist() == known
+
+
+@pytest.mark.parametrize(
+    ("name", "cause", "first"),
+    [
+        ("lost_mass", "mass is not", 30.310391701725607),
+        ("divergent", "integrable", 1.039385847076127),
+    ],
+)
+def test_an_unsound_cover_of_format_1_opens_with_a_warning(name, cause, first, tmp_path):
+    content = lzma.decompress((DATA / f"v1_unsound_{name}.npz.xz").read_bytes())
+    for _ in "as it was saved", "saved again":
+        with pytest.warns(pbrandom.UncertifiedWarning, match=f"{cause}.*Build it again"):
+            sampler = load_bytes(content, tmp_path)
+        assert (sampler.certified, sampler.rvs(random_state=2026)) == (False, first)
+        content = _storage.to_bytes(sampler._cover)
+
+
+def test_a_cover_whose_trials_round_onto_a_spike_is_unsound():
+    cover = Sampler(lambda x: np.maximum(1 - x, 1e-300) ** -0.5, (0, 1))._cover
+    assert doubt_of_saved(cover) is None
+    ends = np.array([[0], [1 - 2**-53], [1]])
+    boxes = Boxes.new(ends[:-1], ends[1:], 0.0, np.log([2**26.5, 1e150]))
+    spoiled = dataclasses.replace(cover, boxes=boxes, table=lay_out(boxes), charts=())
+    assert "narrower than the doubles" in doubt_of_saved(spoiled)
+
+
+def test_a_doubt_is_saved_with_its_cover():
+    with pytest.warns(pbrandom.UncertifiedWarning, match="only estimated"):
+        sampler = Sampler(lambda x: 1 / (x * np.log(x) ** 2), (2, None), max_blocks=2000)
+    with pytest.warns(pbrandom.UncertifiedWarning, match="only estimated"):
+        same(sampler, pickle.loads(pickle.dumps(sampler)))
 
 
 def test_a_traced_lambda_crosses_processes():
@@ -175,7 +213,7 @@ BAD = {
     "saved again": (npz(**np.load(io.BytesIO(GOOD))), "altered"),
     "bomb": (npz(np.savez_compressed, header=np.zeros(10**7, np.uint8)), "compressed"),
     "huge": (with_huge_header(), "past the limit"),
-    "newer": (_archive.pack({"version": 2}, {}), "newer format version 2"),
+    "newer": (_archive.pack({"version": 3}, {}), "newer format version 3"),
 }
 
 
@@ -199,10 +237,12 @@ def test_any_changed_byte_is_noticed(tmp_path):
             load_bytes(content, tmp_path)
 
 
-@pytest.mark.parametrize("name", ["line", "plane"])
+@pytest.mark.filterwarnings("ignore::pbrandom.UncertifiedWarning")
+@pytest.mark.parametrize("name", ["line", "moved", "format 1"])
 def test_c_never_trusts_a_file_with_a_forged_checksum(name, tmp_path):
     """Run under the sanitizers too."""
-    header, good = _archive.unpack(io.BytesIO((DATA / f"v1_{name}.npz").read_bytes()))
+    content = _storage.to_bytes(MAKERS[name]()._cover) if name in MAKERS else GOOD
+    header, good = _archive.unpack(io.BytesIO(content))
     del good["header"]
     rng, refused = np.random.default_rng(2), 0
     for _ in range(250):

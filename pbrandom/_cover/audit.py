@@ -49,13 +49,13 @@ def _in_blocks(shapes: list[Shape], count: int) -> Array:
 
 def _in_boxes(found: FoundCover, count: int) -> Array:
     """Points where the mass is, and as many again in boxes of any mass."""
-    boxes = found.boxes
+    boxes = found.placed_boxes
     # Within a few doubles of a pole, a block's edge and the graph are both rounding.
     boxes = boxes[~boxes.stalled & (boxes.high - boxes.low > 1e-9 * np.abs(boxes.high)).all(axis=1)]
     if not len(boxes):
         return boxes.low
     anywhere = boxes[np.arange(count) * len(boxes) // count].at(scatter(count, boxes.ndim))
-    return np.vstack([found.typical_points(count), anywhere])
+    return np.vstack([boxes.by_volume(count).at(scatter(count, boxes.ndim, count)), anywhere])
 
 
 def _check_overlaps(points: Array, bottoms: Array, tops: Array, names: Array) -> None:

@@ -13,8 +13,9 @@ from .._density.domain import scatter
 from .._density.formula import Formula
 from .._errors import CoverError, at
 from .._native import Array, Stream
+from .._quiet import quiet
 from .._shapes import Box
-from .atlas import CRAMPED, each_chart
+from .atlas import each_chart
 from .boxes import NEGLIGIBLE, Boxes, Indices, log_sum
 from .table import Table
 
@@ -40,7 +41,7 @@ class FoundCover:
     table: Table
     certified: bool
     charts: tuple[Formula, ...] = ()  # the density about each other origin, from chart 1
-    doubt: str | None = None  # why a cover of proved bounds is not certified
+    doubt: str | None = None  # why a formula's cover is not certified, and the cure
 
     def in_charts(self, method: str, charts: Indices, points: Array) -> Any:
         """A method of the density, at points that are each measured from their chart's origin."""
@@ -137,14 +138,19 @@ class FoundCover:
         boxes = self.typical_boxes(n)
         offsets = boxes.at(scatter(len(boxes), boxes.ndim))
         points = self.placed(boxes.chart, offsets)
-        return points[(np.abs(offsets) >= CRAMPED * np.spacing(np.abs(points))).all(axis=1)]
+        return points[(np.abs(offsets) >= np.spacing(np.abs(points))).all(axis=1)]
 
     def draw(self, rng: np.random.Generator, stream: Stream) -> float:
         """One 1-D draw, by the shortest way."""
         trial = stream.propose_one(self.table.view)
         if type(trial) is float:
             return trial
-        point, undecided = trial  # type: ignore[misc]
+        return self._settle_one(rng, stream, *trial)  # type: ignore[misc]
+
+    @quiet
+    def _settle_one(
+        self, rng: np.random.Generator, stream: Stream, point: Array, undecided: NDArray[Any]
+    ) -> float:
         if len(self._rejected(point, undecided)):
             self.fill(rng, stream, point)
         return float(point[0, 0])
@@ -255,6 +261,7 @@ class _BoxList(Sequence[Box]):
     def __getitem__(self, index: int) -> Box: ...
     @overload
     def __getitem__(self, index: slice) -> list[Box]: ...
+    @quiet
     def __getitem__(self, index: int | slice) -> Box | list[Box]:
         if isinstance(index, slice):
             return [self[i] for i in range(len(self))[index]]

@@ -26,11 +26,12 @@ from .outlands import check_rays, mass_past_blocks, mass_within_doubles
 from .peeling import peel
 from .refinement import Budget, Cutter, refine, subdivide
 from .remainder import SHORT, SLIGHT, TWICE, LooseBoundsError, estimate_remainder
+from .review import doubt_of_grain, doubt_of_noise
 
 FARTHEST = 1e300
 FINEST = NARROWEST / 1024  # so that the boxes beside the floor can be cut too
 NEAR_ENOUGH = np.log(1e-12)  # the greatest share that may lie past the near attempt's frontiers
-NOISE = 0.1  # the most that rounding may blur a typical value, in logs; protects the law
+_CURE = "For a proof, narrow the domain, or change variables, as to the logarithm"
 
 # These tune speed. By dimension: the most boxes, and the undecided share at which refinement stops.
 _DEFAULTS = {1: (60_000, 0.003), 2: (60_000, 0.02), 3: (120_000, 0.05)}
@@ -108,21 +109,6 @@ def _rough_log_mass(boxes: Boxes, atlas: Atlas) -> float:
     some = boxes.by_volume(1024)
     logs = atlas.each(some.chart, Formula.least_log, some.at(scatter(len(some), some.ndim)))
     return max(sure, volume + log_sum(logs - some.upper) - np.log(len(some)))
-
-
-def _doubt_of_noise(cover: FoundCover) -> str | None:
-    """True bounds are not enough if the doubles cannot settle the trials between them."""
-    if cover.sure_rate > 1 - NOISE:
-        return None
-    boxes = cover.typical_boxes(256)
-    points = boxes.at(scatter(len(boxes), boxes.ndim))
-    least, most = np.exp(
-        np.fmin(cover.in_charts("enclosure", boxes.chart, points) - boxes.upper, 0)
-    )
-    if (most - least).sum() <= NOISE * most.sum():
-        return None
-    worst = cover.placed(boxes.chart, points)[(most - least).argmax()]
-    return f"it cancels to rounding noise, as at {at(worst)}"
 
 
 class _Attempt:
@@ -206,24 +192,46 @@ class _Attempt:
             charts=atlas.formulas[1:],
             holes=np.setdiff1d(self._boxes.node, self._bounded.node),
         )
-        if doubt := self._doubt_of_rounding() or remainder.doubt or _doubt_of_noise(cover):
-            return replace(cover, certified=False, doubt=doubt)
+        if doubt := doubt_of_grain(cover):
+            raise NoProofError(doubt)
+        if doubt := self._doubt_of_stalls() or remainder.doubt or doubt_of_noise(cover):
+            return replace(cover, certified=False, doubt=f"{doubt}. {_CURE}")
         return cover
 
-    def _doubt_of_rounding(self) -> str | None:
-        """Raises NoProofError if a box too narrow for its trials carries weight."""
-        boxes = self._bounded[self._bounded.upper > self._bounded.lower]
+    def _doubt_of_stalls(self) -> str | None:
+        """Boxes that rounding left undecided are settled in doubles, as well as they can be."""
+        boxes = self._bounded
+        boxes = boxes[boxes.stalled & (boxes.extent > self._cutter.floor).all(axis=1)]
         gaps = log_gap(boxes.lower, boxes.upper) + boxes.log_size - self._mass
-        # About one double's worth of each box's gap can be misjudged, as its trials are rounded.
-        blurred = gaps + np.log(np.spacing(boxes.extent) / (boxes.high - boxes.low)).max(axis=1)
-        if log_sum(blurred) > SHORT:
-            worst = self._atlas.middles(boxes)[blurred.argmax()]
-            raise NoProofError(f"it has a feature narrower than the doubles near {at(worst)}")
-        noisy = boxes.stalled & (boxes.extent > self._cutter.floor).all(axis=1)
-        if (share := log_sum(gaps[noisy])) > SHORT:
-            worst = self._atlas.middles(boxes[noisy])[gaps[noisy].argmax()]
-            doubt = f"it overflows, or cancels to rounding noise, near {at(worst)}"
-            if share > TWICE:
-                raise NoProofError(doubt)
-            return doubt
-        return None
+        if log_sum(gaps) < SHORT:
+            return None
+        worst = self._atlas.middles(boxes)[gaps.argmax()]
+        doubt = f"it overflows, or cancels to rounding noise, near {at(worst)}"
+        if log_sum(gaps) > TWICE:
+            raise NoProofError(doubt)
+        return doubt
+
+
+def doubt_of_saved(cover: FoundCover) -> str | None:
+    """Why a cover of format version 1, whose proof had gaps, turns out unsound; if it does."""
+    formula = cover.density
+    assert isinstance(formula, Formula)
+    doubt = doubt_of_grain(cover)
+    try:
+        fresh = proved_cover(formula.graph, formula.log, as_ends(cover.domain), None)
+    except DensityError as error:
+        doubt = f"it cannot be proved again: {error}"
+    else:
+        (low, high), (saved_low, saved_high) = fresh.log_mass, cover.log_mass
+        if saved_high < low or high < saved_low:
+            doubt = "its mass is not what a new proof gives"
+        elif fresh.doubt:
+            doubt = fresh.doubt
+    return (
+        doubt and f"its saved cover is unsound, and may give wrong draws ({doubt}). Build it again"
+    )
+
+
+def as_ends(domain: Array) -> tuple[tuple[float, float], ...]:
+    """A domain as a key for the cache."""
+    return tuple(map(tuple, domain.tolist()))
