@@ -1,36 +1,54 @@
-"""Runs a function on stand-ins for its coordinates, once for each path through its branches."""
+"""Runs a function on stand-ins for its coordinates, once for each path through its branches.
+
+A stand-in records what is done to it. It is sound as long as nothing about it is ever guessed: a
+test that decides a branch is followed both ways, and whatever else would reveal its value (a plain
+float, an index, a hash, text) ends the trace.
+"""
 
 from __future__ import annotations
 
 import dis
 import numbers
+import operator
+import re
 import sys
 from collections.abc import Callable
+from types import FrameType
 from typing import Any, NoReturn
 
 import numpy as np
 
 from .._errors import NoProofError
+from .finiteness import Finiteness
 from .graph import MAX_NODES, Graph, Node, Pool, pack
+from .idioms import IDIOMS
+from .kinds import BITWISE, BOOLEANS, PYTHON, is_wide, kind_of_number, result_kind
 from .operations import OPERATIONS
 
 MAX_PATHS = 512
 MAX_STEPS = 1_000_000  # over all paths
 
-_BITWISE = {"bitwise_and": "logical_and", "bitwise_or": "logical_or", "bitwise_xor": "logical_xor"}
-_BITWISE["invert"] = "logical_not"
+_ON_BOOLEANS = BITWISE | {"add": "logical_or", "multiply": "logical_and"}
+_LIBRARIES = {"numpy", "scipy", "pandas", "numba", "pbrandom"} | sys.stdlib_module_names
+
+
+class UnknownPathError(Exception):
+    """Gives this path the value NaN, so that the proof fails if the domain takes it."""
 
 
 class Trace:
     """One tracing of one function."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, eager: bool = False) -> None:
         self.pool = Pool(MAX_NODES)
+        self.eager = eager  # comparisons branch at once, and give real booleans
         self.adds_tests = False
+        self._finiteness = Finiteness(self.pool)
         self._steps = 0
         self._obstacle: str | None = None
         self._script: list[bool] = []
         self._decisions: dict[Node, bool] = {}
+        self._texts: set[str] = set()
 
     def refuse(self, obstacle: str) -> NoReturn:
         """Give up. The obstacle is remembered, in case the function swallows the exception."""
@@ -42,33 +60,44 @@ class Trace:
             if value.trace is not self:
                 self.refuse("it keeps values from one call to the next")
             return value.node
-        if isinstance(value, np.ndarray) and value.size == 1:
+        if isinstance(value, np.ndarray) and value.size == 1 and not np.ma.is_masked(value):
             return self.node(value.item())
-        if not isinstance(value, numbers.Real | np.bool_):
+        if not isinstance(value, float | numbers.Real | np.bool_):
             self.refuse(f"it computes with a {type(value).__name__}")
         return self.pool.constant(float(value))
 
-    def apply(self, name: str, *operands: Any) -> Traced:
+    def kind(self, name: str, kinds: tuple[type, ...], *, by_operator: bool = False) -> type:
+        try:
+            return result_kind(name, kinds, by_operator)
+        except NoProofError as error:
+            self.refuse(str(error))
+
+    def apply(self, name: str, kind: type, *operands: Any) -> Traced:
+        """The operation on numbers, with a result of this kind."""
         self._steps += 1
         if self._steps > MAX_STEPS:
             self.refuse(f"its paths take more than {MAX_STEPS:,} operations in all")
-        tests = all(
-            x.is_test if type(x) is Traced else type(x) in (bool, np.bool_) for x in operands
-        )
-        if name in _BITWISE and not tests:
-            self.refuse("it applies a bitwise operator to a number")
-        if tests and name == "add":
-            self.adds_tests, name = True, "logical_or"  # as NumPy has it
-        elif tests and name == "multiply":
-            name = "logical_and"
-        name = "float_power" if name == "power" else _BITWISE.get(name, name)
-        if name not in OPERATIONS:
-            self.refuse(f"it calls {name}, which has no interval form")
+        if kind in BOOLEANS:
+            self.adds_tests |= name == "add"
+            name = _ON_BOOLEANS.get(name, name)
         try:
-            node = self.pool.apply(name, *map(self.node, operands))
+            nodes = map(self.node, operands)
+            if name in IDIOMS:
+                return Traced(self, IDIOMS[name](self._finiteness, *nodes), kind)
+            return Traced(self, self.pool.apply(name, *nodes), kind)
         except NoProofError as error:
             self.refuse(str(error))
-        return Traced(self, node, OPERATIONS[name].is_test)
+
+    def text(self, value: Traced) -> str:
+        """A placeholder. The trace ends unless it is only shown, or put in an exception."""
+        text = f"<traced {value.node.index}>"
+        self._texts.add(text)
+        return text
+
+    def show(self, *values: Any, **_: Any) -> None:
+        """Stands in for `print` and its kin."""
+        for value in values:
+            self._texts.difference_update(re.findall(r"<traced \d+>", str(value)))
 
     def decide(self, node: Node) -> bool:
         condition = node.to("truth")
@@ -99,12 +128,15 @@ class Trace:
         self.refuse(f"it has more than {MAX_PATHS} paths through its branches")
 
     def _follow(self, call: Callable[[list[Traced]], Any], ndim: int) -> Node:
-        self._decisions = {}
+        self._decisions, self._texts = {}, set()
+        coordinates = [Traced(self, self.pool.variable(i), np.float64) for i in range(ndim)]
         try:
-            result = self.node(call([Traced(self, self.pool.variable(i)) for i in range(ndim)]))
+            result = self.node(call(coordinates))
+            if self._texts:
+                self.refuse("it turns a coordinate into text")
         except Exception as error:
             if self._obstacle or not (self._decisions and _was_deliberate(error)):
-                self.refuse(self._obstacle or f"tracing it raised {type(error).__name__}: {error}")
+                self.refuse(self._obstacle or _as_obstacle(error))
             result = self.pool.constant(np.nan)  # a guard; the proof shows whether it is reached
         if self._obstacle:
             self.refuse(self._obstacle)
@@ -113,37 +145,56 @@ class Trace:
         return result
 
 
+def _as_obstacle(error: Exception) -> str:
+    if isinstance(error, NoProofError):
+        return str(error)
+    if isinstance(error, ValueError) and "read-only" in str(error):
+        return "it writes to an array that outlives the call"
+    return f"tracing it raised {type(error).__name__}: {error}"
+
+
 def _was_deliberate(error: Exception) -> bool:
     """Whether a `raise` or `assert` in the user's own code gave this error."""
-    frame = error.__traceback__
-    while frame and frame.tb_next:
-        frame = frame.tb_next
-    return (
-        frame is not None
-        and not is_library(frame.tb_frame.f_globals.get("__name__"))
-        and dis.opname[frame.tb_frame.f_code.co_code[frame.tb_lasti]] == "RAISE_VARARGS"
-    )
+    if isinstance(error, UnknownPathError):
+        return True
+    last = error.__traceback__
+    while last and last.tb_next:
+        last = last.tb_next
+    return last is not None and _is_users(last.tb_frame, last.tb_lasti, "RAISE_VARARGS")
+
+
+def _is_users(frame: FrameType, offset: int, instruction: str) -> bool:
+    """Whether this is the user's own code, at an instruction of this name."""
+    found = dis.opname[frame.f_code.co_code[offset]]
+    return found == instruction and not is_library(frame.f_globals.get("__name__"))
 
 
 def is_library(module: object) -> bool:
-    top = str(module).partition(".")[0]
-    return top in sys.stdlib_module_names or top in (
-        "numpy",
-        "scipy",
-        "pandas",
-        "numba",
-        "pbrandom",
-    )
+    return str(module).partition(".")[0] in _LIBRARIES
+
+
+def kind_of(value: Any) -> type:
+    return value.kind if type(value) is Traced else kind_of_number(value)
 
 
 def _operator(name: str, *, swapped: bool = False) -> Any:
     def method(self: Traced, *others: Any) -> Any:
         operands = (*others, self) if swapped else (self, *others)
-        if others and isinstance(others[0], np.ndarray | list | tuple):
-            return _arrays().each(name, *operands)
-        if others and not isinstance(others[0], numbers.Number | np.bool_):
-            return NotImplemented
-        return self.trace.apply(name, *operands)
+        if others and type(others[0]) not in (Traced, float, int):
+            if isinstance(others[0], list | tuple) and self.kind in PYTHON:
+                self.trace.refuse("it combines one of Python's numbers with a list")
+            if isinstance(others[0], np.ndarray | list | tuple):
+                return _arrays().each(name, *operands)
+            if not isinstance(others[0], numbers.Number | np.bool_):
+                return NotImplemented
+        kind = self.trace.kind(name, tuple(map(kind_of, operands)), by_operator=True)
+        if kind is np.bool_ and name == "add":
+            # A library that sums objects uses `+`, where for real booleans it would count.
+            caller = sys._getframe(1)
+            if not _is_users(caller, caller.f_lasti, "BINARY_OP"):
+                self.trace.refuse("it has a library add up comparisons")
+        result = self.trace.apply(name, kind, *operands)
+        return kind(bool(result)) if self.trace.eager and kind in BOOLEANS else result
 
     return method
 
@@ -158,23 +209,35 @@ def _refusal(obstacle: str) -> Any:
     return lambda self, *_, **__: self.trace.refuse(obstacle)
 
 
+def _revealing(convert: Callable[[Any], Any], obstacle: str) -> Any:
+    """Only a test or a constant can give up its value."""
+
+    def method(self: Traced) -> Any:
+        if self.kind in BOOLEANS:
+            return convert(bool(self))
+        if self.node.value is None:
+            self.trace.refuse(obstacle)
+        return convert(self.node.value)
+
+    return method
+
+
+def _rounding(name: str) -> Any:
+    return lambda self: self.trace.apply(name, int, self)
+
+
 class Traced:
-    """Stands in for a float64 that depends on the coordinates."""
+    """Stands in for a number of the type `kind` that depends on the coordinates."""
 
-    __slots__ = ("is_test", "node", "trace")
-    shape, ndim, size, imag = (), 0, 1, 0.0
+    __slots__ = ("kind", "node", "trace")
 
-    def __init__(self, trace: Trace, node: Node, is_test: bool = False) -> None:
-        self.trace, self.node, self.is_test = trace, node, is_test
+    def __init__(self, trace: Trace, node: Node, kind: type) -> None:
+        self.trace, self.node, self.kind = trace, node, kind
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
         """Makes `isinstance` answer as it would for the real thing."""
-        return np.bool_ if self.is_test else np.float64
-
-    @property
-    def real(self) -> Traced:
-        return self
+        return self.kind
 
     __add__, __radd__ = _operator("add"), _operator("add", swapped=True)
     __sub__, __rsub__ = _operator("subtract"), _operator("subtract", swapped=True)
@@ -191,14 +254,15 @@ class Traced:
     __eq__, __ne__ = _operator("equal"), _operator("not_equal")
     __neg__, __pos__, __abs__ = _operator("negative"), _operator("positive"), _operator("absolute")
     __invert__ = _operator("invert")
-    __floor__, __ceil__, __trunc__ = _operator("floor"), _operator("ceil"), _operator("trunc")
+    __floor__, __ceil__, __trunc__ = _rounding("floor"), _rounding("ceil"), _rounding("trunc")
 
-    __float__ = __complex__ = _refusal("it hands a coordinate to code that needs a plain float")
-    __int__ = __index__ = _refusal("it uses a coordinate as an integer or an index")
-    __hash__ = _refusal("it uses a coordinate as a key")
+    __float__ = _revealing(float, "it hands a coordinate to code that needs a plain float")
+    __int__ = _revealing(int, "it hands a coordinate to code that needs a plain integer")
+    __hash__ = _revealing(hash, "it uses a coordinate as a key")
+    __index__ = _refusal("it uses a coordinate as an index")
 
     def __repr__(self) -> str:
-        return "<traced>"
+        return self.trace.text(self)
 
     def __format__(self, spec: str) -> str:
         return repr(self)
@@ -206,17 +270,32 @@ class Traced:
     def __bool__(self) -> bool:
         return self.trace.decide(self.node)
 
-    def __round__(self, digits: int | None = None) -> Any:
-        scale = 10.0 ** (digits or 0)
-        return self.trace.apply("rint", self * scale) / scale
+    def __divmod__(self, other: Any) -> Any:
+        return self // other, self % other
 
-    def astype(self, dtype: Any, **_: Any) -> Traced:
-        kind = np.dtype(dtype)
-        if kind == np.float64 or (self.is_test and kind.kind in "if"):
-            return Traced(self.trace, self.node)
-        if kind.kind == "b":
-            return self.trace.apply("truth", self)
-        self.trace.refuse(f"it converts a value to {kind}")
+    def __copy__(self) -> Traced:
+        return self
+
+    def __deepcopy__(self, memo: Any) -> Traced:
+        return self
+
+    def __round__(self, digits: int | None = None) -> Traced:
+        if digits is None:
+            return self.trace.apply("rint", int, self)
+        scale = 10.0 ** operator.index(digits)
+        return Traced(self.trace, (self.node * scale).to("rint") / scale, self.kind)
+
+    def converted(self, kind: type) -> Traced:
+        if kind is self.kind:
+            return self
+        source, target = np.dtype(self.kind), np.dtype(kind)
+        if target.kind == "b":
+            return self.trace.apply("truth", kind, self)
+        if target.kind not in "iuf" or not (is_wide(kind) or np.can_cast(source, target)):
+            self.trace.refuse(f"it converts a value to {target}")
+        if source.kind == "f" and target.kind != "f":
+            return self.trace.apply("trunc", kind, self)
+        return Traced(self.trace, self.node, kind)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         return _arrays().call_ufunc(ufunc, method, inputs, options)
@@ -227,11 +306,17 @@ class Traced:
     def __getattr__(self, name: str) -> Any:
         # On an object array, np.exp calls each element's `exp` method.
         if name in OPERATIONS and isinstance(getattr(np, name, None), np.ufunc):
-            return _operator(name).__get__(self)
-        if not name.startswith("_") and hasattr(np.float64, name):
-            if name in ("dtype", "nbytes", "itemsize"):
-                return getattr(self.__class__(0), name)
-            if not hasattr(np.ndarray, name):
-                self.trace.refuse(f"it uses a float's {name}")
-            return getattr(_arrays().as_array(self), name)
-        raise AttributeError(name)
+            return lambda *others: _arrays().each(name, self, *others)
+        if name.startswith("_") or not hasattr(self.kind, name):
+            raise AttributeError(name)
+        if name in ("real", "T"):
+            return self
+        if name in ("shape", "ndim", "size", "imag", "dtype", "nbytes", "itemsize"):
+            return getattr(self.kind(0), name)
+        if name == "astype":
+            return lambda dtype, **_: self.converted(np.dtype(dtype).type)
+        if name in ("copy", "squeeze"):
+            return lambda: self
+        if not hasattr(np.ndarray, name):
+            self.trace.refuse(f"it uses a number's {name}")
+        return getattr(_arrays().as_array(self), name)
