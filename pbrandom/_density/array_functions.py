@@ -31,12 +31,12 @@ from .traced_arrays import (
 from .tracing import Traced, UnknownPathError
 
 _MOVING = """append array_split atleast_1d atleast_2d atleast_3d block broadcast_arrays broadcast_to
-column_stack concatenate delete diag diagonal dstack expand_dims flip fliplr flipud hsplit hstack
-matrix_transpose meshgrid moveaxis ndim ravel real repeat reshape roll rollaxis rot90 shape size
-split squeeze stack swapaxes take take_along_axis tile transpose tril triu unstack vsplit vstack"""
+column_stack concatenate delete diagonal dstack expand_dims flip fliplr flipud hsplit hstack
+matrix_transpose meshgrid moveaxis ndim ravel repeat reshape roll rollaxis rot90 shape size
+split squeeze stack swapaxes take take_along_axis tile transpose unstack vsplit vstack"""
 _BUILT_OF_UFUNCS = """all amax amin any apply_along_axis array_equal average cumprod cumsum
 cumulative_prod cumulative_sum diff ediff1d flatnonzero imag iscomplexobj isrealobj kron max min
-nonzero prod ptp sum trace trapezoid trapz"""
+nonzero prod ptp real sum trace trapezoid trapz"""
 _ORDERING = "argmax argmin argsort searchsorted sort"
 _PRODUCTS = "dot inner outer vdot"
 
@@ -49,6 +49,20 @@ def _named(names: str) -> list[Any]:
 def _by_numpy(function: Any, *args: Any, **options: Any) -> Any:
     arrays = [as_array(x) if type(x) is Traced else x for x in args]
     return wrapped(function._implementation(*arrays, **options))
+
+
+def _moved(function: Any, *args: Any, **options: Any) -> Any:
+    def as_objects(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return type(value)(map(as_objects, value))
+        return bare(value) if type(value) in (Traced, TracedArray) else value
+
+    options = {name: as_objects(value) for name, value in options.items()}
+    return wrapped(function._implementation(*map(as_objects, args), **options))
+
+
+def _with_zeros(function: Any, a: Any, k: int = 0) -> Any:
+    return as_array(function(bare(a), k), array_kind(a))
 
 
 def _in_order(function: Any, *args: Any, **options: Any) -> Any:
@@ -242,7 +256,9 @@ _WRITTEN_ANEW: dict[Any, Callable[..., Any]] = {
     np.linalg.solve: _solve,
 }
 
-FUNCTIONS.update({f: partial(_by_numpy, f) for f in _named(f"{_MOVING} {_BUILT_OF_UFUNCS}")})
+FUNCTIONS.update({f: partial(_moved, f) for f in _named(_MOVING)})
+FUNCTIONS.update({f: partial(_with_zeros, f) for f in _named("diag diagflat tril triu")})
+FUNCTIONS.update({f: partial(_by_numpy, f) for f in _named(_BUILT_OF_UFUNCS)})
 FUNCTIONS.update({f: partial(_in_order, f) for f in _named(_ORDERING)})
 FUNCTIONS.update({f: partial(product, f) for f in _named(_PRODUCTS)})
 FUNCTIONS.update(_WRITTEN_ANEW)
@@ -258,7 +274,10 @@ def with_lists_as_arrays(function: Any, *args: Any, **options: Any) -> Any:
             return [convert(item) for item in value]
         return as_array(value)
 
-    return wrapped(function(*map(convert, args), **{k: convert(v) for k, v in options.items()}))
+    if function is not np.block:  # to which lists mean more than arrays
+        args = tuple(map(convert, args))
+    options = {name: value if name == "out" else convert(value) for name, value in options.items()}
+    return wrapped(function(*args, **options))
 
 
 def _shape(value: Any) -> tuple[int, ...]:

@@ -26,7 +26,9 @@ from .rolling import rolled
 # These trade thoroughness for speed.
 MOST_MARGINS = 1024
 MOST_STEPS = 4000  # in the margins' program
-WORK_OF_A_PASS = 4_000_000  # operations on numbers
+MOST_STEPS_WITH_SUMS = 256  # a program with a rolled sum takes few points at a time
+MOST_FOLDS = 16
+WORK_OF_A_PASS = 1_000_000  # operations on numbers
 MOST_BRACKETS = 1024
 CROSSINGS = 4  # of one margin on one line
 STARTS = 4  # of lines, in a round
@@ -53,22 +55,26 @@ def points_by_edges(root: Node, domain: Array, starts: Array) -> Array:
     margins = _margins(root)
     while margins:
         roots = rolled(*(margin for margin, _ in margins))
-        if len(in_order(*roots)) <= MOST_STEPS:
+        steps = in_order(*roots)
+        has_sums = any(node.op == "column" for node in steps)
+        if len(steps) <= (MOST_STEPS_WITH_SUMS if has_sums else MOST_STEPS):
             search = _Search(Program(*roots), np.array([test for _, test in margins]), domain)
             with np.errstate(all="ignore"):
                 return search.points(starts)
-        margins = margins[: len(margins) // 2]
+        margins = margins[: len(margins) // (8 if len(margins) > 16 else 2)]
     return np.empty((0, len(domain)))
 
 
 def _margins(root: Node) -> list[tuple[Node, bool]]:
-    """Each margin, and whether it is a test's. Like ones come in turns, so that a cut spares all."""
+    """Each margin, and whether it is a test's. Like ones take turns, in case of a cut."""
     nodes, depths = in_order(root), {}
-    tested = set(in_order(*filter(_is_test, nodes)))
+    # Under a test, a fold such as `(x - c)**2` marks the middle of a branch.
+    tested = in_order(*filter(_is_test, nodes))
+    folds = set([node for node in tested if node.op in ("absolute", "power")][:MOST_FOLDS])
     groups: dict[tuple[int, str], list[Node]] = defaultdict(list)
     for node in nodes:
         depths[node] = 1 + max((depths[arg] for arg in node.args), default=0)
-        if _has_edge(node, node in tested):
+        if node in folds or _has_edge(node):
             groups[depths[node], node.op].append(node)
     margins: dict[Node, bool] = {}
     for node in chain.from_iterable(zip_longest(*(groups[key] for key in sorted(groups)))):
@@ -88,14 +94,12 @@ def _is_boolean(node: Node) -> bool:
     return bool(node.args) and OPERATIONS[node.op].is_test
 
 
-def _has_edge(node: Node, tested: bool) -> bool:
+def _has_edge(node: Node) -> bool:
     if not node.args:
         return False
     if node.op in ("maximum", "minimum", "sign", "floor", "rint", "remainder", "gammaln"):
         return True
-    # Under a test, a fold such as `(x - c)**2` marks the middle of a branch.
-    is_fold = tested and node.op in ("absolute", "power")
-    return is_fold or _is_test(node) or domain_of(node) != (-math.inf, math.inf)
+    return _is_test(node) or domain_of(node) != (-math.inf, math.inf)
 
 
 def _margins_of(node: Node) -> list[Node]:
@@ -149,7 +153,7 @@ class _Search:
         ndim = len(self._domain)
         starts = starts[: 1 if ndim == 1 else STARTS]
         sizes = np.zeros(len(starts))
-        for _ in range(1 if ndim == 1 else ndim + 1):
+        for _ in range(ndim + 1):
             if len(starts) and all(map(len, self._grids)):
                 starts, sizes = self._round(starts, sizes)
         found = [*self._branches.values(), *self._sides.values()]
@@ -158,7 +162,7 @@ class _Search:
         )
 
     def _round(self, starts: Array, sizes: Array) -> tuple[Array, Array]:
-        """Search along each axis. `sizes` are the logs of the shares that the starts' cells have."""
+        """Search along each axis. `sizes` are the log sizes of the starts' cells."""
         ndim = len(self._domain)
         origins, axes = np.repeat(starts, ndim, axis=0), np.tile(np.arange(ndim), len(starts))
         brackets = self._scan(origins, axes)
@@ -174,9 +178,15 @@ class _Search:
             for size, point in self._visit(origins[line], axes[line], *cuts):
                 leads.append((sizes[line // ndim] + size, point))
         self._least[brackets.margin[crossed]] = 0
-        leads.sort(key=lambda lead: lead[0])
-        nearer = self._nearer(brackets.margin, least, _placed(*on_lines, _doubles(first)[:, None]))
-        leads = leads[:STARTS] + [(0.0, point) for point in nearer[:STARTS]]
+        leads = sorted(leads, key=lambda lead: lead[0])[:STARTS] if ndim > 1 else []
+        ends = _placed(*on_lines, _doubles(first)[:, None])
+        if ndim > 1:
+            leads += [(0.0, x) for x in self._nearer(brackets.margin, least, ends)[:STARTS]]
+        if (self._least[self._is_test] > 0).any():  # then look on the folds themselves
+            moved = np.abs(_ranks(ends) - _ranks(on_lines[0])).max(axis=1) > CLEARANCE
+            on_fold = np.flatnonzero(crossed & moved & ~self._is_test[brackets.margin])
+            counts = sizes[brackets.line[on_fold] // ndim] - 1
+            leads += [(counts[i], ends[on_fold[i]]) for i in counts.argsort(kind="stable")[:STARTS]]
         return np.array([point for _, point in leads]), np.array([size for size, _ in leads])
 
     def _nearer(self, margins: Any, least: Array, points: Array) -> list[Array]:
@@ -216,7 +226,7 @@ class _Search:
         return _Brackets(*table[:, np.argsort(turn, kind="stable")[:most]])
 
     def _narrow(self, brackets: _Brackets, origins: Array, axes: Any) -> tuple[Any, Any, Array]:
-        """Each bracket's first and last edge, and its least margin, which is 0 if it has an edge."""
+        """Each bracket's first and last edge, and its least margin: 0 if it has an edge."""
         n = len(axes)
         ways = int(np.clip(self._affordable // (2 * n), FEWEST_WAYS, MOST_WAYS))
         # Each is narrowed twice over: to its first change of sign, and to its last.

@@ -96,10 +96,10 @@ def _is_users_class(kind: type) -> bool:
 
 def _is_users(value: Any) -> bool:
     if type(value) is types.MethodType:
-        return _is_users(value.__func__) or _is_users(value.__self__)
+        return _is_users(value.__self__)
     if type(value) is types.FunctionType:
         return not is_library(value.__globals__.get("__name__"))
-    return _is_users_class(type(value))
+    return _is_users_class(value if issubclass(type(value), type) else type(value))
 
 
 class _Globals(dict[str, Any]):
@@ -347,7 +347,7 @@ class Rebinder:
                 vars(twin_owner)[name].__set__(twin, self._twin(item))
 
     def _shared(self, value: Any) -> Any:
-        """The object itself, unless through it the user's original code or state could be reached."""
+        """The object itself, unless it could lead to the user's original code or state."""
         kind, parts = type(value), gc.get_referents(value)
         if issubclass(kind, BaseException) or kind.__module__.startswith("numba"):
             return value  # compiled code has frozen its globals

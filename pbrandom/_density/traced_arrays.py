@@ -213,6 +213,7 @@ def _traced_ufunc(
     if not any(getattr(home, name, None) is ufunc for home in homes):
         trace.refuse(f"it calls {name}, which is compiled")
     dtype = options.pop("dtype", None)
+    options.pop("subok", None)
     if method in ("reduce", "accumulate"):
         # NumPy chooses the type to work in: a sum of booleans counts them.
         kind = type(ufunc.reduce(np.ones(1, array_kind(inputs[0])), dtype=dtype))

@@ -214,7 +214,7 @@ def _revealing(convert: Callable[[Any], Any], obstacle: str) -> Any:
 
     def method(self: Traced) -> Any:
         if self.kind in BOOLEANS:
-            return convert(bool(self))
+            self.node = self.trace.pool.constant(bool(self))  # as it is for the rest of this path
         if self.node.value is None:
             self.trace.refuse(obstacle)
         return convert(self.node.value)

@@ -151,6 +151,9 @@ class _Judge:
         [(low, high)], undefined = self._program.bounds(points, points)
         slack = TOLERANCE * np.where(np.isfinite(theirs), np.abs(theirs), 0) + SMALLEST
         within = (low - slack <= theirs) & (theirs <= high + slack)
+        # No bound is claimed for the gamma function of a negative number, so none is evidence.
+        if gammas := [node.args[0] for node in in_order(self._root) if node.op == "gammaln"]:
+            within &= ~(Program(*gammas).values(points) < 0).any(axis=0)
         # Where the graph is NaN and its bounds allow that, they say nothing of a number.
         return np.where(np.isnan(theirs), undefined, within & ~(undefined & np.isnan(ours)))
 
