@@ -106,6 +106,25 @@ class Triangle:
         return min(x, 1 - x)
 
 
+class Posterior:
+    @property
+    def allowed(self):
+        return self.x < 0.5
+
+    def __call__(self, x):
+        self.x = x
+        return -x * x / 2 if self.allowed else -np.inf
+
+
+def checks_its_prior(x):
+    prior = -np.log(x) if 1 < x < 10 else -np.inf
+    return prior - np.log(x) if np.isfinite(prior) else -np.inf
+
+
+def steeper_to_the_right(x):
+    return np.exp(-((x / 2) ** np.where(x < 0, 2, 4)))
+
+
 TERMS = [lambda x: helper(x), lambda x: helper(x - 6)]
 PRECISION = np.linalg.inv([[1, 0.8], [0.8, 1]])
 SUM = [(lambda p: p.sum(axis=1), norm(0, sqrt(3.6)).cdf)]
@@ -172,6 +191,24 @@ STYLES = {
             3.5,
         ),
         0.8,
+    ),
+    "property": logged(Posterior(), None, stats.truncnorm(-np.inf, 0.5).cdf),
+    "isfinite": logged(checks_its_prior, None, lambda x: (1 - 1 / x) / 0.9, mass=0.9),
+    "nan_to_num": Case(
+        lambda x: np.nan_to_num(np.sqrt(1 - x * x)), (-2, 2), stats.semicircular.cdf
+    ),
+    "nan_to_num_at_a_lone_point": Case(
+        lambda p: -np.nan_to_num(p * np.log(p)), UNIT, lambda x: x * x * (1 - 2 * np.log(x))
+    ),
+    "fmax": Case(lambda x: np.fmax(np.sqrt(x), 0), (-1, 1), lambda x: x**1.5, mass=2 / 3),
+    "varying_power": Case(steeper_to_the_right, (-3, 5), tabulated(steeper_to_the_right, -3, 5)),
+    "sum_of_tests": Case(
+        lambda x: np.sum([x < 1.5, x > 1]), (0, 2), lambda x: (x + np.clip(x - 1, 0, 0.5)) / 2.5
+    ),
+    "logsumexp": logged(
+        lambda x: special.logsumexp([-(x**2) / 2, -((x - 6) ** 2) / 2]),
+        None,
+        mixture_cdf((1, norm()), (1, norm(6))),
     ),
     "unpacking": Case(unpacks, None, SPHERICAL, 0.9),
     "quadratic_form": logged(lambda v: -0.5 * v @ PRECISION @ v, None, SUM, 0.9),

@@ -8,6 +8,7 @@ about and apply ufuncs to them.
 import sys
 from collections.abc import Callable
 from functools import partial, reduce
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -31,12 +32,13 @@ from .traced_arrays import (
 from .tracing import Traced, UnknownPathError
 
 _MOVING = """append array_split atleast_1d atleast_2d atleast_3d block broadcast_arrays broadcast_to
-column_stack concatenate delete diagonal dstack expand_dims flip fliplr flipud hsplit hstack
+column_stack concatenate delete diagonal dstack expand_dims flip fliplr flipud hsplit hstack insert
 matrix_transpose meshgrid moveaxis ndim ravel repeat reshape roll rollaxis rot90 shape size
 split squeeze stack swapaxes take take_along_axis tile transpose unstack vsplit vstack"""
 _BUILT_OF_UFUNCS = """all amax amin any apply_along_axis array_equal average cumprod cumsum
 cumulative_prod cumulative_sum diff ediff1d flatnonzero imag iscomplexobj isrealobj kron max min
 nonzero prod ptp real sum trace trapezoid trapz"""
+_PADDING = "diag diagflat pad tril triu vander"
 _ORDERING = "argmax argmin argsort searchsorted sort"
 _PRODUCTS = "dot inner outer vdot"
 
@@ -61,8 +63,9 @@ def _moved(function: Any, *args: Any, **options: Any) -> Any:
     return wrapped(function._implementation(*map(as_objects, args), **options))
 
 
-def _with_zeros(function: Any, a: Any, k: int = 0) -> Any:
-    return as_array(function(bare(a), k), array_kind(a))
+def _padded(function: Any, a: Any, *args: Any, **options: Any) -> Any:
+    """These add zeros or ones, which must be of the array's kind."""
+    return as_array(function(bare(a), *args, **options), array_kind(a))
 
 
 def _in_order(function: Any, *args: Any, **options: Any) -> Any:
@@ -133,8 +136,8 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
     return np.sum((x if p == 2 else abs(x)) ** p, **over) ** (1 / p)
 
 
-def _mean(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
-    total = np.sum(a, axis=axis, keepdims=keepdims)
+def _mean(a: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False) -> Any:
+    total = np.sum(a, axis=axis, dtype=dtype, keepdims=keepdims)
     return total / (np.size(a) // np.size(total))
 
 
@@ -187,8 +190,15 @@ def _full_like(a: Any, fill_value: Any, dtype: Any = None) -> Any:
     return np.broadcast_to(bare(as_array(fill_value, kind)), np.shape(a)).copy().view(TracedArray)
 
 
-def _einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Any:
-    return product(partial(np.einsum, subscripts), *operands)
+def _einsum(*args: Any, optimize: Any = False) -> Any:
+    if isinstance(args[0], str):
+        return product(partial(np.einsum, args[0]), *args[1:])
+    labels = [np.asarray(axes).tolist() for axes in args[1::2]]
+    output = args[2 * len(labels) :]
+    return product(
+        lambda *arrays: np.einsum(*chain(*zip(arrays, labels, strict=True)), *output),
+        *args[: 2 * len(labels) : 2],
+    )
 
 
 def _tensordot(a: Any, b: Any, axes: Any = 2) -> Any:
@@ -250,6 +260,10 @@ _WRITTEN_ANEW: dict[Any, Callable[..., Any]] = {
     np.einsum: _einsum,
     np.tensordot: _tensordot,
     np.cross: _cross,
+    np.convolve: lambda a, v, mode="full": product(np.convolve, a, v, mode=mode),
+    np.correlate: lambda a, v, mode="valid": product(np.correlate, a, v, mode=mode),
+    np.isin: lambda x, choices: np.equal.outer(x, np.ravel(choices)).any(axis=-1),
+    np.linalg.matrix_power: lambda a, n: product(np.linalg.matrix_power, a, n=n),
     np.linalg.multi_dot: lambda arrays: reduce(np.dot, arrays),
     np.linalg.norm: _norm,
     np.linalg.vector_norm: lambda x, *, ord=None, **options: _norm(x, ord, **options),
@@ -257,7 +271,7 @@ _WRITTEN_ANEW: dict[Any, Callable[..., Any]] = {
 }
 
 FUNCTIONS.update({f: partial(_moved, f) for f in _named(_MOVING)})
-FUNCTIONS.update({f: partial(_with_zeros, f) for f in _named("diag diagflat tril triu")})
+FUNCTIONS.update({f: partial(_padded, f) for f in _named(_PADDING)})
 FUNCTIONS.update({f: partial(_by_numpy, f) for f in _named(_BUILT_OF_UFUNCS)})
 FUNCTIONS.update({f: partial(_in_order, f) for f in _named(_ORDERING)})
 FUNCTIONS.update({f: partial(product, f) for f in _named(_PRODUCTS)})

@@ -31,7 +31,8 @@ MOST_FOLDS = 16
 WORK_OF_A_PASS = 1_000_000  # operations on numbers
 MOST_BRACKETS = 1024
 CROSSINGS = 4  # of one margin on one line
-STARTS = 4  # of lines, in a round
+MOST_STARTS, MOST_LINES = 4, 64  # starts of each sort in a round, and their lines in all rounds
+MOST_POINTS = 4096  # in a pass
 MOST_WAYS, FEWEST_WAYS = 64, 4  # that a bracket is cut in a pass
 NEAR, AWAY = 1e-4, 0.37  # how far into a cell its points are, as shares of its scale
 # In doubles. A point is kept well clear of an edge, where rounding could take either side.
@@ -67,7 +68,8 @@ def points_by_edges(root: Node, domain: Array, starts: Array) -> Array:
 
 def _margins(root: Node) -> list[tuple[Node, bool]]:
     """Each margin, and whether it is a test's. Like ones take turns, in case of a cut."""
-    nodes, depths = in_order(root), {}
+    nodes = in_order(root)
+    depths: dict[Node, int] = {}
     # Under a test, a fold such as `(x - c)**2` marks the middle of a branch.
     tested = in_order(*filter(_is_test, nodes))
     folds = set([node for node in tested if node.op in ("absolute", "power")][:MOST_FOLDS])
@@ -130,12 +132,12 @@ def _ranks(x: Array) -> Any:
 
 
 def _doubles(ranks: Any) -> Array:
-    return np.where(ranks < 0, _LEAST_INT - ranks, ranks).view(float)
+    return np.asarray(np.where(ranks < 0, _LEAST_INT - ranks, ranks)).view(np.float64)
 
 
 def _grid(low: float, high: float) -> Array:
     """Places on an axis at every scale, from zero and from each end."""
-    even = np.linspace(low, high, 98) if math.isfinite(high - low) else []
+    even = np.linspace(low, high, 98) if math.isfinite(high - low) else np.empty(0)
     places = np.concatenate([even, [0], _SCALES, -_SCALES, low + _SCALES, high - _SCALES])
     return np.unique(places[(low < places) & (places < high)])
 
@@ -143,7 +145,10 @@ def _grid(low: float, high: float) -> Array:
 class _Search:
     def __init__(self, program: Program, is_test: Any, domain: Array) -> None:
         self._program, self._is_test, self._domain = program, is_test, domain
-        self._affordable = max(64, WORK_OF_A_PASS // (program.cost + len(is_test)))  # points
+        self._affordable = int(
+            np.clip(WORK_OF_A_PASS // (program.cost + len(is_test)), 64, MOST_POINTS)
+        )
+        self._starts = int(np.clip(MOST_LINES // len(domain) ** 2, 1, MOST_STARTS))
         self._grids = [_grid(low, high) for low, high in domain.tolist()]
         self._branches: dict[bytes, Array] = {}
         self._sides: dict[tuple[int, int], Array] = {}
@@ -151,7 +156,7 @@ class _Search:
 
     def points(self, starts: Array) -> Array:
         ndim = len(self._domain)
-        starts = starts[: 1 if ndim == 1 else STARTS]
+        starts = starts[: 1 if ndim == 1 else self._starts]
         sizes = np.zeros(len(starts))
         for _ in range(ndim + 1):
             if len(starts) and all(map(len, self._grids)):
@@ -178,15 +183,17 @@ class _Search:
             for size, point in self._visit(origins[line], axes[line], *cuts):
                 leads.append((sizes[line // ndim] + size, point))
         self._least[brackets.margin[crossed]] = 0
-        leads = sorted(leads, key=lambda lead: lead[0])[:STARTS] if ndim > 1 else []
+        leads = sorted(leads, key=lambda lead: lead[0])[: self._starts] if ndim > 1 else []
         ends = _placed(*on_lines, _doubles(first)[:, None])
         if ndim > 1:
-            leads += [(0.0, x) for x in self._nearer(brackets.margin, least, ends)[:STARTS]]
+            leads += [(0.0, x) for x in self._nearer(brackets.margin, least, ends)[: self._starts]]
         if (self._least[self._is_test] > 0).any():  # then look on the folds themselves
             moved = np.abs(_ranks(ends) - _ranks(on_lines[0])).max(axis=1) > CLEARANCE
             on_fold = np.flatnonzero(crossed & moved & ~self._is_test[brackets.margin])
             counts = sizes[brackets.line[on_fold] // ndim] - 1
-            leads += [(counts[i], ends[on_fold[i]]) for i in counts.argsort(kind="stable")[:STARTS]]
+            leads += [
+                (counts[i], ends[on_fold[i]]) for i in counts.argsort(kind="stable")[: self._starts]
+            ]
         return np.array([point for _, point in leads]), np.array([size for size, _ in leads])
 
     def _nearer(self, margins: Any, least: Array, points: Array) -> list[Array]:

@@ -75,10 +75,12 @@ def _asks_identity(code: types.CodeType) -> bool:
     """Whether it has an `is` that may be about a number, unlike `is None` and `is Kind.A`."""
 
     def is_harmless(operand: dis.Instruction) -> bool:
-        if operand.opname in ("LOAD_GLOBAL", "LOAD_ATTR"):
+        if operand.opname in ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_ATTR"):
             return operand.argval not in ("True_", "False_")
         return operand.opname == "LOAD_CONST" and operand.argval is None
 
+    if code.co_name == "__eq__":  # as a dataclass's, which begins with `self is other`
+        return False
     return any(b.opname == "IS_OP" and not is_harmless(a) for a, b in _pairs(code, "IS_OP"))
 
 
@@ -296,7 +298,7 @@ class Rebinder:
 
     def _instance(self, value: Any) -> Any:
         kind = type(value)
-        base = next(b for b in kind.__mro__ if _is_compiled(b))
+        base: Any = next(b for b in kind.__mro__ if _is_compiled(b))
         if base not in (*_MAPPINGS, *_COLLECTIONS, *_VALUES, *_RECORDS) or _is_shared(value, base):
             return self._shared(value)
         twin_kind = self._twin(kind) if _is_users_class(kind) else kind

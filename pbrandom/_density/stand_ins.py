@@ -7,6 +7,7 @@ import builtins
 import contextlib
 import logging
 import math
+import sys
 import types
 import warnings
 from collections.abc import Callable, Iterator
@@ -39,12 +40,14 @@ def _number(value: Any) -> Any:
 def _math(name: str, *args: Any) -> Any:
     trace, numbers = trace_of(args), map(_number, args)
     kind = trace.kind(name, (float,) * len(args), by_operator=True)
-    return trace.apply(name, int if name in ("floor", "ceil", "trunc") else kind, *numbers)
+    kind = int if name in ("floor", "ceil", "trunc") else kind
+    return trace.handed_out(trace.apply(name, kind, *numbers))
 
 
 def _log(x: Any, base: Any = None) -> Any:
-    top, bottom = (_math("log", a) if has_traced(a) else a and math.log(a) for a in (x, base))
-    return top if base is None else top / bottom
+    if base is not None:
+        return _log(x) / _log(base)
+    return _math("log", x) if has_traced(x) else math.log(x)
 
 
 def _length(*sides: Any) -> Any:
@@ -54,24 +57,28 @@ def _length(*sides: Any) -> Any:
 def _isclose(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> Any:
     gap = abs(a - b)
     near = (gap <= rel_tol * abs(a)) | (gap <= rel_tol * abs(b)) | (gap <= abs_tol)
-    return (near & _math("isfinite", gap) | (a == b)).converted(bool)
+    close = near & _math("isfinite", gap) | (a == b)
+    return close.converted(bool) if has_traced(close) else bool(close)
 
 
 def _extreme(original: Callable[..., Any], *args: Any, **options: Any) -> Any:
     """`min` or `max`, with no branch where it can be helped."""
     trace, name = trace_of(args), original.__name__
     items = list(args[0]) if len(args) == 1 else args
-    if options or trace.eager or not all(map(np.isscalar, items)):
-        if options or trace.eager or any(np.ndim(item) for item in items):
-            return original(*args, **options)
-        items = [np.asarray(item)[()] if isinstance(item, np.ndarray) else item for item in items]
+    numbers = [item[()] if isinstance(item, np.ndarray) else item for item in items]
+    if options or trace.eager or not all(map(np.isscalar, numbers)):
+        return original(*args, **options)
 
     def pair(a: Any, b: Any) -> Any:
         if not has_traced(a, b):
             return original(a, b)
         return trace.apply(name, trace.kind(name, (kind_of(a), kind_of(b)), by_operator=True), a, b)
 
-    return reduce(pair, items)
+    return reduce(pair, numbers)
+
+
+def _logsumexp(a: Any, axis: Any = None, *, keepdims: Any = False) -> Any:
+    return np.logaddexp.reduce(as_array(a, np.float64), axis=axis, keepdims=keepdims)
 
 
 def _array(value: Any, dtype: Any = None, *, copy: Any = None, ndmin: int = 0, **_: Any) -> Any:
@@ -148,11 +155,12 @@ _TRACED_FORMS: dict[Any, Callable[..., Any]] = {
     getattr(math, name): partial(_math, _MATH_NAMES.get(name, name))
     for name in dir(math)
     if _MATH_NAMES.get(name, name) in (OPERATIONS.keys() | IDIOMS.keys()) - {"remainder"}
-} | {
+}
+_TRACED_FORMS |= {
     math.log: _log,
     math.hypot: _length,
     math.dist: lambda p, q: _length(*(a - b for a, b in zip(p, q, strict=True))),
-    math.fsum: lambda terms: sum(terms, 0.0).converted(float),  # type: ignore[attr-defined]
+    math.fsum: lambda terms: _math("positive", sum(terms, 0.0)),
     math.isclose: _isclose,
     min: partial(_extreme, min),
     max: partial(_extreme, max),
@@ -186,6 +194,8 @@ class StandIns:
             id(globals): lambda: trace.refuse("it calls globals"),
             id(id): self._id,
         }
+        if special := sys.modules.get("scipy.special"):  # slow to import, and else not in use
+            self._table[id(special.logsumexp)] = _rerouted(special.logsumexp, _logsumexp)
         self.builtins = {
             name: self._table.get(id(value), value) for name, value in vars(builtins).items()
         }

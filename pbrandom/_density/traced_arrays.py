@@ -32,11 +32,15 @@ class TracedArray(np.ndarray):
         return call_function(function, args, kwargs)
 
     @property
-    def dtype(self) -> Any:  # type: ignore[override]
+    def dtype(self) -> Any:
         return np.dtype(array_kind(self))
 
-    @property
-    def imag(self) -> Any:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def real(self) -> Any:
+        return self
+
+    @property  # type: ignore[misc]
+    def imag(self) -> Any:
         return np.zeros(self.shape, self.dtype)
 
     def __setitem__(self, index: Any, value: Any) -> None:

@@ -88,6 +88,9 @@ class Trace:
         except NoProofError as error:
             self.refuse(str(error))
 
+    def handed_out(self, result: Traced) -> Any:
+        return result.kind(bool(result)) if self.eager and result.kind in BOOLEANS else result
+
     def text(self, value: Traced) -> str:
         """A placeholder. The trace ends unless it is only shown, or put in an exception."""
         text = f"<traced {value.node.index}>"
@@ -193,8 +196,7 @@ def _operator(name: str, *, swapped: bool = False) -> Any:
             caller = sys._getframe(1)
             if not _is_users(caller, caller.f_lasti, "BINARY_OP"):
                 self.trace.refuse("it has a library add up comparisons")
-        result = self.trace.apply(name, kind, *operands)
-        return kind(bool(result)) if self.trace.eager and kind in BOOLEANS else result
+        return self.trace.handed_out(self.trace.apply(name, kind, *operands))
 
     return method
 

@@ -35,7 +35,7 @@ NUDGE = 128 * 2.0**-52  # a difference that is gone this near, relatively, is at
 # These trade thoroughness for speed.
 WORK = 4_000_000  # calls of the function, times the operations in its graph
 FEWEST_CALLS, MOST_CALLS = 32, 2048
-ORDINARY_POINTS, OUTLYING_POINTS = 48, 16
+ORDINARY_POINTS, OUTLYING_POINTS = 24, 16
 
 
 def traced(function: Function) -> Graph:
@@ -118,12 +118,11 @@ class _Judge:
     ) -> None:
         self._function, self._root, self._domain = function, root, domain
         self._program = Program(*rolled(root))
-        masses = self._log_masses(given, theirs)
-        masses = np.sort(masses[np.isfinite(masses)])
-        self._negligible = masses[len(masses) // 2] - NEGLIGIBLE if len(masses) else -np.inf
+        self._given = given, theirs
 
     def differences(self, points: Array, theirs: Array) -> Array:
-        points = self._unexplained(points, theirs)
+        if not len(points := self._unexplained(points, theirs)):
+            return points
         # The graph holds almost everywhere: at a lone 0/0, say, it may not.
         step = NUDGE * np.maximum(np.abs(points), SMALLEST)
         nudged = np.where(points + step < self._domain[:, 1], points + step, points - step)
@@ -144,7 +143,10 @@ class _Judge:
         return points[suspect]  # type: ignore[no-any-return]
 
     def _is_negligible(self, points: Array, theirs: Array, ours: Array) -> Any:
-        small = [self._log_masses(points, v) <= self._negligible for v in (theirs, ours)]
+        masses = self._log_masses(*self._given)
+        masses = np.sort(masses[np.isfinite(masses)])
+        limit = masses[len(masses) // 2] - NEGLIGIBLE if len(masses) else -np.inf
+        small = [self._log_masses(points, values) <= limit for values in (theirs, ours)]
         return (small[0] | np.isnan(theirs)) & small[1]
 
     def _is_rounding(self, points: Array, theirs: Array, ours: Array) -> Any:
