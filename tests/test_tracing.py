@@ -250,7 +250,7 @@ def accumulates(v):
         lambda v: v.var() + np.std(v, ddof=1) + np.ptp(v) + v.clip(0, 1).dot(v),
         lambda v: sum(np.linalg.norm(v, p) for p in (0, 1, 2, 3, inf, -inf)),
         lambda v: v @ np.linalg.solve(MATRIX, v) + np.linalg.multi_dot([v, MATRIX, v]),
-        lambda v: np.cross([*v, 1], [1, 2, 3]).sum() + np.tensordot(v, MATRIX, 1)[0],
+        lambda v: np.cross([*v, 1], [1, 2, 3]) @ DATA[:3] + np.tensordot(v, MATRIX, 1)[0],
         lambda v: np.concatenate([v, DATA, v > 0]).cumprod()[-1] + np.roll(v, 1)[0],
         lambda v: np.tile(v, 2)[2] + np.diag(v).sum() + np.triu(np.outer(v, v)).sum(),
         lambda v: np.block([v, v])[2] + np.ravel([np.where(v[0] > 0, v[1], 1), v[0]]).sum(),

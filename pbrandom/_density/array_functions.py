@@ -206,7 +206,9 @@ def _tensordot(a: Any, b: Any, axes: Any = 2) -> Any:
 
 
 def _cross(a: Any, b: Any) -> Any:
-    return product(np.cross, a, b)
+    if np.shape(a)[-1] != 3 or np.shape(b)[-1] != 3:
+        trace_of(a, b).refuse("it takes a cross product outside three dimensions")
+    return np.roll(a * np.roll(b, -1, -1) - np.roll(a, -1, -1) * b, -1, -1)
 
 
 def _solve(a: Any, b: Any) -> Any:

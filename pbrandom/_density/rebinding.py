@@ -157,7 +157,7 @@ class Rebinder:
             self._trace.refuse("its objects nest too deeply")
 
     def _twin(self, value: Any) -> Any:
-        if type(value) in _ATOMS:
+        if type(value) in _ATOMS or (type(value) is tuple and _ATOMS.issuperset(map(type, value))):
             return value
         if id(value) not in self._twins:
             self._spend(WORK_OF_AN_OBJECT)
