@@ -89,7 +89,7 @@ def test_nor_the_laws_with_extreme_parameters():
 @pytest.mark.parametrize("name", ["proved", "curve"])
 def test_ctrl_c_at_any_moment_leaves_the_error_state(name):
     """The moments that matter are those within NumPy's own code for changing it."""
-    sampler, before = MAKERS[name](), np.geterr()
+    sampler, before, n = MAKERS[name](), np.geterr(), 200 if name == "proved" else 2
 
     def interrupted(moment):
         def tracer(frame, event, _):
@@ -105,6 +105,8 @@ def test_ctrl_c_at_any_moment_leaves_the_error_state(name):
         try:
             with contextlib.suppress(KeyboardInterrupt):
                 sampler.rvs(3000, 1)
+                rng = pbrandom.default_rng(1)
+                sampler.density(1.0), sampler.blocks[0], [sampler.rvs(None, rng) for _ in range(n)]
         finally:
             sys.settrace(previous)
         return moment < 0

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _errors
 from .._native import Array
+from .._quiet import quiet
 from .cancellation import without_cancellation
 from .centring import SNAP, centred
 from .domain import as_rows
@@ -66,6 +67,7 @@ class Formula:
         log = with_gamma_ratios(log, self.low, self.high)
         return Program(*rolled(with_squares_completed(log), sign))
 
+    @quiet
     def __call__(self, *coordinates: Any) -> Any:
         """The formula as it was written."""
         points, shape = as_rows(coordinates, len(self.low))
