@@ -39,7 +39,7 @@ _DEFAULT_ABOVE = (250_000, 0.1)
 _WORK = 6e7  # operations on boxes that are thought ample: about a second's worth
 _NEAR_REACH, _NEAR_FLOOR = 1e30, 1e-60
 _SHELL_CUTS = 30_000  # in all the shells together
-_SEARCH_CUTS = 2000  # past the near attempt's frontiers
+_SEARCH_CUTS = 1000  # past the near attempt's frontiers
 
 
 @lru_cache(4)
@@ -153,7 +153,7 @@ class _Attempt:
         last = [frontier for frontier in self._frontiers if self._is_far or frontier.is_noise]
         masses = [mass_past_blocks(boxes, frontier, atlas) for frontier in last]
         if others := [frontier for frontier in self._frontiers if frontier not in last]:
-            enough, cuts = self._mass + NEGLIGIBLE, min(_SEARCH_CUTS, _ample(widest) // 32)
+            enough, cuts = self._mass + NEGLIGIBLE, min(_SEARCH_CUTS, _ample(widest) // 128)
             masses += [
                 mass_within_doubles(boxes, enough, others, atlas, widest, self._cutter, cuts)
             ]
