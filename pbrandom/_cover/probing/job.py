@@ -1,10 +1,13 @@
-"""What probing has to work with."""
+"""What probing has to work with, and the errors that a line and space share."""
 
 from dataclasses import dataclass
 
+from numpy.typing import ArrayLike
+
 from ..._density.function import Function
-from ..._errors import DensityError, at
+from ..._errors import DensityError, NoProofError, at, cannot_tell
 from ..._native import Array
+from .effort import Effort
 
 
 @dataclass(frozen=True)
@@ -14,7 +17,7 @@ class Job:
     hints: Array  # the user's `points`
     landmarks: Array  # where the object says that its mass is
     is_family: bool  # one of SciPy's named laws
-    evaluations: int  # to spend in 1-D
+    effort: Effort
     max_blocks: int | None
 
     def found_nothing(self) -> DensityError:
@@ -23,3 +26,17 @@ class Job:
             "If its mass is in a small place, name it in points= or narrow the domain; if it "
             "underflows, pass its logarithm with log=True"
         )
+
+
+def overflows(point: ArrayLike) -> DensityError:
+    return cannot_tell(
+        f"it is infinite, or overflows, at {at(point)}. Check for a missing minus sign, or pass "
+        "its logarithm with log=True"
+    )
+
+
+def contradicted(point: ArrayLike) -> NoProofError:
+    return NoProofError(
+        f"new points keep contradicting the probed bounds, as near {at(point)}. It may be too "
+        "rough, or not integrable. Narrow the domain, or write it so that it can be traced"
+    )

@@ -1,16 +1,25 @@
-"""Probing in 1-D."""
+"""Probing in 1-D: survey, set rims, bound the boxes between them, and try those on a pilot."""
 
 import numpy as np
 
-from ..._errors import at, not_integrable
 from ..._native import Array
-from ..boxes import NARROWEST, Boxes, Tree
-from ..poles import split_off_poles
+from ..boxes import NARROWEST, Boxes, Tree, log_sum
 from ..refinement import Budget, Cutter, refine, subdivide
-from ..tails import beyond_reach, check_tails
-from .job import Job
+from .job import Job, contradicted
 from .line_bounder import LineBounder
+from .line_rims import pole_rims, rests_on_a_line, tail_rims
 from .line_survey import Survey
+from .pilot import pilot
+from .rims import Rim, estimated_boxes
+
+# These tune speed.
+TOLERANCE = 0.004  # the undecided share of the trials
+PIECES = 64  # boxes past a rim
+FINER = 4  # times the points, for a second sweep
+
+# These protect the law.
+MOST_PILOTS = 12
+SHARP = 1.0  # in logs: a peak that stands so far above the next point of a sweep was nearly missed
 
 
 def on_a_line(job: Job) -> tuple[Boxes, Boxes, Tree]:
@@ -18,62 +27,102 @@ def on_a_line(job: Job) -> tuple[Boxes, Boxes, Tree]:
     survey = _surveyed(job)
     if survey.logs.max() == -np.inf:
         raise job.found_nothing()
-    bulk = survey.quantiles([0.01, 0.99])
-    ends = _live_part(survey, bulk[1] - bulk[0])
-    open_sides = survey.infinite & (ends == [survey.low, survey.high])
-    _check_fades(survey, ends[survey.infinite & ~open_sides])
-
-    tree, root = Tree(), Boxes.new(ends[:1, None], ends[1:, None], upper=0.0)
-    cutter = Cutter(np.array([max(*np.abs(bulk), NARROWEST)]), NARROWEST, np.zeros(1))
-    boxes = subdivide(root, np.zeros(1, np.intp), np.array([5]), cutter, tree)
-    bounder = LineBounder(survey)
-    bounder.bound(boxes)
-    spare = max(job.evaluations - len(survey.x), job.evaluations // 4)  # a box takes two
-    limit = min(max(job.max_blocks or 0, spare // 2, 256), 30_000)
-    boxes = refine(boxes, bounder, cutter, tree, Budget(limit, 0.004))
-
-    logs = job.function.logs
-    bounded, poles = split_off_poles(boxes, lambda x: logs(survey.inside(x)), NARROWEST)
-    tails = beyond_reach(bounded, np.where(open_sides, job.domain, ends), root, logs)
-    check_tails(tails, bounded.log_sure_mass)
-    return bounded, Boxes.join(poles, tails), tree
+    while True:
+        known = survey.changes
+        ends, tails = tail_rims(survey)
+        rims = pole_rims(survey, ends) + tails
+        rests = rests_on_a_line(survey, rims)
+        for rest in rests:  # before the boxes are paid for
+            if rest.diverges:
+                rest.check(-np.inf)
+        boxes, tree = _bounded(job, survey, ends, rims)
+        if survey.changes == known:
+            break
+    pieces = PIECES if job.max_blocks is None else min(job.max_blocks // (8 * len(rims) + 1), PIECES)
+    mass = log_sum(boxes.log_volumes)
+    return boxes, estimated_boxes(rests, boxes, mass, max(pieces, 1)), tree
 
 
 def _surveyed(job: Job) -> Survey:
-    survey, n, hints = Survey(job.function, job.domain), job.evaluations, job.hints
+    survey, n, hints = Survey(job.function, job.domain), job.effort.survey, job.hints
     landmarks = job.landmarks[:, 0]
     if job.is_family:
         start = landmarks if len(landmarks) > 2 else np.r_[landmarks, job.function.examples[0]]
-        survey.walk_out(np.unique(survey.inside(start)), min(n // 4, 4000))
+        survey.walk_out(np.unique(survey.inside(start)), n)
     else:
-        survey.sweep(int(n * 0.63))
+        survey.sweep(n)
+        # Where one peak was nearly missed, or no mass was met, there may be more to find.
+        is_lacking = not (survey.logs > -np.inf).any() or survey.sharpest_peak() > SHARP
+        if is_lacking and FINER * n < job.effort.ceiling / 2:
+            survey.sweep(FINER * n)
         survey.add(landmarks)
     if len(hints):
-        for step in range(min(30, n // (20 * len(hints))) + 1):
+        for step in range(min(30, n // (12 * len(hints))) + 1):
             survey.add(np.ravel(hints + np.maximum(np.abs(hints), 1e-3) * 0.3**step * [-1, 0, 1]))
-    survey.climb(n // 12)
+    survey.climb(_climb(job))
     first, middle, last = survey.quantiles([0.01, 0.5, 0.99])
     if survey.infinite.any() or last - first < (survey.high - survey.low) / 8:
         # The mass has its own scale and place, which the sweep may have seen only coarsely.
-        count = n // (60 if job.is_family else 12)
+        count = n // 8
         survey.evenly(max(2 * first - last, survey.low), min(2 * last - first, survey.high), count)
         survey.around([middle], (last - first) * np.geomspace(1, 1e4, count // 4))
-        survey.climb(n // 12)
+        survey.climb(_climb(job))
     survey.settle()
+    survey.climb(_climb(job) // 2, troughs=True)
+    _find_poles(job, survey)
     return survey
 
 
-def _live_part(survey: Survey, spread: float) -> Array:
-    """From the last zero on the left to the first on the right, with any poles."""
-    live, limits = np.flatnonzero(survey.logs > -np.inf), [survey.low, survey.high]
-    ends = np.r_[survey.low, survey.x, survey.high][[live[0], live[-1] + 2]]
-    hull = np.r_[ends, survey.poles.ravel()]
-    return np.where(np.abs(ends - limits) < 1e-9 * spread, limits, [hull.min(), hull.max()])
+def _climb(job: Job) -> int:
+    """The points for one climb: enough, however short the survey, to reach a pole or two."""
+    return max(job.effort.survey // 8, 400)
 
 
-def _check_fades(survey: Survey, ends: Array) -> None:
-    """Far out, an overflow within the function can cut off a tail that never ends."""
-    first, middle, last = survey.quantiles([0.001, 0.5, 0.999])
-    for end in ends[np.abs(ends) > 1e100]:
-        if (last if end > 0 else first) / end > 1e-10 and middle / end < 1e-20:
-            raise not_integrable(f"its mass is still growing at {at(end)}, where it overflows")
+def _find_poles(job: Job, survey: Survey) -> None:
+    """Climb for as long as that finds more."""
+    while survey.find_poles() and survey.spent < job.effort.ceiling:
+        survey.climb(_climb(job))
+
+
+def _bounded(job: Job, survey: Survey, ends: Array, rims: list[Rim]) -> tuple[Boxes, Tree]:
+    """Gives up early if it meets a new pole, which needs rims."""
+    effort, known = job.effort, survey.changes
+    bulk = survey.quantiles([0.01, 0.99])
+    cutter = Cutter(np.array([max(*np.abs(bulk), NARROWEST)]), NARROWEST, np.zeros(1))
+    tree = Tree()
+    stretches = _between_rims(ends, rims, tree)
+    depths = np.full(len(stretches), 5 if len(stretches) < 8 else 1)
+    boxes = subdivide(stretches, np.zeros(len(stretches), np.intp), depths, cutter, tree)
+    bounder = LineBounder(survey, stretches)
+    bounder.bound(boxes)
+    left = effort.ceiling - survey.spent - 2 * effort.pilot
+    limit = max(min(effort.bounds, left) // 2, 256 + 8 * len(rims))  # a box takes two points
+    budget = Budget(max(limit, min(job.max_blocks or 0, 30_000)), TOLERANCE)
+    for _ in range(MOST_PILOTS):
+        boxes = refine(boxes, bounder, cutter, tree, budget)
+        if boxes.log_volumes.max(initial=-np.inf) == -np.inf:
+            raise job.found_nothing()
+        size = int(np.clip(effort.ceiling - survey.spent, effort.pilot // 8, effort.pilot))
+        survey.add(pilot(boxes, size, survey.spent)[1][:, 0])
+        wrong = bounder.contradicted(boxes)
+        if len(wrong):
+            survey.climb(_climb(job) // 4)
+        _find_poles(job, survey)
+        if survey.changes > known or not len(wrong):
+            return boxes, tree
+        bounder.mend(boxes)
+    raise contradicted(boxes[wrong].at(0.5)[0])
+
+
+def _between_rims(ends: Array, rims: list[Rim], tree: Tree) -> Boxes:
+    """The stretches of the line that are to be bounded, in order."""
+    parts, rest = [], Boxes.new(ends[:1, None], ends[1:, None], upper=0.0)
+    is_open = True
+    for rim in sorted((rim for rim in rims if not rim.is_tail), key=lambda r: (r.edge, r.side)):
+        if not ends[0] < rim.edge < ends[1]:
+            continue
+        halves = tree.split(rest, np.zeros(1, np.intp), np.array([rim.edge]))
+        is_open, rest = rim.side > 0, halves[np.array([1])]
+        if not is_open:
+            parts.append(halves[np.array([0])])
+    return Boxes.join(*parts, rest) if is_open else Boxes.join(*parts)

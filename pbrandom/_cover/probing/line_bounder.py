@@ -7,17 +7,21 @@ import numpy as np
 from ..._density.domain import scatter
 from ..._density.special_bounds import RangeExtremes
 from ..._native import Array
-from ..boxes import Boxes
+from ..boxes import Boxes, Indices
 from .line_survey import Survey
 
+# These protect the law.
 LEAST_MARGIN = 1e-4
+CAUTION = 1.5  # the growth of the margin on rough boxes, after each pilot that fails
 
 
 class LineBounder:
     drops = True
 
-    def __init__(self, survey: Survey) -> None:
-        self._survey = survey
+    def __init__(self, survey: Survey, stretches: Boxes) -> None:
+        """No box looks outside its own stretch, since a pole may be there."""
+        self._survey, self._stretches = survey, stretches
+        self._caution = 1.0
 
     def bound(self, boxes: Boxes) -> None:
         survey, low, high = self._survey, boxes.low[:, 0], boxes.high[:, 0]
@@ -25,9 +29,18 @@ class LineBounder:
         inner = boxes.at(0.3 + 0.4 * scatter(len(boxes), 1, len(survey.x)))[:, 0]
         crowded = np.searchsorted(survey.x, high) - np.searchsorted(survey.x, low) > 3
         survey.add(np.r_[low, inner[~crowded], high])
-        first = np.searchsorted(survey.x, low, "right") - 1
-        last = np.searchsorted(survey.x, high)
+        self._set_bounds(boxes)
 
+    def _rows(self, boxes: Boxes) -> tuple[Indices, Indices]:
+        """The survey's first and last point for each box."""
+        x = self._survey.x
+        first = np.searchsorted(x, boxes.low[:, 0], "right") - 1
+        return np.maximum(first, 0), np.minimum(np.searchsorted(x, boxes.high[:, 0]), len(x) - 1)
+
+    def _set_bounds(self, boxes: Boxes) -> None:
+        survey, (first, last) = self._survey, self._rows(boxes)
+        owners = np.searchsorted(self._stretches.low[:, 0], boxes.low[:, 0], "right") - 1
+        fences = self._rows(self._stretches[owners])
         extremes, steps = RangeExtremes(survey.logs), np.sign(np.nan_to_num(np.diff(survey.logs)))
         moving = np.flatnonzero(steps)
         turns = moving[1:][steps[moving[1:]] != steps[moving[:-1]]]
@@ -35,7 +48,7 @@ class LineBounder:
 
         def window(extra: int) -> tuple[Any, ...]:
             """The least, the most and the number of turns, with `extra` more points a side."""
-            start, stop = (np.clip(i, 0, len(survey.x) - 1) for i in (first - extra, last + extra))
+            start, stop = (np.clip(i, *fences) for i in (first - extra, last + extra))
             ends = extremes(start, stop).ends
             return *ends.reshape(2, -1), np.searchsorted(plateaus, stop) - np.searchsorted(
                 turns, start, "right"
@@ -49,20 +62,25 @@ class LineBounder:
         least, most = (np.select(cases, [wide[i], close[i]], own[i]) for i in (0, 1))
         ratio = np.nan_to_num(np.exp(least - most))
         margin = np.select(cases, [1.5, 1.5], 0.2) * (1 - ratio) + LEAST_MARGIN
+        margin *= np.where(is_rough, self._caution, 1)
         boxes.upper, boxes.lower = (
             most + np.log1p(margin),
             most + np.log(np.maximum(ratio - margin, 0)),
         )
-        for start, end in survey.poles:
-            touching = (low <= end) & (high >= start)
-            boxes.lower[touching], boxes.upper[touching] = -np.inf, np.inf
+
+    def contradicted(self, boxes: Boxes) -> Indices:
+        """The rows of the boxes that hold a point outside their bounds."""
+        least, most = RangeExtremes(self._survey.logs)(*self._rows(boxes)).ends.reshape(2, -1)
+        floor = np.log(self._survey.function.noise)
+        return np.flatnonzero((most > np.logaddexp(boxes.upper, floor)) | (least < boxes.lower))
+
+    def mend(self, boxes: Boxes) -> None:
+        """Bound all afresh. A pilot meets only some of the faults, so all rough boxes widen."""
+        self._caution *= CAUTION
+        self._set_bounds(boxes)
 
     def revise(self, boxes: Boxes) -> None:
-        """On a line, new points fall only in new boxes."""
+        """On a line, refinement puts new points only in new boxes."""
 
     def rate_axes(self, boxes: Boxes, cuts: Array, widths: Array) -> Array:
-        poles = self._survey.poles
-        within = ((boxes.low >= poles[:, 0]) & (boxes.high <= poles[:, 1])).any(
-            axis=1, keepdims=True
-        )
-        return np.where(within, -np.inf, 0.0)
+        return np.zeros(cuts.shape)

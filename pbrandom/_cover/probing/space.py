@@ -1,123 +1,189 @@
-"""Probing in several dimensions."""
+"""Probing in several dimensions.
+
+A survey finds the mass, its poles and how far it reaches. Boxes are then laid between the rims, and
+audited as they are refined. Whatever shows the layout to be wrong, such as mass that crosses the
+root's faces or a new pole, changes it, and the boxes are laid again.
+"""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..._density.domain import scatter
-from ..._errors import NoProofError, at, not_integrable
+from ..._errors import NoProofError, at
 from ..._native import Array
 from ..boxes import NARROWEST, Boxes, Tree, log_sum
-from ..poles import split_off_poles
 from ..refinement import Budget, Cutter, refine
-from ..tails import check_rays
-from .job import Job
+from .job import Job, contradicted
+from .layout import Layout
+from .pilot import pilot
+from .rims import NOTICEABLE, estimated_boxes
 from .space_bounder import SpaceBounder, stencil
+from .space_rims import rests_in_space
 from .space_survey import Cloud
+
+# These tune speed.
+TOLERANCE = 0.02  # the undecided share of the trials
+WANTED_IN_BATCHES, WANTED = 0.1, 0.5  # below this adoption rate, more boxes are worth their cost
+HOPELESS = 1e-6  # and below this they cannot save the cover
+MOST_BOXES = 250_000
+PIECES = 8  # layers of boxes past a rim
+
+# These protect the law.
+MOST_LAYOUTS = 10
+MOST_PILOTS = 10
+CLEAN_AUDIT, FAILED_AUDIT = -25.0, -9.0  # logs of the share of the mass that an audit put in doubt
+FRINGES = 0.02, 0.005, 0.001, 0.0002  # shares of the volume; each doubles the bounds within it
+SUSPECT = 1e-5  # a box this narrow, for its distance from any anchor, may be closing in on a pole
 
 
 def in_space(job: Job) -> tuple[Boxes, Boxes, Tree]:
     """The bounded boxes, those of estimated mass, and their tree."""
-    function, domain, evaluations = job.function, job.domain, job.evaluations
-    if evaluations > 20_000:  # the function is quick, and space needs more than a line
-        evaluations *= (5 if function.batch_form else 2) * min(len(domain) - 1, 2)
-    check_rays(domain, function.examples[0], function.logs, 1e100)
-    cloud = Cloud(function, domain)
-    cloud.explore(np.vstack([job.hints, job.landmarks]), min(evaluations // 4, 80_000))
+    cloud = Cloud(job.function, job.domain)
+    cloud.explore(np.vstack([job.hints, job.landmarks]), job.effort.survey)
     if cloud.logs.max() == -np.inf:
         raise job.found_nothing()
-
-    affordable = evaluations // (3 * (len(stencil(len(domain))) + 2))
-    limit = max(affordable, min(job.max_blocks or 0, 250_000), 256)
-    boxes, tree = _in_a_root_that_holds_the_mass(cloud, limit, evaluations // 40)
-    if boxes.log_sure_mass > log_sum(boxes.log_volumes) - 9:
-        _check_summit(cloud, boxes)
-    _widen_fringes(boxes)
-    # A box that has shrunk to the last doubles of a face, and still has mass, lies on a pole.
-    finest = np.maximum(np.spacing(np.maximum(-boxes.low, boxes.high)), NARROWEST)
-    on_face = (boxes.low == domain[:, 0]) | (boxes.high == domain[:, 1])
-    on_pole = (on_face & (boxes.high - boxes.low <= 2 * finest)).any(axis=1)
-    boxes.lower[on_pole], boxes.upper[on_pole] = -np.inf, np.inf
-    live = boxes[boxes.upper > -np.inf]
-    return *split_off_poles(live, lambda x: cloud.evaluate(x)[1], NARROWEST), tree
-
-
-def _in_a_root_that_holds_the_mass(cloud: Cloud, limit: int, audits: int) -> tuple[Boxes, Tree]:
-    """Start a little outside what the survey saw, and move out any face that mass crosses."""
-    hull, infinite = cloud.hull(30), np.isinf(cloud.domain)
-    width = np.maximum(np.diff(hull), 1e-9 * np.abs(hull).max(axis=1, keepdims=True) + NARROWEST)
-    core = 4 * np.diff(cloud.hull(3)) + 1e-15 * width
-    unit = np.where(infinite.any(axis=1, keepdims=True), core, np.diff(cloud.domain))[:, 0]
-    cutter = Cutter(unit, NARROWEST, np.clip(0, hull[:, 0], hull[:, 1]))
-    inner, reach = hull, np.full(hull.shape, 0.25)
-    while True:
-        tree, ends = Tree(), np.where(infinite, hull + width * reach * [-1, 1], cloud.domain)
-        bounder = SpaceBounder(cloud, tree, ends)
-        boxes = _refine_and_audit(bounder, cutter, tree, ends, limit, audits)
-        heavy = _mass_outside(cloud, boxes, inner) & infinite
-        leaks = bounder.leaks(boxes) | heavy
-        if not leaks.any():
-            return boxes, tree
-        if reach[leaks].max() > 1e20 or (reach[heavy] > 10).any():
-            corner = np.select([leaks[:, 1], leaks[:, 0]], [ends[:, 1], ends[:, 0]], hull.mean(1))
-            raise not_integrable(f"it still has mass at {at(corner)}, as far as probing reaches")
-        inner = np.where(leaks, ends, inner)
-        reach[leaks] = np.select([reach[leaks] < r for r in (1, 10, 100)], [2, 16, 1e4], 1e30)
-
-
-def _refine_and_audit(
-    bounder: SpaceBounder, cutter: Cutter, tree: Tree, ends: Array, limit: int, n: int
-) -> Boxes:
-    boxes = Boxes.new(*ends.T[:, None])
-    bounder.bound(boxes)
-    clean = 0
-    # Audits begin early, so that what they find still gets its share of the boxes.
-    for share in np.r_[0.1, 0.3, 0.6, 0.8, np.linspace(0.9, 1.2, 16)]:
-        boxes = refine(boxes, bounder, cutter, tree, Budget(int(share * limit), 0.02))
-        at_stake = bounder.audit(boxes, n)
-        if share > 0.2 and bounder.leaks(boxes).any():
-            return boxes  # the root is too small, and the work will be done again
-        clean = clean + 1 if at_stake < -25 and share > 0.85 else 0
-        if clean == 2:
-            return boxes
-    if at_stake > -9:
-        worst = boxes.at(0.5)[boxes.log_volumes.argmax()]
-        raise NoProofError(
-            f"new points keep contradicting the probed bounds, as near {at(worst)}. It may be too "
-            "rough, or not integrable. Narrow the domain, or write it so that it can be traced"
-        )
-    return boxes
-
-
-def _check_summit(cloud: Cloud, boxes: Boxes) -> None:
-    """Refuse a point pole around which each decade of distance holds as much as the next."""
-    summit = boxes[np.array([boxes.upper.argmax()])]
-    radii = 30 * 10.0 ** np.arange(4)[:, None, None]
-    points = summit.at(0.5 + radii * (scatter(256, boxes.ndim) - 0.5))
-    logs = cloud.evaluate(points.reshape(-1, boxes.ndim))[1].reshape(len(radii), -1)
-    growth = np.diff(np.median(logs, axis=1)) / np.log(10) + boxes.ndim
-    if np.ptp(growth) < 0.05 and growth.max() < 0.03:
-        raise not_integrable(f"it grows too fast toward {at(summit.at(0.5))}")
-
-
-def _mass_outside(cloud: Cloud, boxes: Boxes, inner: Array) -> NDArray[np.bool_]:
-    """For each axis and side, whether much mass lies past where it was thought to end.
-
-    A ridge that never falls can be followed only so far, and would seem to stop by itself.
-    """
-    heaviest = boxes[np.argsort(-boxes.log_volumes)[:8192]]
-    middles, logs = cloud.evaluate(heaviest.at(0.5))
-    masses = np.exp(logs + heaviest.log_size - log_sum(logs + heaviest.log_size))
-    return (
-        np.column_stack([masses @ (middles < inner[:, 0]), masses @ (middles > inner[:, 1])]) > 1e-3
+    layout = Layout(cloud, job.effort.survey)
+    for _ in range(MOST_LAYOUTS):
+        attempt = _Attempt(job, cloud, layout)
+        if (estimated := attempt.run()) is not None:
+            boxes = attempt.boxes
+            return boxes[boxes.upper > -np.inf], estimated, attempt.tree
+    raise NoProofError(
+        f"each look finds more poles or more mass, as near {at(attempt.heaviest)}. Narrow the "
+        "domain, or write it so that it can be traced"
     )
 
 
-def _widen_fringes(boxes: Boxes) -> None:
+class _Attempt:
+    """The boxes for one layout. A step that changes the layout returns False."""
+
+    def __init__(self, job: Job, cloud: Cloud, layout: Layout) -> None:
+        self._job, self._cloud, self._layout = job, cloud, layout
+        self._chart, self._rims, self.tree, self.boxes = layout.cells()
+        self._cutter = Cutter(layout.unit, NARROWEST, layout.centre)
+        self._bounder = SpaceBounder(cloud, self._chart, self.tree, layout.ends)
+        self._bounder.bound(self.boxes)
+        self._each = 3 * (len(stencil(len(job.domain))) + 2)  # evaluations for a box, all told
+        least = max(256, 4 * len(self.boxes), min(job.max_blocks or 0, MOST_BOXES))
+        self._limit = max(job.effort.bounds // self._each, least)
+
+    @property
+    def heaviest(self) -> Array:
+        return self.boxes.at(0.5)[self.boxes.log_volumes.argmax()]  # type: ignore[no-any-return]
+
+    def run(self) -> Boxes | None:
+        """The boxes of estimated mass, or None if the layout has changed."""
+        if not (self._rough_out() and self._grow() and self._audit() and self._holds_the_mass()):
+            return None
+        estimated = self._estimate()
+        return estimated if estimated is not None and self._try_out() else None
+
+    def _refine(self, share: float) -> float:
+        """Returns the log of the share of the mass that an audit then puts in doubt."""
+        budget = Budget(int(share * self._limit), TOLERANCE)
+        self.boxes = refine(self.boxes, self._bounder, self._cutter, self.tree, budget)
+        if self.boxes.upper.max() == -np.inf:
+            raise self._job.found_nothing()
+        return self._bounder.audit(self.boxes, self._limit * self._each // 40)
+
+    def _rough_out(self) -> bool:
+        """Audits begin early, so that what they find still gets its share of the boxes."""
+        self._refine(0.1)
+        for share in 0.3, 0.6, 0.8:
+            self._refine(share)
+            if self._layout.widen(self._bounder.leaks(self.boxes)) or self._finds_a_pole():
+                return False
+        return True
+
+    def _grow(self) -> bool:
+        """Double the boxes while the cover is loose."""
+        wanted = WANTED_IN_BATCHES if self._job.function.batch_form else WANTED
+        most = min(self._job.effort.ceiling // self._each, MOST_BOXES)
+        while self._job.max_blocks is None and 2 * self._limit <= most:
+            rate = self._log_mass() - log_sum(self.boxes.log_volumes)
+            if not np.log(HOPELESS) < rate < np.log(wanted):
+                break
+            self._limit *= 2
+            self._refine(0.6)
+            self._refine(0.8)
+        return not self._finds_a_pole()
+
+    def _audit(self) -> bool:
+        clean = 0
+        for share in np.linspace(0.9, 1.2, 16):
+            at_stake = self._refine(share)
+            if self._layout.widen(self._bounder.leaks(self.boxes)):
+                return False
+            clean = clean + 1 if at_stake < CLEAN_AUDIT else 0
+            if clean == 2:
+                break
+        if self._finds_a_pole():
+            return False
+        if at_stake > FAILED_AUDIT:
+            raise contradicted(self.heaviest)
+        return True
+
+    def _trials(self) -> tuple[Array, Array]:
+        """Points spread as the volume is, and the log of the mass that each stands for."""
+        n, volumes = self._job.effort.pilot // 16, self.boxes.log_volumes
+        u = self._cloud.uniforms(n, self.boxes.ndim)
+        shares = np.cumsum(np.exp(volumes - volumes.max()))
+        boxes = self.boxes[np.searchsorted(shares, (np.arange(n) + 0.5) / n * shares[-1])]
+        points, logs = self._cloud.evaluate(boxes.at(u))
+        return points, logs - boxes.upper + log_sum(volumes) - np.log(n)
+
+    def _log_mass(self) -> float:
+        return log_sum(self._trials()[1])
+
+    def _holds_the_mass(self) -> bool:
+        points, masses = self._trials()
+        return not self._layout.widen_for_mass(points, np.exp(masses - log_sum(masses)))
+
+    def _finds_a_pole(self) -> bool:
+        """Climb from the narrowest boxes, and from where the bounds were last contradicted."""
+        boxes = self.boxes
+        is_narrow = (boxes.high - boxes.low < SUSPECT * self._chart.room(boxes)).any(axis=1)
+        suspects = boxes[is_narrow & (boxes.upper > -np.inf)]
+        suspects = suspects[np.argsort(-suspects.log_volumes)[:4]]
+        points, windows = self._bounder.take_surprises(4)
+        return self._layout.summits.climb_from(
+            np.vstack([suspects.at(0.5), points]), np.vstack([suspects.high - suspects.low, windows])
+        )
+
+    def _estimate(self) -> Boxes | None:
+        n = self._job.effort.pilot // 32
+        rests = rests_in_space(self._cloud, self._chart, self.boxes, self._rims, n)
+        mass = self._log_mass() if rests else 0.0
+        weighty = [rest for rest in rests if rest.log_mass > mass + NOTICEABLE]
+        if not any(rest.diverges for rest in weighty) and self._layout.deepen(weighty):
+            return None
+        pieces = 1 if self._job.max_blocks else PIECES
+        return estimated_boxes(rests, self.boxes, mass, pieces)
+
+    def _try_out(self) -> bool:
+        """Mend the cover until a whole pilot finds no fault in it."""
+        for turn in range(MOST_PILOTS):
+            boxes = _with_wide_fringes(self.boxes, self._bounder.caution)
+            self._bounder.check_invalid(boxes)
+            n = self._job.effort.pilot
+            if self._bounder.passes(boxes, *pilot(boxes, n, turn * n)):
+                self.boxes = boxes
+                return True
+            if self._finds_a_pole():
+                return False
+            self._bounder.revise(self.boxes)
+            self._refine(1.2 + 0.05 * turn)
+        raise contradicted(self._bounder.last_fault)
+
+
+def _with_wide_fringes(boxes: Boxes, caution: float) -> Boxes:
     """The lightest boxes had the least attention, and a wide margin on them costs little."""
+    boxes = boxes[np.arange(len(boxes))]
+    boxes.upper[boxes.lower == -np.inf] += caution
+    boxes.lower -= caution
     volumes = boxes.log_volumes
     order = np.argsort(volumes)
     shares = np.cumsum(np.exp(volumes[order] - log_sum(volumes)))
-    for share in 0.02, 0.005, 0.001, 0.0002:
+    for share in FRINGES:
         light = order[shares < share]
-        boxes.upper[light] += 0.7
+        boxes.upper[light] += np.log(2)
         boxes.lower[light] = -np.inf
+    return boxes

@@ -7,10 +7,14 @@ import numpy as np
 
 from ..._native import Array
 from ..boxes import Boxes, Indices, Tree, log_sum
+from .chart import Chart
+from .job import overflows
 from .line_bounder import LEAST_MARGIN
 from .space_survey import Cloud
 
 OVERHANG = 0.125  # the stencil reaches this share of a box's width beyond it
+WEIGHTY = -27.0  # the log of the least share of the volume at which a leak or a fault matters
+CAUTION = 0.1  # in logs: the growth of all rough boxes' margins, after each pilot that fails
 
 
 def stencil(ndim: int) -> Array:
@@ -37,8 +41,11 @@ def _highest(points: Array, logs: Array) -> tuple[Array, Array]:
 class SpaceBounder:
     drops = False  # the audit may yet find mass in a box that looked empty
 
-    def __init__(self, cloud: Cloud, tree: Tree, root: Array) -> None:
-        self._cloud, self._tree, self._root = cloud, tree, root
+    def __init__(self, cloud: Cloud, chart: Chart, tree: Tree, root: Array) -> None:
+        self._cloud, self._chart, self._tree, self._root = cloud, chart, tree, root
+        self.caution, self.last_fault = 0.0, root[:, 0]
+        self._invalid = [cloud.points[:0]]
+        self._surprises = cloud.points[:0], cloud.points[:0]
         self._stencil = stencil(len(root))
         self._spill = np.full(root.shape, -np.inf)  # the most mass, in logs, seen past each face
         self._variation = np.empty((0, len(root)))  # by node and axis
@@ -64,18 +71,19 @@ class SpaceBounder:
         rows[boxes.node] = np.arange(len(boxes))
         return rows[nodes]
 
-    def _enlarged(self, boxes: Boxes) -> tuple[Array, Array]:
-        """Never more than half way to a face of the domain, where a pole may be."""
+    def _enlarged(self, boxes: Boxes) -> Boxes:
+        """Never more than half way to an anchor, or to a face of the domain."""
         overhang, (low, high) = OVERHANG * (boxes.high - boxes.low), self._cloud.domain.T
-        from_zero = np.maximum(boxes.low, -boxes.high)
-        shy = np.where(from_zero > 0, np.minimum(overhang, from_zero / 2), overhang)
-        down = np.minimum(np.where(boxes.low > 0, shy, overhang), (boxes.low - low) / 2)
-        up = np.minimum(np.where(boxes.high < 0, shy, overhang), (high - boxes.high) / 2)
-        return boxes.low - down, boxes.high + up
+        below, above = self._chart.origins(boxes)
+        down = np.minimum(overhang, (boxes.low - np.maximum(below, low)) / 2)
+        up = np.minimum(overhang, (np.minimum(above, high) - boxes.high) / 2)
+        return Boxes.new(boxes.low - down, boxes.high + up)
 
     def _evaluate(self, points: Array) -> tuple[Array, Array]:
         """For points of shape (each box's points, boxes, axes)."""
         moved, logs = self._cloud.evaluate(points.reshape(-1, points.shape[-1]))
+        invalid = self._cloud.invalid
+        self._invalid.append(invalid[:: len(invalid) // 64 + 1])
         return moved.reshape(points.shape), logs.reshape(points.shape[:-1])
 
     def _ascend(self, best: Array, most: Array, low: Array, high: Array) -> tuple[Array, Array]:
@@ -95,15 +103,14 @@ class SpaceBounder:
     def bound(self, boxes: Boxes) -> None:
         if not len(boxes):
             return
-        ndim, (low, high) = boxes.ndim, self._enlarged(boxes)
-        points, logs = self._evaluate(low + (high - low) * self._stencil[:, None])
+        ndim, frames = boxes.ndim, self._chart.frames(boxes, self._enlarged(boxes))
+        low, high = frames.boxes.low, frames.boxes.high
+        points, logs = self._evaluate(frames.at(self._stencil[:, None]))
         middle, left, right = logs[0], logs[1 : 1 + ndim], logs[1 + ndim : 1 + 2 * ndim]
         # A parabola along each axis says where the extremes should be, so look there too.
         slope, bend, crest = _parabola(left, middle, right)
         guesses = np.stack([crest, np.where(slope > 0, -1, 1)])
-        more_points, more = self._evaluate(
-            low + (high - low) * (1 + guesses.transpose(0, 2, 1)) / 2
-        )
+        more_points, more = self._evaluate(frames.at((1 + guesses.transpose(0, 2, 1)) / 2))
         expected = middle + (slope * guesses + bend * guesses**2 / 2).sum(axis=1)
         surprise = np.nan_to_num(np.abs(more - expected), nan=0, posinf=0).max(axis=0)
         points, logs = np.concatenate([points, more_points]), np.concatenate([logs, more])
@@ -160,11 +167,11 @@ class SpaceBounder:
         variation = np.log1p(self._variation[boxes.node])
         # By an edge of the support, a faint slope must not outvote a long side.
         variation[(boxes.lower == -np.inf)[:, None] & (variation < 0.3)] = 0
-        return variation + 1e-6 * np.log(widths)
+        return variation + 1e-6 * np.log((boxes.high - boxes.low) / self._chart.room(boxes))
 
     def leaks(self, boxes: Boxes) -> Any:
         """For each axis and side, whether mass that matters goes on past the root."""
-        return self._spill > log_sum(boxes.log_volumes) - 27
+        return self._spill > log_sum(boxes.log_volumes) + WEIGHTY
 
     def audit(self, boxes: Boxes, n: int) -> float:
         """Try new points in and beside the boxes, and bound afresh those that one contradicts.
@@ -185,21 +192,63 @@ class SpaceBounder:
             points[((points > self._root[:, 0]) & (points < self._root[:, 1])).all(axis=1)]
         )
         new = self._rows_of(boxes, self._tree.locate(points, np.zeros(len(points), np.intp)))
-        wrong = (logs > boxes.upper[new]) | (logs < boxes.lower[new])
+        points, logs, new = points[new >= 0], logs[new >= 0], new[new >= 0]
+        wrong = self._learn(boxes, new, points, logs)
+        at_stake = np.maximum(logs, boxes.lower[new]) + boxes.log_size[new]
+        self.revise(boxes)
+        return log_sum(at_stake[wrong]) - total
+
+    def passes(self, boxes: Boxes, rows: Indices, points: Array) -> bool:
+        """Whether the density is within its bounds at these points of these boxes."""
+        points, logs = self._cloud.evaluate(points)
+        self._raise_for(self._cloud.invalid)
+        wrong = self._learn(boxes, rows, points, logs)
+        if wrong.any():
+            # A pilot meets only some of the faults, so the boxes that it did not catch widen too.
+            self.caution += CAUTION
+            self.last_fault = points[wrong][0]
+        return not wrong.any()
+
+    def _learn(self, boxes: Boxes, rows: Indices, points: Array, logs: Array) -> Any:
+        """Which points contradict their boxes. They are remembered."""
+        floor = np.log(self._cloud.function.noise)
+        wrong = (logs > np.logaddexp(boxes.upper[rows], floor)) | (logs < boxes.lower[rows])
         self._cloud.add(points[wrong], logs[wrong])
         self._witness(points[wrong], logs[wrong])
-        self.revise(boxes)
-        if not wrong.any():
-            return -np.inf
-        return (
-            log_sum(np.maximum(logs[wrong], boxes.lower[new[wrong]]) + boxes.log_size[new[wrong]])
-            - total
-        )
+        above = np.flatnonzero(wrong & (logs > boxes.upper[rows]))
+        above = above[np.argsort(-(logs + boxes.log_size[rows])[above])]
+        self._surprises = points[above], (boxes.high - boxes.low)[rows[above]]
+        return wrong
+
+    def take_surprises(self, n: int) -> tuple[Array, Array]:
+        """The weightiest points that were last found above their bounds, and their boxes' widths."""
+        points, widths = self._surprises
+        self._surprises = points[:0], widths[:0]
+        return points[:n], widths[:n]
+
+    def check_invalid(self, boxes: Boxes) -> None:
+        """Raise for an invalid value that was taken for zero, if a trial could meet it."""
+        points = np.vstack(self._invalid)
+        rows = self._rows_of(boxes, self._tree.locate(points, np.zeros(len(points), np.intp)))
+        points, holders = points[rows >= 0], boxes[rows[rows >= 0]]
+        is_weighty = holders.log_volumes > log_sum(boxes.log_volumes) + WEIGHTY
+        # What is invalid only on a face or a line, as a 0/0 is, has no volume.
+        inner = holders.at(0.3 + 0.4 * self._cloud.uniforms(1, boxes.ndim))
+        points = (points + 1e-6 * (inner - points))[is_weighty]
+        self._cloud.evaluate(points[:: len(points) // 1024 + 1])
+        self._raise_for(self._cloud.invalid)
+
+    def _raise_for(self, invalid: Array) -> None:
+        """As a draw would."""
+        is_inf = self._cloud.function.log_at(invalid) == np.inf
+        if is_inf.any():
+            raise overflows(invalid[is_inf][0])
 
     def revise(self, boxes: Boxes) -> None:
         self._owners = self._tree.locate(self._points, self._owners)
         rows = self._rows_of(boxes, self._owners)
-        rows = np.unique(rows[(self._logs > boxes.upper[rows]) | (self._logs < boxes.lower[rows])])
+        wrong = (self._logs > boxes.upper[rows]) | (self._logs < boxes.lower[rows])
+        rows = np.unique(rows[wrong & (rows >= 0)])
         mended = boxes[rows]
         self.bound(mended)
         boxes.lower[rows], boxes.upper[rows] = mended.lower, mended.upper

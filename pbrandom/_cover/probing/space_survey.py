@@ -1,14 +1,21 @@
 """The first look at a black box in several dimensions: a scatter, then climbing and spreading."""
 
+import itertools
+
 import numpy as np
 
 from ..._density.domain import contains, scatter
 from ..._density.function import Function
-from ..._errors import at, not_integrable
 from ..._native import Array
 from ..boxes import NARROWEST
+from .climbing import climb
+from .job import overflows
+from .rims import FARTHEST
 
 WALKERS = 256
+DESCENT = 10  # sweeps, which narrow a window a million times
+LAST_STEP = 1e150  # no walker goes farther
+ASIDE = 1e-7  # of the body: an invalid value is a fault if one so far from it is invalid too
 DEPTH = 40.0  # how far below the peak, in logs, the walkers roam
 
 
@@ -17,7 +24,7 @@ class Cloud:
 
     def __init__(self, function: Function, domain: Array) -> None:
         self.function, self.domain = function, domain
-        low, high = np.clip(domain, -1e150, 1e150).T
+        low, high = np.clip(domain, -FARTHEST, FARTHEST).T
         # Off the faces, where a sound density may still raise or give 0/0.
         self._inner = (
             np.maximum(np.nextafter(low, high), low + NARROWEST),
@@ -26,32 +33,37 @@ class Cloud:
         self.points, self.logs = np.empty((0, len(domain))), np.empty(0)
         self.body: Array | None = None  # a box around the mass, once that is known
         self.peak = -np.inf  # the highest log that the survey met
+        self.invalid = self.points  # those of the last evaluation that counted as zero
         self._used = 0
 
     def uniforms(self, n: int, width: int) -> Array:
         self._used += n
         return scatter(n, width, self._used)
 
+    def inside(self, points: Array) -> Array:
+        return np.clip(points, *self._inner)
+
     def evaluate(self, points: Array) -> tuple[Array, Array]:
         """The points, moved into the domain, and their logs. Invalid values far out count as 0."""
-        points = np.clip(points, *self._inner)
+        points = self.inside(points)
         logs = self.function.logs(points)
         invalid = ~(logs < np.inf)
         if self.body is not None and invalid.any():
             self._judge(points[invalid & contains(self.body, points)])
-        logs[invalid] = -np.inf
+        logs[invalid], self.invalid = -np.inf, points[invalid]
         return points, logs
 
     def _judge(self, points: Array) -> None:
         assert self.body is not None
         # A value that is invalid only on a face, an axis or a diagonal is a pole or a 0/0.
-        moved = points[:64] + 1e-7 * np.diff(self.body).T * (
-            self.uniforms(1, points.shape[1]) + 0.5
-        ) * np.sign(self.body.mean(axis=1) - points[:64] + NARROWEST)
+        points = points[:: len(points) // 64 + 1]
+        inward = np.sign(self.body.mean(axis=1) - points + NARROWEST)
+        lengths = np.diff(self.body).T * (self.uniforms(1, points.shape[1]) + 0.5)
+        moved = self.inside(points + ASIDE * lengths * inward)
         logs = self.function.logs(moved)
         for point, log in zip(moved, logs, strict=True):
             if log == np.inf:
-                raise not_integrable(f"it is infinite, or overflows, at {at(point)}")
+                raise overflows(point)
             if np.isnan(log) and not self.function.noise_at(point[None])[0]:
                 raise self.function.fault_at(point)
 
@@ -81,17 +93,47 @@ class Cloud:
         self.function.noise = 0.0 if self.function.log else float(1e-13 * np.exp(np.median(logs)))
         self.peak = self.logs.max()
         core = self.hull(8.0)
-        self.body = core + np.diff(core) * [-0.5, 0.5]
+        self.body = np.clip(core + np.diff(core) * [-0.5, 0.5], *self.domain.T[..., None])
         suspects = self.points[(self.logs == -np.inf) & contains(self.body, self.points)]
         self.evaluate(suspects[:: len(suspects) // 2048 + 1])
         if np.isfinite(self.domain).all():
             self.body = self.domain
             self.evaluate(scattered[:1024])
+        # The least room is in the corners, so a scatter is least likely to meet a fault there.
+        self.evaluate(np.array(list(itertools.product(*self.body))))
+
+    def starts(self, n: int) -> Array:
+        """The highest points, and others from all over the mass."""
+        masses = self._log_masses()
+        heavy = np.flatnonzero(masses > masses.max() - DEPTH / 4)
+        highest = np.argsort(-self.logs)[: 64 * (n // 4) : 64]
+        rows = np.r_[highest, heavy[:: len(heavy) // (n - n // 4) + 1]]
+        return self.points[rows[self.logs[rows] > -np.inf]]
+
+    def centre(self) -> Array:
+        """The point nearest the origin that is about as high as any; on a ridge, many are."""
+        high = self.points[self.logs >= self.logs.max() - 0.1]
+        return high[np.abs(high).max(axis=1).argmin()]  # type: ignore[no-any-return]
+
+    def descend(self, starts: Array, windows: Array) -> None:
+        """Go down into the troughs, where the density may dip below zero."""
+
+        def depths(points: Array) -> tuple[Array, Array]:
+            assert self.body is not None
+            points, logs = self.evaluate(np.clip(points, *self.body.T))
+            return points, np.where(logs > -np.inf, -logs, -np.inf)
+
+        climb(depths, starts, windows, np.zeros(starts.shape[1]), True, DESCENT)
+
+    def _log_masses(self) -> Array:
+        """A point stands for as much room as lies between it and the summit, or a face."""
+        places = [self.points[self.logs.argmax()], *self.domain.T]
+        room = np.min([np.abs(self.points - place) for place in places], axis=0)
+        return self.logs + np.log(room + NARROWEST).sum(axis=1)  # type: ignore[no-any-return]
 
     def hull(self, depth: float) -> Array:
         """A box around the points whose mass, as far out as they are, is within `depth` of most."""
-        distances = np.abs(self.points - self.points[self.logs.argmax()])
-        masses = self.logs + np.log(distances + NARROWEST).sum(axis=1)
+        masses = self._log_masses()
         kept = self.points[
             (masses >= masses.max() - depth) & (self.logs > -np.inf)
             | (self.logs == self.logs.max())
@@ -131,7 +173,7 @@ class Cloud:
             # Every other turn moves one axis alone, which teaches each its own step size.
             moved = np.arange(ndim) == (turn // 2) % ndim if turn % 2 else np.ones(ndim, bool)
             step = size * (2 * u[:, :ndim] - 1) * moved + drift * (2 * u[:, -1:]) * (turn % 2 == 0)
-            new, new_logs = self.evaluate(points + step)
+            new, new_logs = self.evaluate(np.clip(points + step, -LAST_STEP, LAST_STEP))
             good = (new_logs > best - depths) | (new_logs == best)
             size *= np.where(moved, np.where(good, 2.0, 0.6)[:, None], 1)
             drift = np.where(good[:, None], (drift + new - points) * 0.8, drift * 0.6)

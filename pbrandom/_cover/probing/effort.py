@@ -1,0 +1,53 @@
+"""How many evaluations probing spends.
+
+Only counts and kinds decide, so a function gets the same cover on any machine under any load. A
+function's speed is unknown, so each step starts with what a slow one can afford, and goes toward
+the ceiling only on evidence: nothing found yet, more poles, a loose cover, a contradicted bound.
+The numbers here trade speed against the narrowest feature that is found.
+"""
+
+from typing import NamedTuple
+
+from ..._density.function import Function
+from ..._density.objects import Described
+
+
+class Effort(NamedTuple):
+    survey: int  # for the first look
+    bounds: int  # for the boxes, at first
+    pilot: int  # for one trial of the finished cover
+    ceiling: int  # no step grows past this, all told
+
+
+# On a line, a survey of 14,000 has a grid that meets any peak wider than 1e-4 of a finite domain.
+LINE_IN_BATCHES = Effort(88_000, 60_000, 16_000, 170_000)
+LINE = Effort(14_000, 60_000, 3000, 170_000)
+# SciPy's named laws have one body, in a known place, and a few take 10 ms a point.
+NAMED_LAW = Effort(1200, 4000, 800, 20_000)
+PLANE_IN_BATCHES = Effort(80_000, 700_000, 200_000, 3_000_000)
+PLANE = Effort(20_000, 60_000, 15_000, 500_000)
+
+EACH_BLOCK = 30  # evaluations, when max_blocks is given
+FEWEST = 1000
+
+
+def effort_for(function: Function, described: Described, max_blocks: int | None) -> Effort:
+    if function.ndim > 1:
+        effort = PLANE_IN_BATCHES if function.batch_form else PLANE
+        if function.ndim > 2:
+            effort = effort._replace(bounds=2 * effort.bounds, ceiling=2 * effort.ceiling)
+    elif described.is_family:
+        effort = NAMED_LAW
+    elif function.batch_form and not hasattr(described.owner, "dataset"):
+        effort = LINE_IN_BATCHES
+    else:  # a kernel estimate is slow even in batches, and its data say where its peaks are
+        effort = LINE
+    if max_blocks is None:
+        return effort
+    allowed = max(EACH_BLOCK * max_blocks, FEWEST) * function.ndim**2
+    return Effort(
+        min(effort.survey, allowed // 2),
+        min(effort.bounds, allowed // 2),
+        min(effort.pilot, allowed // 4),
+        min(effort.ceiling, 4 * allowed),
+    )

@@ -1,0 +1,164 @@
+"""The mass that probing cannot reach: beside a pole, and far out in a tail.
+
+A *rim* is a plane across one axis at which the bounded boxes stop, a little short of a pole or of
+infinity. Nothing past it is bounded, so no trial can round onto a spike. Three *shells*, at the rim
+and before it, give a trend, and the trend gives the mass past the rim. That mass goes into flat
+boxes whose trials are all adopted. The estimate is used only if its likely error is a small share
+of the whole; else the density is refused, and the message says what the shells showed.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._density.function import Function
+from ..._errors import at, cannot_tell, not_integrable
+from ..._native import Array
+from ..boxes import NARROWEST, NEGLIGIBLE, Boxes, log_sum
+from ..trend import SLOWEST_FALL, trend
+
+FARTHEST = 1e300  # the last point probed on an infinite side
+LAST_DRAW = 1e305  # what lies farther out is drawn just short of here
+
+# These protect the law.
+DOUBLES = 1024  # from a pole to its rim, so that rounding moves a shell by only 1e-3
+SOUND_DEPTH = 0.8  # of the way to an overflow, in logs: just before one, values lose their digits
+OVERFLOW_FROM = 1e50  # values that stop so far out are taken to have overflowed, not to have ended
+GREATEST_ERROR = 2e-3  # of an estimate, as a share of the whole mass
+GREATEST_TAIL = 0.05  # the share that may lie past a tail's rim, where draws lose their scale
+SHELL_STEP = 1 / 8  # of the rim's depth: far enough apart to tell a slow fall from noise
+
+NOTICEABLE = np.log(1e-7)  # a smaller share is not worth more than one box across
+
+
+@dataclass(frozen=True)
+class Rim:
+    """At `distance` from `anchor`, on its `side` (-1 or 1). `scale` is where depth is zero."""
+
+    axis: int
+    anchor: float
+    side: int
+    distance: float
+    scale: float
+    is_tail: bool = False
+
+    @property
+    def edge(self) -> float:
+        return self.anchor + self.side * self.distance
+
+    def shell(self, steps: Any) -> Any:
+        """The coordinate that is so many shells back from the rim."""
+        step = SHELL_STEP * (np.log(self.scale) - np.log(self.distance))
+        return self.anchor + self.side * np.exp(np.log(self.distance) + steps * step)
+
+    def depth(self, x: Any) -> Any:
+        logs = np.log(np.abs(x - self.anchor))
+        return logs if self.is_tail else -logs
+
+
+@dataclass(frozen=True)
+class Shells:
+    """Three shells, of which the last is at the rim."""
+
+    rim: Rim
+    log_masses: Array  # for each unit of depth
+    sheet: Boxes  # how the last lies along the other axes: flat boxes, one unit long on this one
+    place: Array  # to name in a message
+    is_endless: bool  # nothing suggests that the trend stops, as a finite value at the pole would
+    log_cap: float = np.inf  # the density along this axis at the pole itself, if a guard caps it
+
+
+def closest(anchor: float) -> float:
+    """The least distance of a rim from a pole."""
+    return max(DOUBLES * float(np.spacing(abs(anchor))), NARROWEST)
+
+
+def short_of(failure: float, scale: float) -> float:
+    """A distance at which values are sound, if they fail at the distance `failure`."""
+    return float(np.exp(SOUND_DEPTH * np.log(failure) + (1 - SOUND_DEPTH) * np.log(scale)))
+
+
+def logs_on_pole(function: Function, points: Array) -> Array:
+    """A sound density may raise anything at a pole or on a face, and then has no value there."""
+    try:
+        return function.logs(points)
+    except Exception:
+        return np.full(len(points), np.nan)
+
+
+class Rest:
+    """What lies past a rim."""
+
+    def __init__(self, shells: Shells) -> None:
+        self.shells, rim = shells, shells.rim
+        depths, masses = rim.depth(rim.shell(np.array([2, 1, 0]))), shells.log_masses
+        self._falls = earlier, later = -np.diff(masses) / np.diff(depths)
+        self._log_uncapped = trend(depths, masses).log_rest
+        # Noise and a change of law both show as a change in the fall, whichever way it goes.
+        self._doubt = float(np.fmin(abs(1 / later - 1 / earlier) / (depths[2] - depths[1]), 1))
+        self._length = np.exp(self._log_uncapped - masses[2])  # of depth, to fall by a factor e
+        self._stop = np.inf  # the depth past the rim at which a guard ends the trend
+        rise = shells.log_cap - (masses[2] + depths[2])
+        if later < 1 and rise > (1 - later) * np.log(DOUBLES / 64):
+            self._stop = rise / (1 - later)
+        self.log_mass = self._log_uncapped
+        if np.isfinite(self.log_mass):
+            self.log_mass += float(np.log(-np.expm1(-self._stop / self._length)))
+
+    @property
+    def diverges(self) -> bool:
+        """Whether the shells show it, by more than they disagree."""
+        return self.shells.is_endless and self._falls.max() + np.ptp(self._falls) <= SLOWEST_FALL
+
+    def check(self, log_bounded: float) -> None:
+        rim, place = self.shells.rim, at(self.shells.place)
+        if self.diverges:
+            raise not_integrable(
+                f"it falls too slowly, or not at all, as far out as {place}"
+                if rim.is_tail
+                else f"it grows too fast toward {place}"
+            )
+        where = f"past {place}" if rim.is_tail else f"toward {place}"
+        if not self.log_mass < np.inf:
+            raise cannot_tell(f"its mass does not die away {where}, as far as probing reaches")
+        share = np.exp(self.log_mass - np.logaddexp(self.log_mass, log_bounded))
+        if share * self._doubt > GREATEST_ERROR or (rim.is_tail and share > GREATEST_TAIL):
+            raise cannot_tell(
+                f"about {share:.1%} of its mass may lie {where}, beyond what probing can measure"
+            )
+
+    def boxes(self, pieces: int) -> Boxes:
+        """Copies of the last shell, at most `pieces` deep, that share the mass as it falls."""
+        rim, sheet = self.shells.rim, self.shells.sheet
+        end = LAST_DRAW if rim.is_tail else max(np.spacing(abs(rim.anchor)), NARROWEST)
+        span = abs(np.log(end) - np.log(rim.distance))
+        count = int(np.clip(span / np.log(2), 1, pieces))
+        step = min(span, -NEGLIGIBLE * self._length) / count
+        depths = step * np.arange(count + 1)
+        distances = np.exp(np.log(rim.distance) + (depths if rim.is_tail else -depths))
+        if not rim.is_tail:
+            distances[-1] = 0
+        edges = np.r_[rim.edge, rim.anchor + rim.side * distances[1:]]
+        beyond = np.exp(-np.minimum(np.r_[depths[:-1], np.inf], self._stop) / self._length)
+        masses = self._log_uncapped + np.log(beyond[:-1] - beyond[1:])
+
+        piece, row = np.divmod(np.arange(count * len(sheet)), len(sheet))
+        low, high = sheet.low[row], sheet.high[row]
+        low[:, rim.axis], high[:, rim.axis] = np.sort([edges[:-1], edges[1:]], axis=0)[:, piece]
+        boxes = Boxes.new(low, high)
+        shares = sheet.log_volumes - log_sum(sheet.log_volumes)
+        boxes.upper = masses[piece] + shares[row] - boxes.log_size
+        boxes.lower = boxes.upper.copy()
+        return boxes[np.isfinite(boxes.upper)]
+
+
+def estimated_boxes(rests: list[Rest], bounded: Boxes, log_bounded: float, pieces: int) -> Boxes:
+    """The boxes past every rim. Raises unless each estimate can be trusted."""
+    parts = [bounded[np.arange(0)]]
+    for rest in sorted(rests, key=lambda rest: not rest.diverges):
+        if rest.log_mass <= log_bounded + NEGLIGIBLE:
+            continue
+        rest.check(log_bounded)
+        parts.append(rest.boxes(pieces if rest.log_mass > log_bounded + NOTICEABLE else 1))
+    return Boxes.join(*parts)

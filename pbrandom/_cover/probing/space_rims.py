@@ -1,0 +1,145 @@
+"""The rims of a black box in several dimensions, and the shells before them.
+
+A shell is the integral over a plane across the rim's axis, taken box by box, so it assumes nothing
+of how a pole differs by axis. When a shell steps back from its rim, it keeps as far back from all
+the other rims. The mass past the rims is thereby shared out among them, and none is counted twice.
+"""
+
+import numpy as np
+
+from ..._density.domain import scatter
+from ..._native import Array
+from ..boxes import NARROWEST, Boxes, log_sum
+from .chart import Chart
+from .rims import Rest, Rim, Shells, closest, logs_on_pole, short_of
+from .space_survey import Cloud
+from .summits import FINEST, Pole, Summits
+
+RUNGS = 64  # points on the way into a pole
+CLEAR_FALL = 0.5  # in logs over two steps; no noise in a shell passes for this
+FAINT = np.log(1e-9)  # a share at which a shell's boxes are too coarse to show a drift
+
+
+def pole_rims(
+    cloud: Cloud, summits: Summits, unit: Array, ends: Array, is_deep: bool
+) -> dict[Rim, Pole]:
+    """Depth costs boxes, so a rim at zero goes as deep as it can only if `is_deep`."""
+    rims = {}
+    for axis, poles in enumerate(summits.poles):
+        places = np.array([*poles, *ends[axis]])
+        for anchor, pole in poles.items():
+            sound = _sound_depth(cloud, pole, unit)
+            for side in -1, 1:
+                gaps = side * (places - anchor)
+                if not (gaps > 0).any():
+                    continue
+                scale = min(gaps[gaps > 0].min() / 2, unit[axis])
+                share = sound if is_deep else max(sound, FINEST)
+                distance = min(max(closest(anchor), share * unit[axis]), scale / 16)
+                distance = abs(anchor + side * distance - anchor)
+                rims[Rim(axis, anchor, side, distance, scale)] = pole
+    return rims
+
+
+def _ladder(cloud: Cloud, pole: Pole, unit: Array) -> tuple[Array, Array]:
+    """Shares of the unit, and the log density that far from a pole, on its highest side."""
+    shares = np.geomspace(1e-6, NARROWEST, RUNGS)
+    least = np.array([closest(x) for x in pole.point])
+    offsets = np.maximum(shares[:, None] * unit * (1 + scatter(1, len(unit))) / 2, least) * pole.axes
+    inward = np.where(pole.point < cloud.domain[:, 1], 1, -1)
+    outward = np.where(pole.point > cloud.domain[:, 0], -1, 1)
+    logs = [cloud.function.logs(cloud.inside(pole.point + s * offsets)) for s in (inward, outward)]
+    return shares, np.maximum(*logs)
+
+
+def _sound_depth(cloud: Cloud, pole: Pole, unit: Array) -> float:
+    shares, logs = _ladder(cloud, pole, unit)
+    failed = np.flatnonzero(~(logs < np.inf))
+    return short_of(shares[max(failed[0] - 1, 0)], 1.0) if len(failed) else 0.0
+
+
+def _is_endless(cloud: Cloud, pole: Pole, unit: Array) -> bool:
+    """Whether the density rises as steeply at the last sound rung as at the rim, to no cap."""
+    shares, logs = _ladder(cloud, pole, unit)
+    rises = np.diff(logs[(shares < FINEST) & np.isfinite(logs)])
+    is_capped = np.isfinite(logs_on_pole(cloud.function, pole.point[None])[0])
+    return not is_capped and (len(rises) < 3 or rises[-2] > 0.99 * rises[0] - 1e-6)
+
+
+def rests_in_space(
+    cloud: Cloud, chart: Chart, boxes: Boxes, rims: dict[Rim, Pole | None], n: int
+) -> list[Rest]:
+    """With about n points for each shell."""
+    boxes, rests = boxes[boxes.upper > -np.inf], []
+    for rim, pole in rims.items():
+        sheets = [_sheet(boxes, rim, list(rims), steps) for steps in (2, 1, 0)]
+        if not len(sheets[2]):
+            continue
+        masses = np.empty(3)
+        for i, (sheet, x) in enumerate(zip(sheets, rim.shell(np.array([2, 1, 0])), strict=True)):
+            sheet.upper = _means(cloud, chart, sheet, rim.axis, x, n)
+            masses[i] = log_sum(sheet.log_volumes) + np.log(abs(x - rim.anchor))
+        if masses[2] < boxes.log_volumes.max() + FAINT and masses[0] > masses[2] + CLEAR_FALL:
+            masses[1] = (masses[0] + masses[2]) / 2
+        last = sheets[2]
+        heaviest = last[np.array([last.log_volumes.argmax()])]
+        if pole is None:
+            place = heaviest.at(0.5)[0]
+            place[rim.axis] = rim.edge
+            rests.append(Rest(Shells(rim, masses, last, place, is_endless=False)))
+        else:
+            cap = _cap(cloud, chart, last, rim)
+            is_endless = _is_endless(cloud, pole, chart.unit)
+            rests.append(Rest(Shells(rim, masses, last, pole.point, is_endless, cap)))
+    return rests
+
+
+def _sheet(boxes: Boxes, rim: Rim, rims: list[Rim], steps: int) -> Boxes:
+    """The boxes on the plane so many steps back from `rim`, one unit long on its axis."""
+    x = rim.shell(steps) if steps else rim.edge
+    low, high = boxes.low[:, rim.axis], boxes.high[:, rim.axis]
+    is_above = (rim.side > 0) != rim.is_tail  # the boxes, from the rim
+    sheet = boxes[(low <= x) & (x < high) if is_above else (low < x) & (x <= high)]
+    for other in rims:
+        if other.axis == rim.axis or not steps:
+            continue
+        low, high = sheet.low[:, other.axis], sheet.high[:, other.axis]
+        is_beside = (low >= other.anchor) if other.side > 0 else (high <= other.anchor)
+        if (other.side > 0) != other.is_tail:
+            low[is_beside] = np.maximum(low[is_beside], other.shell(steps))
+        else:
+            high[is_beside] = np.minimum(high[is_beside], other.shell(steps))
+    sheet.low[:, rim.axis], sheet.high[:, rim.axis] = 0, 1
+    sheet = sheet[(sheet.low < sheet.high).all(axis=1)]
+    return Boxes.new(sheet.low, sheet.high)
+
+
+def _points(chart: Chart, sheet: Boxes, axis: int, x: float, n: int) -> tuple[Array, Array]:
+    """Pairs of opposite points in each box, and the log share of its size that each stands for."""
+    pairs = int(np.clip(n // (2 * len(sheet)), 2, 256))
+    u = np.insert(scatter(pairs, sheet.ndim - 1), axis, 0.5, axis=1)[:, None]
+    if sheet.ndim == 2:  # along a line, midpoints are far better
+        u[:, 0, 1 - axis] = (np.arange(pairs) + 0.5) / (2 * pairs)
+    frames, u = chart.frames(sheet), np.vstack([u, 1 - u])
+    points = frames.at(u)
+    points[..., axis] = x
+    return points.reshape(-1, sheet.ndim), frames.log_shares(u)
+
+
+def _means(cloud: Cloud, chart: Chart, sheet: Boxes, axis: int, x: float, n: int) -> Array:
+    if not len(sheet):
+        return sheet.upper
+    points, shares = _points(chart, sheet, axis, x, n)
+    logs = cloud.evaluate(points)[1].reshape(shares.shape)
+    return np.logaddexp.reduce(logs + shares)  # type: ignore[no-any-return]
+
+
+def _cap(cloud: Cloud, chart: Chart, sheet: Boxes, rim: Rim) -> float:
+    """The integral over the plane of the pole itself, which a guard makes finite."""
+    is_exact = rim.anchor in (0, *cloud.domain[rim.axis])  # else it may lie between two doubles
+    if not is_exact:
+        return np.inf
+    points, shares = _points(chart, sheet, rim.axis, rim.anchor, 0)
+    logs = logs_on_pole(cloud.function, points).reshape(shares.shape)
+    cap = log_sum((logs + shares + sheet.log_size).ravel())
+    return np.inf if np.isnan(cap) else cap

@@ -1,0 +1,130 @@
+"""Finds the poles of a black box in several dimensions, as coordinates on each axis.
+
+A pole on a face has one such coordinate, and a pole at a point has one on every axis. A climb that
+ends spent on an axis has found one. A pole along a slope or a curve has endlessly many, and no
+boxes can keep clear of it, so it is refused.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._errors import NoProofError, at
+from ..._native import Array
+from .climbing import FLAT, Climbers, climb
+from .rims import closest, logs_on_pole
+from .space_survey import Cloud
+
+# These are shares of an axis's unit.
+FINEST = 1e-30  # a climb toward zero stops here
+NARROW = 1e-5  # a peak narrower than this gets soft anchors; tunes speed
+ASIDE = 1e-6  # the step off a pole to see whether it goes on; a pole so near an end is on it
+
+SWEEPS = 160  # 50 narrow a window to FINEST, and an oblique cusp takes a few times that
+MOST_POLES = 24  # on one axis
+MOST_PEAKS = 3
+
+
+@dataclass
+class Pole:
+    point: Array  # a summit on it
+    axes: Array  # 1 on the axes on which that summit is singular
+
+
+class Summits:
+    def __init__(self, cloud: Cloud, unit: Array) -> None:
+        self._cloud, self._unit = cloud, unit
+        self.poles: list[dict[float, Pole]] = [{} for _ in unit]
+        self.peaks: list[dict[float, float]] = [{} for _ in unit]  # each with its width
+
+    def try_faces(self, points: Array) -> None:
+        """Climb from wherever the density rises as these points are pressed to a face, or to 0."""
+        cloud, starts = self._cloud, []
+        for axis, (low, high) in enumerate(cloud.domain):
+            for face, side in (low, 1), (high, -1), (0.0, 1), (0.0, -1):
+                if np.isinf(face) or (face == 0 and not low <= side * 1e-300 <= high):
+                    continue
+                near = max(closest(face), FINEST * self._unit[axis])
+                pressed = np.stack([points, points])
+                pressed[..., axis] = face + side * near * np.array([[1], [16]])
+                logs = cloud.evaluate(pressed.reshape(-1, points.shape[1]))[1].reshape(2, -1)
+                rising = np.flatnonzero(logs[0] > logs[1] + FLAT)
+                if len(rising):
+                    starts.append((pressed[0, rising[logs[0, rising].argmax()]], axis, near))
+        if starts:
+            places, axes, windows = map(np.array, zip(*starts, strict=True))
+            free = np.arange(len(self._unit)) == axes[:, None]
+            self._record(self._climb(places, windows[:, None], free))
+
+    def climb_from(self, starts: Array, windows: Array) -> bool:
+        """Whether a new pole was found."""
+        known = sum(map(len, self.poles))
+        climbers = self._climb(starts, windows, True)
+        self._cloud.add(climbers.points, climbers.heights)
+        self._record(climbers)
+        return sum(map(len, self.poles)) > known
+
+    def _climb(self, starts: Array, windows: Array, free: Array | bool) -> Climbers:
+        return climb(self._cloud.evaluate, starts, windows, FINEST * self._unit, free, SWEEPS)
+
+    def _record(self, climbers: Climbers) -> None:
+        for i in np.argsort(-climbers.heights):
+            if climbers.heights[i] == -np.inf:
+                break
+            point, window = climbers.points[i].copy(), climbers.windows[i]
+            is_narrow, is_pole = window < NARROW * self._unit, climbers.is_spent[i].copy()
+            for axis in np.flatnonzero(is_narrow):
+                is_pole[axis] |= self._snap(point, int(axis), window[axis], is_pole[axis])
+            new = [a for a in np.flatnonzero(is_pole) if not self._is_known(a, point[a])]
+            if new and is_pole.sum() > 1:
+                self._check_is_straight(point, is_pole)
+            for axis in new:
+                self.poles[axis][float(point[axis])] = Pole(point, 1.0 * is_pole)
+                if len(self.poles[axis]) > MOST_POLES:
+                    raise _too_many(point)
+            for axis in np.flatnonzero(is_narrow & ~is_pole & climbers.is_flat[i]):
+                peaks, width = self.peaks[axis], window[axis]
+                is_new = all(abs(point[axis] - known) > NARROW * self._unit[axis] for known in peaks)
+                if is_new and len(peaks) < MOST_PEAKS:
+                    peaks[float(point[axis])] = max(width, closest(point[axis]))
+
+    def _snap(self, point: Array, axis: int, window: float, is_spent: bool) -> bool:
+        """Move `point` onto the pole that it stopped beside. Did an overflow stop it?"""
+        x, function = point[axis], self._cloud.function
+        usual = np.array([*self._cloud.domain[axis], 0.0])
+        nearest = usual[np.abs(usual - x).argmin()]
+        if abs(nearest - x) <= 16 * window + 4 * np.spacing(abs(x)):
+            point[axis] = nearest
+            return False
+        line = np.stack([point] * 5)
+        if is_spent:
+            line[:, axis] = x + np.spacing(abs(x)) * np.array([0, -1, 1, -2, 2])
+            point[axis] = line[(~(logs_on_pole(function, line) < np.inf)).argmax(), axis]
+        if abs(nearest - x) < ASIDE * self._unit[axis]:
+            line[:, axis] = nearest + (x - nearest) * 2.0 ** -np.arange(1, 6)
+            if not (logs_on_pole(function, line) < np.inf).any():
+                point[axis] = nearest
+                return True
+        return False
+
+    def _is_known(self, axis: int, x: float) -> bool:
+        near = max(4 * closest(x), 64 * FINEST * self._unit[axis])
+        return any(abs(x - known) <= near for known in self.poles[axis])
+
+    def _check_is_straight(self, point: Array, is_pole: Array) -> None:
+        """Step aside on one axis, and climb on the others. A curve is met again, at a new place."""
+        aside = np.maximum(ASIDE * self._unit, [64 * closest(x) for x in point])
+        steps = np.diag(aside)[np.flatnonzero(is_pole)]
+        steps = np.vstack([steps, -steps])
+        again = self._climb(point + steps, aside, steps == 0)
+        shifts = np.abs(again.points - point)
+        is_moved = (shifts > 1e-3 * aside) & (shifts < 1e3 * aside)
+        if (again.is_spent & is_moved).any():
+            raise _too_many(point)
+
+
+def _too_many(point: Array) -> NoProofError:
+    return NoProofError(
+        f"it has no bound at very many places, as along a curve through {at(point)}. A pole must "
+        "be a point, or lie along the axes; change variables to straighten it"
+    )
