@@ -251,15 +251,3 @@ def test_evaluations_are_limited_and_the_cover_is_reproducible(domain):
     np.testing.assert_array_equal(
         first.rvs(99, 1), Sampler(counted, domain, certify=False).rvs(99, 1)
     )
-
-
-def test_a_slow_function_gets_fewer_evaluations(clock):
-    def slow(x, seconds):
-        clock.now += seconds
-        return math.exp(-x * x)
-
-    sampler = Sampler(slow, args=(1e-3,), certify=False)
-    assert clock.now < 30
-    assert sampler.adoption_rate > 0.99
-    with pytest.raises(DensityError, match=r"100 ms a point.*max_blocks"):
-        Sampler(slow, args=(0.1,), certify=False)

@@ -1,4 +1,4 @@
-"""Where space is cut, and where a box is looked at.
+"""Where boxes are cut, and where a box is looked at.
 
 An *anchor* is a coordinate from which the density changes as a power of the distance: a pole, or
 the middle of a law with tails. A box that spans magnitudes of that distance is cut, and sampled,
@@ -22,18 +22,18 @@ class Frames:
         self.boxes, self._origin = boxes, origin
         self._first = boxes.low - origin
         self._span = np.log(np.abs(boxes.high - origin)) - np.log(np.abs(self._first))
-        self._is_spanning = np.isfinite(self._span) & (np.abs(self._span) > np.log(SPANNING))
+        self.is_spanning = np.isfinite(self._span) & (np.abs(self._span) > np.log(SPANNING))
 
     def at(self, fractions: Any) -> Array:
         boxes = self.boxes
-        if not self._is_spanning.any():
+        if not self.is_spanning.any():
             return boxes.at(fractions)
         points = np.clip(self._origin + self._offsets(fractions), boxes.low, boxes.high)
-        return np.where(self._is_spanning, points, boxes.at(fractions))
+        return np.where(self.is_spanning, points, boxes.at(fractions))
 
     def log_shares(self, fractions: Array) -> Array:
         """How much of its box each of several evenly spread points stands for."""
-        logs = np.where(self._is_spanning, self._span * fractions, 0).sum(axis=-1)
+        logs = np.where(self.is_spanning, self._span * fractions, 0).sum(axis=-1)
         return logs - np.logaddexp.reduce(logs)  # type: ignore[no-any-return]
 
     def _offsets(self, fractions: Any) -> Array:
@@ -48,6 +48,9 @@ class Chart:
         self._anchors = [
             np.array([(-np.inf, 0), *sorted(axis.items()), (np.inf, 0)]).T for axis in anchors
         ]
+
+    def anchors(self, axis: int) -> Array:
+        return self._anchors[axis][0, 1:-1]
 
     def origins(self, boxes: Boxes) -> tuple[Array, Array]:
         """The nearest anchors below and above each box, moved away by their softness."""
@@ -64,6 +67,14 @@ class Chart:
         nearest = np.minimum(boxes.low - below, above - boxes.high)
         return np.where(nearest < np.inf, nearest, self.unit)
 
+    def distances(self, points: Array) -> Array:
+        """Each point's distance from an anchor, on each axis; inf where there is none."""
+        distances = np.empty(points.shape)
+        for axis, (places, softness) in enumerate(self._anchors):
+            each = np.abs(points[:, axis, None] - places) + softness
+            distances[:, axis] = each.min(axis=1)
+        return distances
+
     def frames(self, boxes: Boxes, enlarged: Boxes | None = None) -> Frames:
         """For the boxes, or for enlargements of them that keep clear of their origins."""
         below, above = self.origins(boxes)
@@ -72,7 +83,7 @@ class Chart:
 
 
 class ChartedTree(Tree):
-    """Moves each cut that refinement makes to the middle that the chart gives."""
+    """Moves the cut of a box that spans magnitudes to its middle magnitude."""
 
     def __init__(self, chart: Chart) -> None:
         super().__init__()
@@ -80,9 +91,10 @@ class ChartedTree(Tree):
 
     def split(self, boxes: Boxes, axis: Indices, cut: Array) -> Boxes:
         which = np.arange(len(boxes)), axis
-        middles = self._chart.frames(boxes).at(0.5)[which]
+        frames = self._chart.frames(boxes)
+        middles = frames.at(0.5)[which]
         is_inside = (boxes.low[which] < middles) & (middles < boxes.high[which])
-        return super().split(boxes, axis, np.where(is_inside, middles, cut))
+        return super().split(boxes, axis, np.where(frames.is_spanning[which] & is_inside, middles, cut))
 
     def split_at(self, boxes: Boxes, axis: int, cut: float) -> Boxes:
         """Cut, exactly here, every box that lies across."""

@@ -15,8 +15,9 @@ import numpy as np
 from ..._native import Array
 from ..boxes import Indices
 
-FLAT = 0.01  # in logs, over half a window. This protects the law: a weaker pole is not seen
+FLAT = 0.01  # in logs, across a window. This protects the law: a weaker pole is not seen
 STEPS = np.linspace(-1, 1, 9)
+APART = 0.7  # of a window: nearer points may be level only because a pole lies between them
 ZOOM = 4.0
 STRIDES = np.array([0.5, 1, 2, 4, 8, 16])  # along a sweep's whole move, which follows a ridge
 
@@ -75,7 +76,7 @@ def _along(heights: Heights, climbers: Climbers, rows: Indices, axis: int, fines
     top, place = values[best, each], line[best, each]
 
     # The higher side counts, so that the edge of a plateau is flat.
-    apart = np.abs(line[..., axis] - place[:, axis]) >= 0.4 * window
+    apart = np.abs(line[..., axis] - place[:, axis]) >= APART * window
     is_flat = top - np.where(apart, values, -np.inf).max(axis=0) < FLAT
     is_beyond = (np.abs(STEPS[best]) == 1) & (wanted[best, each] == place[:, axis])
     climbers.points[rows], climbers.heights[rows] = place, top

@@ -14,34 +14,36 @@ from ..._density.objects import Described
 
 class Effort(NamedTuple):
     survey: int  # for the first look
-    bounds: int  # for the boxes, at first
+    bounds: int  # for the boxes; a tight cover takes fewer, and a loose one in space gets more
     pilot: int  # for one trial of the finished cover
     ceiling: int  # no step grows past this, all told
 
 
 # On a line, a survey of 14,000 has a grid that meets any peak wider than 1e-4 of a finite domain.
-LINE_IN_BATCHES = Effort(88_000, 60_000, 16_000, 170_000)
-LINE = Effort(14_000, 60_000, 3000, 170_000)
+LINE_IN_BATCHES = Effort(88_000, 90_000, 12_000, 185_000)
+LINE = Effort(14_000, 90_000, 3000, 160_000)
 # SciPy's named laws have one body, in a known place, and a few take 10 ms a point.
-NAMED_LAW = Effort(1200, 4000, 800, 20_000)
+NAMED_LAW = Effort(1200, 20_000, 600, 30_000)
 PLANE_IN_BATCHES = Effort(80_000, 700_000, 200_000, 3_000_000)
 PLANE = Effort(20_000, 60_000, 15_000, 500_000)
 
+FEW_DATA = 500
 EACH_BLOCK = 30  # evaluations, when max_blocks is given
 FEWEST = 1000
 
 
 def effort_for(function: Function, described: Described, max_blocks: int | None) -> Effort:
+    # A kernel estimate sums over its data at each point, and those say where its peaks are.
+    is_kernel_sum = described.is_scipy and hasattr(described.owner, "dataset")
+    is_cheap = function.batch_form and not (is_kernel_sum and described.owner.n > FEW_DATA)
     if function.ndim > 1:
-        effort = PLANE_IN_BATCHES if function.batch_form else PLANE
+        effort = PLANE_IN_BATCHES if is_cheap else PLANE
         if function.ndim > 2:
             effort = effort._replace(bounds=2 * effort.bounds, ceiling=2 * effort.ceiling)
     elif described.is_family:
         effort = NAMED_LAW
-    elif function.batch_form and not hasattr(described.owner, "dataset"):
-        effort = LINE_IN_BATCHES
-    else:  # a kernel estimate is slow even in batches, and its data say where its peaks are
-        effort = LINE
+    else:
+        effort = LINE_IN_BATCHES if is_cheap else LINE
     if max_blocks is None:
         return effort
     allowed = max(EACH_BLOCK * max_blocks, FEWEST) * function.ndim**2

@@ -9,8 +9,8 @@ from ..._native import Array
 from ..boxes import NARROWEST, Boxes
 from .chart import Chart, ChartedTree
 from .ridges import FADED, LAST_RIM, follow
-from .rims import Rest, Rim, closest
-from .space_rims import pole_rims
+from .rims import Rest, Rim, closest, shell_step
+from .space_rims import in_step, pole_rims
 from .space_survey import Cloud
 from .summits import Pole, Summits
 
@@ -79,9 +79,10 @@ class Layout:
                 boxes = tree.split_at(boxes, axis, place)
         for axis, i in np.argwhere(self._is_open):
             centre, side = self.centre[axis], 2 * int(i) - 1
-            rim = Rim(int(axis), centre, side, abs(ends[axis, i] - centre), self.unit[axis], True)
-            rims[rim] = None
-        return chart, rims, tree, boxes
+            distance = abs(ends[axis, i] - centre)
+            step = shell_step(distance, self.unit.max())
+            rims[Rim(int(axis), centre, side, distance, step, is_tail=True)] = None
+        return chart, in_step(rims), tree, boxes
 
     def _anchors(self, axis: int, low: float, high: float) -> dict[float, float]:
         anchors = dict.fromkeys(self.summits.poles[axis], 0.0)
@@ -122,6 +123,7 @@ class Layout:
         if self._is_deep:
             return False
         deep = pole_rims(self._cloud, self.summits, self.unit, self.ends, True)
-        rims = [rest.shells.rim for rest in rests]
-        self._is_deep = any(not rim.is_tail and rim not in deep for rim in rims)
+        edges = {(rim.axis, rim.edge) for rim in deep}
+        rims = [rest.shells.rim for rest in rests if not rest.shells.rim.is_tail]
+        self._is_deep = any((rim.axis, rim.edge) not in edges for rim in rims)
         return self._is_deep

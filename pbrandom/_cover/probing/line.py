@@ -5,6 +5,7 @@ import numpy as np
 from ..._native import Array
 from ..boxes import NARROWEST, Boxes, Tree, log_sum
 from ..refinement import Budget, Cutter, refine, subdivide
+from .chart import Chart, ChartedTree
 from .job import Job, contradicted
 from .line_bounder import LineBounder
 from .line_rims import pole_rims, rests_on_a_line, tail_rims
@@ -14,6 +15,7 @@ from .rims import Rim, estimated_boxes
 
 # These tune speed.
 TOLERANCE = 0.004  # the undecided share of the trials
+NAMED_TOLERANCE = 0.015  # for SciPy's named laws, a few of which are very slow
 PIECES = 64  # boxes past a rim
 FINER = 4  # times the points, for a second sweep
 
@@ -55,6 +57,7 @@ def _surveyed(job: Job) -> Survey:
         is_lacking = not (survey.logs > -np.inf).any() or survey.sharpest_peak() > SHARP
         if is_lacking and FINER * n < job.effort.ceiling / 2:
             survey.sweep(FINER * n)
+        survey.chase_bumps(_climb(job) // 2)
         survey.add(landmarks)
     if len(hints):
         for step in range(min(30, n // (12 * len(hints))) + 1):
@@ -89,17 +92,19 @@ def _bounded(job: Job, survey: Survey, ends: Array, rims: list[Rim]) -> tuple[Bo
     effort, known = job.effort, survey.changes
     bulk = survey.quantiles([0.01, 0.99])
     cutter = Cutter(np.array([max(*np.abs(bulk), NARROWEST)]), NARROWEST, np.zeros(1))
-    tree = Tree()
+    tree = ChartedTree(Chart([dict.fromkeys(survey.poles, 0.0)], cutter.unit))
     stretches = _between_rims(ends, rims, tree)
     depths = np.full(len(stretches), 5 if len(stretches) < 8 else 1)
     boxes = subdivide(stretches, np.zeros(len(stretches), np.intp), depths, cutter, tree)
     bounder = LineBounder(survey, stretches)
     bounder.bound(boxes)
-    left = effort.ceiling - survey.spent - 2 * effort.pilot
-    limit = max(min(effort.bounds, left) // 2, 256 + 8 * len(rims))  # a box takes two points
-    budget = Budget(max(limit, min(job.max_blocks or 0, 30_000)), TOLERANCE)
+    tolerance = NAMED_TOLERANCE if job.is_family else TOLERANCE
+    least = max(256 + 16 * len(rims), min(job.max_blocks or 0, 30_000))
     for _ in range(MOST_PILOTS):
-        boxes = refine(boxes, bounder, cutter, tree, budget)
+        # Refinement stops once the cover is tight, so only a rough function uses all that is left.
+        left = min(effort.bounds, effort.ceiling - survey.spent - effort.pilot)
+        limit = max(len(boxes) + left // 3, least)  # a cut takes about three points
+        boxes = refine(boxes, bounder, cutter, tree, Budget(limit, tolerance))
         if boxes.log_volumes.max(initial=-np.inf) == -np.inf:
             raise job.found_nothing()
         size = int(np.clip(effort.ceiling - survey.spent, effort.pilot // 8, effort.pilot))

@@ -7,7 +7,7 @@ from ..._errors import NoProofError, at, cannot_tell
 from ..._native import Array
 from ..boxes import NEGLIGIBLE, Boxes, log_sum
 from .line_survey import Survey
-from .rims import DOUBLES, OVERFLOW_FROM, Rest, Rim, Shells, closest, logs_on_pole, short_of
+from .rims import DOUBLES, OVERFLOW_FROM, Rest, Rim, Shells, check_no_return, closest, logs_on_pole, shell_step, short_of
 
 # These protect the law.
 POINTS = 24  # in a shell, so that a wave is averaged
@@ -31,6 +31,9 @@ def tail_rims(survey: Survey) -> tuple[Array, list[Rim]]:
         far = side * survey.x[outermost]
         if far < OVERFLOW_FROM:
             continue
+        if log_sum(survey.log_masses()[side * survey.x[1:] > OVERFLOW_FROM]) > mass - 1:
+            outward = live[side * survey.x[live] >= 1][::side]
+            check_no_return(survey.x[outward], survey.logs[outward])
         # Depth is counted from the body, unless the tail outweighs that.
         scale = max(abs(middle) if abs(middle) < far**0.5 else 1.0, -side * ends[1 - i], 1.0)
         if ends[i] != limits[i]:  # the values ran out, by underflow or an overflow within
@@ -38,7 +41,8 @@ def tail_rims(survey: Survey) -> tuple[Array, list[Rim]]:
             if log_sum(survey.log_masses()[outer]) < mass + NEGLIGIBLE or far < scale * SHALLOWEST:
                 continue
             ends[i] = side * short_of(far, scale)
-        rims.append(Rim(0, 0.0, side, side * ends[i], scale, is_tail=True))
+        distance = side * ends[i]
+        rims.append(Rim(0, 0.0, side, distance, shell_step(distance, scale), is_tail=True))
     return ends, rims
 
 
@@ -56,7 +60,8 @@ def pole_rims(survey: Survey, ends: Array) -> list[Rim]:
             # Where the doubles are coarse, rounding is the lesser evil.
             distance = max(min(distance, scale / SHALLOWEST), blind, closest(pole) / DOUBLES * 4)
             if 4 * distance <= scale:
-                rims.append(Rim(0, pole, side, abs(pole + side * distance - pole), scale))
+                distance = abs(pole + side * distance - pole)
+                rims.append(Rim(0, pole, side, distance, shell_step(distance, scale)))
             elif room == side * (end - pole):  # too little is left on this side to measure
                 ends[(side + 1) // 2] = pole
             else:

@@ -19,6 +19,8 @@ RESOLVED = 0.002  # in logs: a peak is resolved once its neighbours are this clo
 # The widest run of invalid values that is put down to a pole or a 0/0, as a share of the span.
 # Cancellation, as in 1 / (1 - cos(x)), gives inf over a wider run than any sound density is NaN.
 WIDEST_NAN, WIDEST_INF = 1e-9, 1e-6
+FAINTEST_BUMP = 1e-8  # in logs; well above rounding
+CALM = 12  # points from a bump, where all must be smooth again
 FAINT = -25.0  # the log of the share of the mass beside which a far invalid value counts as zero
 
 
@@ -198,6 +200,38 @@ class Survey:
             )
             if not count < len(self.x) < limit:
                 return
+
+    def chase_bumps(self, n: int) -> None:
+        """Close in on points that stand above the curve through their neighbours.
+
+        On a slope, the foot of a faint pole or a narrow peak makes such a bump, but no peak.
+        """
+        x, limit = self._bumps(self.x, self.logs, n // 300 + 1), self.spent + n
+        while len(x) and self.spent < limit:
+            rows = np.clip(np.searchsorted(self.x, x), 1, len(self.x) - 2)
+            lines = np.linspace(self.x[rows - 1], self.x[rows + 1], 13).T
+            lines = lines[np.diff(lines).min(axis=1) > 0]
+            self.add(lines.ravel())
+            logs = self.logs[np.searchsorted(self.x, self.inside(lines))]
+            rises = logs - np.linspace(logs[:, 0], logs[:, -1], 13).T
+            tops = lines[np.arange(len(lines)), np.nan_to_num(rises).argmax(axis=1)]
+            # At a peak, climbing takes over; a kink flattens out.
+            is_peak = logs.max(axis=1) > np.maximum(logs[:, 0], logs[:, -1]) + RESOLVED
+            x = tops[(rises.max(axis=1) > FAINTEST_BUMP) & ~is_peak]
+
+    @staticmethod
+    def _bumps(x: Array, logs: Array, most: int) -> Array:
+        slopes = np.diff(logs) / np.diff(x)
+        bends = -np.diff(slopes) / (x[2:] - x[:-2])
+        # A bump bends down between two places that bend up, if the smooth part is taken away.
+        rises = (bends[1:-1] - (bends[2:] + bends[:-2]) / 2) * (x[3:-1] - x[1:-3]) ** 2
+        rises = np.pad(np.nan_to_num(rises, posinf=0, neginf=0), 2 + CALM)
+        calm = np.maximum(np.abs(rises[: -2 * CALM]), np.abs(rises[2 * CALM :]))
+        here, left, right = (rises[CALM + i :][: len(x)] for i in (0, -1, 1))
+        is_bump = (here > np.maximum(FAINTEST_BUMP, 30 * calm)) & (here > left) & (here >= right)
+        rows = np.flatnonzero(is_bump & (np.abs(logs) < 1e4))
+        promise = np.log(here[rows] * (x[rows + 1] - x[rows])) + logs[rows]
+        return x[rows[np.argsort(-promise)[:most]]]
 
     def settle(self) -> None:
         """From now on, raise for any invalid value that matters."""

@@ -7,7 +7,7 @@ boxes whose trials are all adopted. The estimate is used only if its likely erro
 of the whole; else the density is refused, and the message says what the shells showed.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -29,18 +29,20 @@ GREATEST_ERROR = 2e-3  # of an estimate, as a share of the whole mass
 GREATEST_TAIL = 0.05  # the share that may lie past a tail's rim, where draws lose their scale
 SHELL_STEP = 1 / 8  # of the rim's depth: far enough apart to tell a slow fall from noise
 
+CANCELS_FROM, RETURN = 1e6, 20.0  # a distance and a rise in logs, which only choose a message
+LENGTHS = 16  # the layers past a rim go on until the mass has fallen by this, in logs
 NOTICEABLE = np.log(1e-7)  # a smaller share is not worth more than one box across
 
 
 @dataclass(frozen=True)
 class Rim:
-    """At `distance` from `anchor`, on its `side` (-1 or 1). `scale` is where depth is zero."""
+    """At `distance` from `anchor`, on its `side` (-1 or 1), with shells `step` apart in depth."""
 
     axis: int
     anchor: float
     side: int
     distance: float
-    scale: float
+    step: float
     is_tail: bool = False
 
     @property
@@ -49,7 +51,7 @@ class Rim:
 
     def shell(self, steps: Any) -> Any:
         """The coordinate that is so many shells back from the rim."""
-        step = SHELL_STEP * (np.log(self.scale) - np.log(self.distance))
+        step = -self.step if self.is_tail else self.step
         return self.anchor + self.side * np.exp(np.log(self.distance) + steps * step)
 
     def depth(self, x: Any) -> Any:
@@ -67,6 +69,14 @@ class Shells:
     place: Array  # to name in a message
     is_endless: bool  # nothing suggests that the trend stops, as a finite value at the pole would
     log_cap: float = np.inf  # the density along this axis at the pole itself, if a guard caps it
+    # The other axes on which the shells close in on a point: its coordinate, and how many times
+    # as fast as on the rim's axis.
+    closing: dict[int, tuple[float, float]] = field(default_factory=dict)
+
+
+def shell_step(distance: float, scale: float) -> float:
+    """For a rim at `distance`, if the body of the law has this `scale`."""
+    return float(SHELL_STEP * abs(np.log(scale) - np.log(distance)))
 
 
 def closest(anchor: float) -> float:
@@ -77,6 +87,16 @@ def closest(anchor: float) -> float:
 def short_of(failure: float, scale: float) -> float:
     """A distance at which values are sound, if they fail at the distance `failure`."""
     return float(np.exp(SOUND_DEPTH * np.log(failure) + (1 - SOUND_DEPTH) * np.log(scale)))
+
+
+def check_no_return(points: Array, logs: Array) -> None:
+    """For values on the way out along a tail. Far out, a difference of large terms loses all its
+    digits, and can come back as anything. Such values show nothing of the mass."""
+    trough = logs.argmin()
+    if np.abs(points[trough]).max() > CANCELS_FROM and logs[trough] < min(logs[0], logs[-1]) - RETURN:
+        raise cannot_tell(
+            f"it falls until {at(points[trough])}, and then rises, as when large terms cancel"
+        )
 
 
 def logs_on_pole(function: Function, points: Array) -> Array:
@@ -130,27 +150,47 @@ class Rest:
 
     def boxes(self, pieces: int) -> Boxes:
         """Copies of the last shell, at most `pieces` deep, that share the mass as it falls."""
-        rim, sheet = self.shells.rim, self.shells.sheet
-        end = LAST_DRAW if rim.is_tail else max(np.spacing(abs(rim.anchor)), NARROWEST)
-        span = abs(np.log(end) - np.log(rim.distance))
-        count = int(np.clip(span / np.log(2), 1, pieces))
-        step = min(span, -NEGLIGIBLE * self._length) / count
-        depths = step * np.arange(count + 1)
-        distances = np.exp(np.log(rim.distance) + (depths if rim.is_tail else -depths))
-        if not rim.is_tail:
-            distances[-1] = 0
-        edges = np.r_[rim.edge, rim.anchor + rim.side * distances[1:]]
+        rim, sheet, closing = self.shells.rim, self.shells.sheet, self.shells.closing
+        span = abs(np.log(LAST_DRAW if rim.is_tail else _finest(rim.anchor)) - np.log(rim.distance))
+        if closing:  # other axes may have doubles left when this one has none
+            depths = LENGTHS * self._length * np.linspace(0, 1, pieces + 1) ** 2
+        else:
+            count = int(np.clip(span / np.log(2), 1, pieces))
+            depths = np.linspace(0, min(span, LENGTHS * self._length), count + 1)
         beyond = np.exp(-np.minimum(np.r_[depths[:-1], np.inf], self._stop) / self._length)
         masses = self._log_uncapped + np.log(beyond[:-1] - beyond[1:])
 
-        piece, row = np.divmod(np.arange(count * len(sheet)), len(sheet))
+        piece, row = np.divmod(np.arange(len(masses) * len(sheet)), len(sheet))
         low, high = sheet.low[row], sheet.high[row]
-        low[:, rim.axis], high[:, rim.axis] = np.sort([edges[:-1], edges[1:]], axis=0)[:, piece]
+        if rim.is_tail:
+            distances = np.exp(np.log(rim.distance) + depths)
+        else:
+            distances = np.r_[np.exp(np.log(rim.distance) - depths[:-1]), 0]
+        distances[0] = rim.distance
+        offsets = rim.side * distances[[piece, piece + 1]]
+        low[:, rim.axis], high[:, rim.axis] = _beside(rim.anchor, offsets)
+        middles = (depths[1:] + depths[:-1]) / 2 if pieces > 1 else np.zeros(1)
+        for axis, (anchor, speed) in closing.items():
+            offsets = np.stack([low[:, axis], high[:, axis]]) - anchor
+            factors = np.maximum(np.exp(-speed * middles[piece]), NARROWEST)
+            low[:, axis], high[:, axis] = _beside(anchor, offsets, factors)
         boxes = Boxes.new(low, high)
         shares = sheet.log_volumes - log_sum(sheet.log_volumes)
         boxes.upper = masses[piece] + shares[row] - boxes.log_size
         boxes.lower = boxes.upper.copy()
         return boxes[np.isfinite(boxes.upper)]
+
+
+def _finest(anchor: float) -> float:
+    return max(float(np.spacing(abs(anchor))), NARROWEST)
+
+
+def _beside(anchor: float, offsets: Array, factors: Any = 1.0) -> Array:
+    """Intervals from pairs of offsets of one sign, scaled, and each at least a double wide."""
+    near, far = np.sort(np.abs(offsets), axis=0) * factors
+    far = np.maximum(far, _finest(anchor))
+    near = np.clip(near, 0, far - _finest(anchor))
+    return np.sort(anchor + np.sign(offsets.sum(axis=0)) * np.stack([near, far]), axis=0)
 
 
 def estimated_boxes(rests: list[Rest], bounded: Boxes, log_bounded: float, pieces: int) -> Boxes:

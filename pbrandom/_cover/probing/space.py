@@ -21,14 +21,16 @@ from .space_survey import Cloud
 
 # These tune speed.
 TOLERANCE = 0.02  # the undecided share of the trials
-WANTED_IN_BATCHES, WANTED = 0.1, 0.5  # below this adoption rate, more boxes are worth their cost
+WANTED_IN_BATCHES, WANTED = 0.05, 0.5  # below this adoption rate, more boxes are worth their cost
 HOPELESS = 1e-6  # and below this they cannot save the cover
 MOST_BOXES = 250_000
-PIECES = 8  # layers of boxes past a rim
+PIECES = 16  # layers of boxes past a rim
 
 # These protect the law.
 MOST_LAYOUTS = 10
-MOST_PILOTS = 10
+MOST_PILOTS = 8
+CAUTION = 1.0  # times each box's margin, added at the end
+MORE_CAUTION = 1.3  # after each pilot that fails
 CLEAN_AUDIT, FAILED_AUDIT = -25.0, -9.0  # logs of the share of the mass that an audit put in doubt
 FRINGES = 0.02, 0.005, 0.001, 0.0002  # shares of the volume; each doubles the bounds within it
 SUSPECT = 1e-5  # a box this narrow, for its distance from any anchor, may be closing in on a pole
@@ -159,26 +161,27 @@ class _Attempt:
         return estimated_boxes(rests, self.boxes, mass, pieces)
 
     def _try_out(self) -> bool:
-        """Mend the cover until a whole pilot finds no fault in it."""
+        """Mend the cover until a whole pilot finds no fault in it.
+
+        A simulation is far longer than a pilot, so it gets twice the caution that the pilot had.
+        """
+        bounder, n, caution = self._bounder, self._job.effort.pilot, CAUTION
         for turn in range(MOST_PILOTS):
-            boxes = _with_wide_fringes(self.boxes, self._bounder.caution)
-            self._bounder.check_invalid(boxes)
-            n = self._job.effort.pilot
-            if self._bounder.passes(boxes, *pilot(boxes, n, turn * n)):
-                self.boxes = boxes
-                return True
+            wide = _with_wide_fringes(bounder.widened(self.boxes, caution / 2))
+            bounder.check_invalid(wide)
+            faults = bounder.faults(self.boxes, wide, *pilot(wide, n, turn * n))
             if self._finds_a_pole():
                 return False
-            self._bounder.revise(self.boxes)
+            if not len(faults):
+                self.boxes = _with_wide_fringes(bounder.widened(self.boxes, caution))
+                return True
+            caution *= MORE_CAUTION
             self._refine(1.2 + 0.05 * turn)
-        raise contradicted(self._bounder.last_fault)
+        raise contradicted(faults[0])
 
 
-def _with_wide_fringes(boxes: Boxes, caution: float) -> Boxes:
+def _with_wide_fringes(boxes: Boxes) -> Boxes:
     """The lightest boxes had the least attention, and a wide margin on them costs little."""
-    boxes = boxes[np.arange(len(boxes))]
-    boxes.upper[boxes.lower == -np.inf] += caution
-    boxes.lower -= caution
     volumes = boxes.log_volumes
     order = np.argsort(volumes)
     shares = np.cumsum(np.exp(volumes[order] - log_sum(volumes)))

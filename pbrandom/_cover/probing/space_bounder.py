@@ -13,8 +13,10 @@ from .line_bounder import LEAST_MARGIN
 from .space_survey import Cloud
 
 OVERHANG = 0.125  # the stencil reaches this share of a box's width beyond it
+THIN = 8.0  # a bend, in logs, at which a box may hold a ridge that the stencil straddles
+FACES_UP_TO = 3  # dimensions; above, searching each face costs too much
+DEEPEST = 60.0  # in logs below the peak: lower points are not worth following
 WEIGHTY = -27.0  # the log of the least share of the volume at which a leak or a fault matters
-CAUTION = 0.1  # in logs: the growth of all rough boxes' margins, after each pilot that fails
 
 
 def stencil(ndim: int) -> Array:
@@ -43,12 +45,12 @@ class SpaceBounder:
 
     def __init__(self, cloud: Cloud, chart: Chart, tree: Tree, root: Array) -> None:
         self._cloud, self._chart, self._tree, self._root = cloud, chart, tree, root
-        self.caution, self.last_fault = 0.0, root[:, 0]
         self._invalid = [cloud.points[:0]]
         self._surprises = cloud.points[:0], cloud.points[:0]
         self._stencil = stencil(len(root))
         self._spill = np.full(root.shape, -np.inf)  # the most mass, in logs, seen past each face
         self._variation = np.empty((0, len(root)))  # by node and axis
+        self._margins = np.empty(0)  # by node
         self._points, self._logs, self._owners = (
             cloud.points[:0],
             cloud.logs[:0],
@@ -88,7 +90,7 @@ class SpaceBounder:
 
     def _ascend(self, best: Array, most: Array, low: Array, high: Array) -> tuple[Array, Array]:
         """One line search along each axis, which finds a ridge that passes between the stencil."""
-        for axis in range(best.shape[1]):
+        for axis in np.flatnonzero((low < high).any(axis=0)):
             line = np.stack([best] * 3)
             line[..., axis] = low[:, axis], low[:, axis] / 2 + high[:, axis] / 2, high[:, axis]
             line, logs = self._evaluate(line)
@@ -99,6 +101,20 @@ class SpaceBounder:
                 np.concatenate([best[None], line, top]), np.vstack([most, logs, top_log])
             )
         return best, most
+
+    def _search_faces(self, best: Array, low: Array, high: Array) -> tuple[Array, Array]:
+        """A thin ridge that slopes is highest where it leaves the box."""
+        found = []
+        for axis, face in itertools.product(range(best.shape[1]), (low, high)):
+            start, first, last = best.copy(), low.copy(), high.copy()
+            start[:, axis] = first[:, axis] = last[:, axis] = face[:, axis]
+            point, log = self._ascend(start, np.full(len(best), -np.inf), first, last)
+            # A second, closer look, since the first parabola fits only a Gaussian ridge.
+            span = (last - first) / 8
+            window = np.maximum(first, point - span), np.minimum(last, point + span)
+            found.append(self._ascend(point, log, *window))
+        points, logs = map(np.stack, zip(*found, strict=True))
+        return points, logs
 
     def bound(self, boxes: Boxes) -> None:
         if not len(boxes):
@@ -137,19 +153,24 @@ class SpaceBounder:
             before = most[steep]
             best[steep], most[steep] = self._ascend(best[steep], before, *window)
             steep = steep[(most[steep] > before + 0.1) | ((before - least[steep]) * reach**2 > 50)]
+        ridged = np.flatnonzero((curved > THIN) & (most > self._cloud.peak - DEEPEST))
+        if len(ridged) and ndim <= FACES_UP_TO:
+            exits, heights = self._search_faces(best[ridged], low[ridged], high[ridged])
+            best[ridged], most[ridged] = _highest(
+                np.concatenate([best[None, ridged], exits]), np.vstack([most[ridged], heights])
+            )
+            is_near = heights > most[ridged] - DEEPEST
+            self._witness(exits[is_near], heights[is_near])
         # Where the density changes fast, points that overhang carry a ridge into the next box.
         points, logs = np.concatenate([points, best[None]]), np.vstack([logs, most])
-        telling = ~(most - least < 1.5) & (logs > self._cloud.peak - 60)
+        telling = ~(most - least < 1.5) & (logs > self._cloud.peak - DEEPEST)
         self._witness(points[telling], logs[telling])
-        for side, outside in enumerate([points < self._root[:, 0], points > self._root[:, 1]]):
-            spilled = np.where(outside, (logs + boxes.log_size)[..., None], -np.inf).max(
-                axis=(0, 1)
-            )
-            self._spill[:, side] = np.maximum(self._spill[:, side], spilled)
+        self._note_spill(boxes, points, logs)
 
         spread = np.nan_to_num(seen - np.where(logs > -np.inf, logs, np.inf).min(axis=0)).clip(0)
         doubt = surprise + curved / 4 + 0.05 * spread + 0.2 * (least == -np.inf)
-        boxes.upper = most + np.minimum(doubt, 0.7) + np.minimum(4 * missed, 1) + LEAST_MARGIN
+        margin = np.minimum(doubt, 0.7) + np.minimum(4 * missed, 1) + LEAST_MARGIN
+        boxes.upper = most + margin
         boxes.lower = np.where(
             (doubt + missed < 0.5) & (most - least < 2),
             least - 2 * (doubt + missed + LEAST_MARGIN),
@@ -161,7 +182,19 @@ class SpaceBounder:
         ).T
         grown = np.zeros((max(boxes.node.max() + 1 - len(self._variation), 0), ndim))
         self._variation = np.vstack([self._variation, grown])
+        self._margins = np.r_[self._margins, grown[:, 0]]
+        self._margins[boxes.node] = margin
         self._variation[boxes.node] = np.where((missed > 0.5)[:, None], 0, variation)
+
+    def _note_spill(self, boxes: Boxes, points: Array, logs: Array) -> None:
+        for side, outside in enumerate([points < self._root[:, 0], points > self._root[:, 1]]):
+            which = np.nonzero(outside.any(axis=2))
+            # In a box that spans magnitudes, a point stands only for its own.
+            widths = (boxes.high - boxes.low)[which[1]]
+            widths = np.minimum(widths, self._chart.distances(points[which]))
+            masses = logs[which] + np.log(widths).sum(axis=1)
+            spilled = np.where(outside[which], masses[:, None], -np.inf)
+            self._spill[:, side] = np.vstack([self._spill[:, side], spilled]).max(axis=0)
 
     def rate_axes(self, boxes: Boxes, cuts: Array, widths: Array) -> Array:
         variation = np.log1p(self._variation[boxes.node])
@@ -198,16 +231,20 @@ class SpaceBounder:
         self.revise(boxes)
         return log_sum(at_stake[wrong]) - total
 
-    def passes(self, boxes: Boxes, rows: Indices, points: Array) -> bool:
-        """Whether the density is within its bounds at these points of these boxes."""
+    def widened(self, boxes: Boxes, caution: float) -> Boxes:
+        """With `caution` times each box's margin added to it."""
+        boxes, extra = boxes[np.arange(len(boxes))], caution * self._margins[boxes.node]
+        boxes.upper += extra
+        boxes.lower -= 2 * extra
+        return boxes
+
+    def faults(self, boxes: Boxes, wide: Boxes, rows: Indices, points: Array) -> Array:
+        """The points that contradict these rows of `wide`. `boxes` are held to their own bounds."""
         points, logs = self._cloud.evaluate(points)
         self._raise_for(self._cloud.invalid)
         wrong = self._learn(boxes, rows, points, logs)
-        if wrong.any():
-            # A pilot meets only some of the faults, so the boxes that it did not catch widen too.
-            self.caution += CAUTION
-            self.last_fault = points[wrong][0]
-        return not wrong.any()
+        self.revise(boxes)
+        return points[wrong & ((logs > wide.upper[rows]) | (logs < wide.lower[rows]))]
 
     def _learn(self, boxes: Boxes, rows: Indices, points: Array, logs: Array) -> Any:
         """Which points contradict their boxes. They are remembered."""

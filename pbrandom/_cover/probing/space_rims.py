@@ -5,16 +5,20 @@ of how a pole differs by axis. When a shell steps back from its rim, it keeps as
 the other rims. The mass past the rims is thereby shared out among them, and none is counted twice.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._density.domain import scatter
 from ..._native import Array
 from ..boxes import NARROWEST, Boxes, log_sum
 from .chart import Chart
-from .rims import Rest, Rim, Shells, closest, logs_on_pole, short_of
+from .rims import Rest, Rim, Shells, closest, logs_on_pole, shell_step, short_of
 from .space_survey import Cloud
 from .summits import FINEST, Pole, Summits
 
+LIKE = 1.5  # a ratio of depths
+CLOSING = 0.2  # the least speed that shows a point; along a face, shells hardly move
 RUNGS = 64  # points on the way into a pole
 CLEAR_FALL = 0.5  # in logs over two steps; no noise in a shell passes for this
 FAINT = np.log(1e-9)  # a share at which a shell's boxes are too coarse to show a drift
@@ -37,8 +41,16 @@ def pole_rims(
                 share = sound if is_deep else max(sound, FINEST)
                 distance = min(max(closest(anchor), share * unit[axis]), scale / 16)
                 distance = abs(anchor + side * distance - anchor)
-                rims[Rim(axis, anchor, side, distance, scale)] = pole
+                rims[Rim(axis, anchor, side, distance, shell_step(distance, scale))] = pole
     return rims
+
+
+def in_step(rims: dict[Rim, Pole | None]) -> dict[Rim, Pole | None]:
+    """Rims of like depth take the same steps, so that their shares of a pole stay the same."""
+    steps = np.array([rim.step for rim in rims])
+    return {
+        replace(rim, step=steps[steps > rim.step / LIKE].min()): pole for rim, pole in rims.items()
+    }
 
 
 def _ladder(cloud: Cloud, pole: Pole, unit: Array) -> tuple[Array, Array]:
@@ -58,12 +70,11 @@ def _sound_depth(cloud: Cloud, pole: Pole, unit: Array) -> float:
     return short_of(shares[max(failed[0] - 1, 0)], 1.0) if len(failed) else 0.0
 
 
-def _is_endless(cloud: Cloud, pole: Pole, unit: Array) -> bool:
-    """Whether the density rises as steeply at the last sound rung as at the rim, to no cap."""
+def _keeps_rising(cloud: Cloud, pole: Pole, unit: Array) -> bool:
+    """Whether the density rises as steeply at the last sound rung as at the rim."""
     shares, logs = _ladder(cloud, pole, unit)
     rises = np.diff(logs[(shares < FINEST) & np.isfinite(logs)])
-    is_capped = np.isfinite(logs_on_pole(cloud.function, pole.point[None])[0])
-    return not is_capped and (len(rises) < 3 or rises[-2] > 0.99 * rises[0] - 1e-6)
+    return len(rises) < 3 or bool(rises[-2] > 0.99 * rises[0] - 1e-6)
 
 
 def rests_in_space(
@@ -88,9 +99,11 @@ def rests_in_space(
             place[rim.axis] = rim.edge
             rests.append(Rest(Shells(rim, masses, last, place, is_endless=False)))
         else:
-            cap = _cap(cloud, chart, last, rim)
-            is_endless = _is_endless(cloud, pole, chart.unit)
-            rests.append(Rest(Shells(rim, masses, last, pole.point, is_endless, cap)))
+            is_capped = np.isfinite(logs_on_pole(cloud.function, pole.point[None])[0])
+            is_endless = not is_capped and _keeps_rising(cloud, pole, chart.unit)
+            closing = _closing(chart, sheets[1], last, rim)
+            cap = _cap(cloud, chart, last, rim) if is_capped and not closing else np.inf
+            rests.append(Rest(Shells(rim, masses, last, pole.point, is_endless, cap, closing)))
     return rests
 
 
@@ -112,6 +125,25 @@ def _sheet(boxes: Boxes, rim: Rim, rims: list[Rim], steps: int) -> Boxes:
     sheet.low[:, rim.axis], sheet.high[:, rim.axis] = 0, 1
     sheet = sheet[(sheet.low < sheet.high).all(axis=1)]
     return Boxes.new(sheet.low, sheet.high)
+
+
+def _closing(chart: Chart, before: Boxes, last: Boxes, rim: Rim) -> dict[int, tuple[float, float]]:
+    """The anchors on other axes that most of the mass moves toward, from one shell to the next."""
+    closing = {}
+    for axis in set(range(last.ndim)) - {rim.axis} if len(before) else ():
+        for anchor in chart.anchors(axis):
+            far, near = (_reach_of(sheet, axis, anchor) for sheet in (before, last))
+            if (speed := np.log(far / near) / rim.step) > CLOSING:
+                closing[axis] = anchor, speed
+    return closing
+
+
+def _reach_of(sheet: Boxes, axis: int, anchor: float) -> float:
+    """The distance from an anchor that holds nine tenths of the sheet's mass."""
+    distances = np.abs(sheet.at(0.5)[:, axis] - anchor)
+    order = np.argsort(distances)
+    shares = np.cumsum(np.exp(sheet.log_volumes - log_sum(sheet.log_volumes))[order])
+    return float(np.interp(0.9, shares, distances[order]))
 
 
 def _points(chart: Chart, sheet: Boxes, axis: int, x: float, n: int) -> tuple[Array, Array]:
