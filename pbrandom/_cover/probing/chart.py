@@ -94,7 +94,9 @@ class ChartedTree(Tree):
         frames = self._chart.frames(boxes)
         middles = frames.at(0.5)[which]
         is_inside = (boxes.low[which] < middles) & (middles < boxes.high[which])
-        return super().split(boxes, axis, np.where(frames.is_spanning[which] & is_inside, middles, cut))
+        return super().split(
+            boxes, axis, np.where(frames.is_spanning[which] & is_inside, middles, cut)
+        )
 
     def split_at(self, boxes: Boxes, axis: int, cut: float) -> Boxes:
         """Cut, exactly here, every box that lies across."""

@@ -17,15 +17,16 @@ class Effort(NamedTuple):
     bounds: int  # for the boxes; a tight cover takes fewer, and a loose one in space gets more
     pilot: int  # for one trial of the finished cover
     ceiling: int  # no step grows past this, all told
+    tolerance: float  # the undecided share of the trials at which a cover is tight
 
 
 # On a line, a survey of 14,000 has a grid that meets any peak wider than 1e-4 of a finite domain.
-LINE_IN_BATCHES = Effort(88_000, 90_000, 12_000, 185_000)
-LINE = Effort(14_000, 90_000, 3000, 160_000)
+LINE_IN_BATCHES = Effort(88_000, 90_000, 12_000, 175_000, 0.004)
+LINE = Effort(14_000, 90_000, 3000, 160_000, 0.01)
 # SciPy's named laws have one body, in a known place, and a few take 10 ms a point.
-NAMED_LAW = Effort(1200, 20_000, 600, 30_000)
-PLANE_IN_BATCHES = Effort(80_000, 700_000, 200_000, 3_000_000)
-PLANE = Effort(20_000, 60_000, 15_000, 500_000)
+NAMED_LAW = Effort(1200, 20_000, 600, 30_000, 0.015)
+PLANE_IN_BATCHES = Effort(80_000, 700_000, 200_000, 3_000_000, 0.02)
+PLANE = Effort(20_000, 60_000, 15_000, 500_000, 0.02)
 
 FEW_DATA = 500
 EACH_BLOCK = 30  # evaluations, when max_blocks is given
@@ -52,4 +53,5 @@ def effort_for(function: Function, described: Described, max_blocks: int | None)
         min(effort.bounds, allowed // 2),
         min(effort.pilot, allowed // 4),
         min(effort.ceiling, 4 * allowed),
+        effort.tolerance,
     )

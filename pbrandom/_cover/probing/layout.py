@@ -70,7 +70,9 @@ class Layout:
         for rim in rims:
             boxes = tree.split_at(boxes, rim.axis, rim.edge)
             if len(boxes) > 8 * MOST_CELLS:
-                raise NoProofError(f"it has too many poles to keep clear of, as at {at(rim.anchor)}")
+                raise NoProofError(
+                    f"it has too many poles to keep clear of, as at {at(rim.anchor)}"
+                )
         for rim in rims:
             low, high = boxes.low[:, rim.axis], boxes.high[:, rim.axis]
             boxes = boxes[(high < rim.anchor) | (low > rim.anchor)]
@@ -89,7 +91,9 @@ class Layout:
         unit, centre = self.unit[axis], self.centre[axis]
         soft = dict(self.summits.peaks[axis]) if len(self.unit) <= 4 else {}
         if self._is_small[axis]:  # zero, if it will do, since a support often ends there
-            soft.setdefault(float(np.clip(0, low, high)) if abs(centre) < unit else centre, unit / 4)
+            soft.setdefault(
+                float(np.clip(0, low, high)) if abs(centre) < unit else centre, unit / 4
+            )
         for place, softness in soft.items():
             if all(abs(place - known) > 4 * softness + closest(known) for known in anchors):
                 anchors[place] = max(softness, closest(place))

@@ -12,6 +12,8 @@ from .line_survey import Survey
 
 # These protect the law.
 LEAST_MARGIN = 1e-4
+RIPPLE = 0.01  # a smaller fault is put down to noise, which any box may have
+FEW_DOUBLES = 1e12
 CAUTION = 1.5  # the growth of the margin on rough boxes, after each pilot that fails
 
 
@@ -21,7 +23,7 @@ class LineBounder:
     def __init__(self, survey: Survey, stretches: Boxes) -> None:
         """No box looks outside its own stretch, since a pole may be there."""
         self._survey, self._stretches = survey, stretches
-        self._caution = 1.0
+        self._caution, self._least_margin = 1.0, LEAST_MARGIN
 
     def bound(self, boxes: Boxes) -> None:
         survey, low, high = self._survey, boxes.low[:, 0], boxes.high[:, 0]
@@ -61,22 +63,34 @@ class LineBounder:
         cases = [is_rough, close[2] >= 1]
         least, most = (np.select(cases, [wide[i], close[i]], own[i]) for i in (0, 1))
         ratio = np.nan_to_num(np.exp(least - most))
-        margin = np.select(cases, [1.5, 1.5], 0.2) * (1 - ratio) + LEAST_MARGIN
-        margin *= np.where(is_rough, self._caution, 1)
+        margin = np.select(cases, [1.5, 1.5], 0.2) * (1 - ratio)
+        margin = margin * np.where(is_rough, self._caution, 1) + self._least_margin
         boxes.upper, boxes.lower = (
             most + np.log1p(margin),
             most + np.log(np.maximum(ratio - margin, 0)),
         )
+        self._allow_for_ends(boxes, first, last)
 
-    def contradicted(self, boxes: Boxes) -> Indices:
-        """The rows of the boxes that hold a point outside their bounds."""
+    def _allow_for_ends(self, boxes: Boxes, first: Indices, last: Indices) -> None:
+        """The domain's ends are never evaluated, but trials in a box of few doubles round to them."""
+        x, logs = self._survey.x, self._survey.logs
+        low, high = boxes.low[:, 0], boxes.high[:, 0]
+        is_few = high - low < FEW_DOUBLES * np.spacing(np.maximum(-low, high))
+        for is_past, step in (low < x[first], logs[:2]), (high > x[last], logs[-2:]):
+            boxes.upper[is_few & is_past] += 2 * np.fmin(np.ptp(step), 1)
+            boxes.lower[is_few & is_past] = -np.inf
+
+    def excesses(self, boxes: Boxes) -> Array:
+        """For each box, how far in logs its points go outside its bounds."""
         least, most = RangeExtremes(self._survey.logs)(*self._rows(boxes)).ends.reshape(2, -1)
-        floor = np.log(self._survey.function.noise)
-        return np.flatnonzero((most > np.logaddexp(boxes.upper, floor)) | (least < boxes.lower))
+        ceiling = np.logaddexp(boxes.upper, np.log(self._survey.function.noise))
+        return np.fmax(np.fmax(most - ceiling, boxes.lower - least), 0)
 
-    def mend(self, boxes: Boxes) -> None:
-        """Bound all afresh. A pilot meets only some of the faults, so all rough boxes widen."""
+    def mend(self, boxes: Boxes, excesses: Array) -> None:
+        """Bound all afresh. A pilot meets only some of the faults, so the other boxes widen too."""
         self._caution *= CAUTION
+        ripple = excesses[excesses < RIPPLE].max(initial=0)
+        self._least_margin = min(self._least_margin + 3 * ripple, RIPPLE)
         self._set_bounds(boxes)
 
     def revise(self, boxes: Boxes) -> None:

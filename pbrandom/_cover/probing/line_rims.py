@@ -7,10 +7,22 @@ from ..._errors import NoProofError, at, cannot_tell
 from ..._native import Array
 from ..boxes import NEGLIGIBLE, Boxes, log_sum
 from .line_survey import Survey
-from .rims import DOUBLES, OVERFLOW_FROM, Rest, Rim, Shells, check_no_return, closest, logs_on_pole, shell_step, short_of
+from .rims import (
+    DOUBLES,
+    OVERFLOW_FROM,
+    Rest,
+    Rim,
+    Shells,
+    check_no_return,
+    closest,
+    logs_on_pole,
+    shell_step,
+    short_of,
+)
 
 # These protect the law.
 POINTS = 24  # in a shell, so that a wave is averaged
+MANY = 64  # rims, past which shells get fewer
 THICKNESS = 0.25  # of a shell, as a share of the step between shells
 SHALLOWEST = 1e3  # the least ratio of a pole's room to its rim's distance that leaves shells apart
 UNSEEN_PEAK = 2.0  # in logs: how far the mass seen past a rim may exceed its estimate
@@ -35,7 +47,7 @@ def tail_rims(survey: Survey) -> tuple[Array, list[Rim]]:
             outward = live[side * survey.x[live] >= 1][::side]
             check_no_return(survey.x[outward], survey.logs[outward])
         # Depth is counted from the body, unless the tail outweighs that.
-        scale = max(abs(middle) if abs(middle) < far**0.5 else 1.0, -side * ends[1 - i], 1.0)
+        scale = max(abs(middle) if abs(middle) < far**0.5 else 1.0, side * ends[1 - i], 1.0)
         if ends[i] != limits[i]:  # the values ran out, by underflow or an overflow within
             outer = side * survey.x[1:] > far / SHALLOWEST
             if log_sum(survey.log_masses()[outer]) < mass + NEGLIGIBLE or far < scale * SHALLOWEST:
@@ -70,7 +82,8 @@ def pole_rims(survey: Survey, ends: Array) -> list[Rim]:
 
 
 def rests_on_a_line(survey: Survey, rims: list[Rim]) -> list[Rest]:
-    rests = [Rest(_shells(survey, rim)) for rim in rims]
+    n = POINTS if len(rims) < MANY else POINTS // 6
+    rests = [Rest(_shells(survey, rim, n)) for rim in rims]
     masses = survey.log_masses()
     for rest in rests:
         rim = rest.shells.rim
@@ -83,16 +96,16 @@ def rests_on_a_line(survey: Survey, rims: list[Rim]) -> list[Rest]:
     return rests
 
 
-def _shells(survey: Survey, rim: Rim) -> Shells:
+def _shells(survey: Survey, rim: Rim, n: int) -> Shells:
     # The same offsets in each shell, so that a power law is measured exactly.
-    offsets = THICKNESS * np.r_[0, scatter(POINTS - 1, 1)[:, 0]]
+    offsets = THICKNESS * np.r_[0, scatter(n - 1, 1)[:, 0]]
     x = rim.shell(np.array([2, 1, 0])[:, None] + offsets)
     logs = survey.evaluate(survey.inside(x.ravel())).reshape(x.shape)
     logs = np.where(logs < np.inf, logs, -np.inf) + np.log(np.abs(x - rim.anchor))
-    masses = np.logaddexp.reduce(logs, axis=1) - np.log(POINTS)
+    masses = np.logaddexp.reduce(logs, axis=1) - np.log(n)
     # The points lie behind their shell's depth, where a falling mass is greater.
     fall = np.nan_to_num(masses[1] - masses[2], nan=0, posinf=0, neginf=0)
-    masses -= log_sum(fall * offsets) - np.log(POINTS)
+    masses -= log_sum(fall * offsets) - np.log(n)
 
     sheet = Boxes.new(np.zeros((1, 1)), np.ones((1, 1)), 0.0, 0.0)
     if rim.is_tail:

@@ -265,8 +265,7 @@ class Survey:
         # A power law falls as much at each doubling; a peak that the doubles resolve, hardly at
         # first. One double may also stand alone above the rest.
         is_power = (far > RESOLVED) & (near > far / 4)
-        is_alone = log - logs[0].max() > 1 and not (near > RESOLVED).any()
-        return bool(is_power.any() or is_alone)
+        return bool(is_power.any() or log > logs[0].max() + 1)
 
     def _judge_invalid(self) -> None:
         invalid = np.flatnonzero(np.isnan(self.logs))

@@ -101,7 +101,9 @@ def _crest(
             guesses[2] = np.where(free & (np.abs(curved) < FARTHEST), curved, guesses[0])
         start = guesses[cloud.evaluate(guesses)[1].argmax()]
         windows = np.minimum(windows * growth, lengths)
-        found = climb(cloud.evaluate, start[None], windows, np.full(len(free), NARROWEST), free, SWEEPS)
+        found = climb(
+            cloud.evaluate, start[None], windows, np.full(len(free), NARROWEST), free, SWEEPS
+        )
         point, windows = found.points[0], found.windows[0]
         if found.heights[0] == -np.inf:
             break

@@ -93,7 +93,10 @@ def check_no_return(points: Array, logs: Array) -> None:
     """For values on the way out along a tail. Far out, a difference of large terms loses all its
     digits, and can come back as anything. Such values show nothing of the mass."""
     trough = logs.argmin()
-    if np.abs(points[trough]).max() > CANCELS_FROM and logs[trough] < min(logs[0], logs[-1]) - RETURN:
+    if (
+        np.abs(points[trough]).max() > CANCELS_FROM
+        and logs[trough] < min(logs[0], logs[-1]) - RETURN
+    ):
         raise cannot_tell(
             f"it falls until {at(points[trough])}, and then rises, as when large terms cancel"
         )

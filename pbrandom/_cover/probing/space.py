@@ -20,7 +20,6 @@ from .space_rims import rests_in_space
 from .space_survey import Cloud
 
 # These tune speed.
-TOLERANCE = 0.02  # the undecided share of the trials
 WANTED_IN_BATCHES, WANTED = 0.05, 0.5  # below this adoption rate, more boxes are worth their cost
 HOPELESS = 1e-6  # and below this they cannot save the cover
 MOST_BOXES = 250_000
@@ -80,7 +79,7 @@ class _Attempt:
 
     def _refine(self, share: float) -> float:
         """Returns the log of the share of the mass that an audit then puts in doubt."""
-        budget = Budget(int(share * self._limit), TOLERANCE)
+        budget = Budget(int(share * self._limit), self._job.effort.tolerance)
         self.boxes = refine(self.boxes, self._bounder, self._cutter, self.tree, budget)
         if self.boxes.upper.max() == -np.inf:
             raise self._job.found_nothing()
@@ -147,7 +146,8 @@ class _Attempt:
         suspects = suspects[np.argsort(-suspects.log_volumes)[:4]]
         points, windows = self._bounder.take_surprises(4)
         return self._layout.summits.climb_from(
-            np.vstack([suspects.at(0.5), points]), np.vstack([suspects.high - suspects.low, windows])
+            np.vstack([suspects.at(0.5), points]),
+            np.vstack([suspects.high - suspects.low, windows]),
         )
 
     def _estimate(self) -> Boxes | None:

@@ -57,7 +57,9 @@ def _ladder(cloud: Cloud, pole: Pole, unit: Array) -> tuple[Array, Array]:
     """Shares of the unit, and the log density that far from a pole, on its highest side."""
     shares = np.geomspace(1e-6, NARROWEST, RUNGS)
     least = np.array([closest(x) for x in pole.point])
-    offsets = np.maximum(shares[:, None] * unit * (1 + scatter(1, len(unit))) / 2, least) * pole.axes
+    offsets = (
+        np.maximum(shares[:, None] * unit * (1 + scatter(1, len(unit))) / 2, least) * pole.axes
+    )
     inward = np.where(pole.point < cloud.domain[:, 1], 1, -1)
     outward = np.where(pole.point > cloud.domain[:, 0], -1, 1)
     logs = [cloud.function.logs(cloud.inside(pole.point + s * offsets)) for s in (inward, outward)]

@@ -84,7 +84,9 @@ class Summits:
                     raise _too_many(point)
             for axis in np.flatnonzero(is_narrow & ~is_pole & climbers.is_flat[i]):
                 peaks, width = self.peaks[axis], window[axis]
-                is_new = all(abs(point[axis] - known) > NARROW * self._unit[axis] for known in peaks)
+                is_new = all(
+                    abs(point[axis] - known) > NARROW * self._unit[axis] for known in peaks
+                )
                 if is_new and len(peaks) < MOST_PEAKS:
                     peaks[float(point[axis])] = max(width, closest(point[axis]))
 
@@ -93,19 +95,17 @@ class Summits:
         x, function = point[axis], self._cloud.function
         usual = np.array([*self._cloud.domain[axis], 0.0])
         nearest = usual[np.abs(usual - x).argmin()]
-        if abs(nearest - x) <= 16 * window + 4 * np.spacing(abs(x)):
-            point[axis] = nearest
-            return False
         line = np.stack([point] * 5)
-        if is_spent:
+        is_overflow = False
+        if abs(nearest - x) < ASIDE * self._unit[axis]:
+            line[:, axis] = nearest + (x - nearest) * 10.0 ** -np.arange(1, 6)
+            is_overflow = not (logs_on_pole(function, line) < np.inf).any()
+        if is_overflow or abs(nearest - x) <= 16 * window + 4 * np.spacing(abs(x)):
+            point[axis] = nearest
+        elif is_spent:
             line[:, axis] = x + np.spacing(abs(x)) * np.array([0, -1, 1, -2, 2])
             point[axis] = line[(~(logs_on_pole(function, line) < np.inf)).argmax(), axis]
-        if abs(nearest - x) < ASIDE * self._unit[axis]:
-            line[:, axis] = nearest + (x - nearest) * 2.0 ** -np.arange(1, 6)
-            if not (logs_on_pole(function, line) < np.inf).any():
-                point[axis] = nearest
-                return True
-        return False
+        return is_overflow
 
     def _is_known(self, axis: int, x: float) -> bool:
         near = max(4 * closest(x), 64 * FINEST * self._unit[axis])
