@@ -43,7 +43,7 @@ class Frames:
 
 class Chart:
     def __init__(self, anchors: list[dict[float, float]], unit: Array) -> None:
-        """For each axis, the anchors with their *softness*: the distance within which all is flat."""
+        """For each axis, the anchors with their *softness*: how far around each all is flat."""
         self.unit = unit
         self._anchors = [
             np.array([(-np.inf, 0), *sorted(axis.items()), (np.inf, 0)]).T for axis in anchors

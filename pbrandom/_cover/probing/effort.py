@@ -28,7 +28,7 @@ NAMED_LAW = Effort(1200, 20_000, 600, 30_000, 0.015)
 PLANE_IN_BATCHES = Effort(80_000, 700_000, 200_000, 3_000_000, 0.02)
 PLANE = Effort(20_000, 60_000, 15_000, 500_000, 0.02)
 
-FEW_DATA = 500
+FEW_DATA = 500  # a kernel estimate of more is treated as a function that takes no batches
 EACH_BLOCK = 30  # evaluations, when max_blocks is given
 FEWEST = 1000
 

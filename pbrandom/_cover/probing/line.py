@@ -15,7 +15,7 @@ from .rims import Rim, estimated_boxes
 
 # These tune speed.
 PIECES = 1024  # boxes past a rim
-NARROW = 1e-6
+NARROW = 1e-6  # of its distance from zero: a narrower summit gets an anchor
 FINER = 4  # times the points, for a second sweep
 
 # These protect the law.

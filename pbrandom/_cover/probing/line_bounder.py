@@ -13,7 +13,7 @@ from .line_survey import Survey
 # These protect the law.
 LEAST_MARGIN = 1e-4
 RIPPLE = 0.01  # a smaller fault is put down to noise, which any box may have
-FEW_DOUBLES = 1e12
+FEW_DOUBLES = 1e12  # in a wider box, no simulation is likely to round to an end
 CAUTION = 1.5  # the growth of the margin on rough boxes, after each pilot that fails
 
 
@@ -72,7 +72,7 @@ class LineBounder:
         self._allow_for_ends(boxes, first, last)
 
     def _allow_for_ends(self, boxes: Boxes, first: Indices, last: Indices) -> None:
-        """The domain's ends are never evaluated, but trials in a box of few doubles round to them."""
+        """The domain's ends are not evaluated, but trials in a box of few doubles round to them."""
         x, logs = self._survey.x, self._survey.logs
         low, high = boxes.low[:, 0], boxes.high[:, 0]
         is_few = high - low < FEW_DOUBLES * np.spacing(np.maximum(-low, high))

@@ -324,7 +324,8 @@ class Survey:
 
 def _around(pole: float, blind: float) -> Array:
     """What belongs to a pole."""
-    return pole + max(2 * blind, closest(pole)) * np.array([-2, 2])
+    reach = 2 * max(2 * blind, closest(pole))
+    return np.array([pole - reach, pole + reach])
 
 
 def _magnitudes(first: float, last: float, n: float) -> Array:

@@ -8,6 +8,7 @@ the mass goes, and whether it ever dies away.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._density.domain import scatter
 from ..._errors import at, cannot_tell, not_integrable
@@ -32,7 +33,7 @@ class Reach(NamedTuple):
     """By axis and side."""
 
     ends: Array  # where the crest faded, or the last sound place on it
-    is_open: Array  # whether it had not faded there
+    is_open: NDArray[np.bool_]  # whether it had not faded there
 
 
 def _check_rays(cloud: Cloud, centre: Array) -> None:

@@ -244,7 +244,8 @@ class SpaceBounder:
         self._raise_for(self._cloud.invalid)
         wrong = self._learn(boxes, rows, points, logs)
         self.revise(boxes)
-        return points[wrong & ((logs > wide.upper[rows]) | (logs < wide.lower[rows]))]
+        is_outside = (logs > wide.upper[rows]) | (logs < wide.lower[rows])
+        return points.compress(wrong & is_outside, axis=0)
 
     def _learn(self, boxes: Boxes, rows: Indices, points: Array, logs: Array) -> Any:
         """Which points contradict their boxes. They are remembered."""
@@ -258,7 +259,7 @@ class SpaceBounder:
         return wrong
 
     def take_surprises(self, n: int) -> tuple[Array, Array]:
-        """The weightiest points that were last found above their bounds, and their boxes' widths."""
+        """The weightiest points last found above their bounds, and their boxes' widths."""
         points, widths = self._surprises
         self._surprises = points[:0], widths[:0]
         return points[:n], widths[:n]

@@ -125,7 +125,7 @@ def _sheet(boxes: Boxes, rim: Rim, rims: list[Rim], steps: int) -> Boxes:
         else:
             high[is_beside] = np.minimum(high[is_beside], other.shell(steps))
     sheet.low[:, rim.axis], sheet.high[:, rim.axis] = 0, 1
-    sheet = sheet[(sheet.low < sheet.high).all(axis=1)]
+    sheet = sheet[np.flatnonzero((sheet.low < sheet.high).all(axis=1))]
     return Boxes.new(sheet.low, sheet.high)
 
 

@@ -75,7 +75,7 @@ class Summits:
             is_narrow, is_pole = window < NARROW * self._unit, climbers.is_spent[i].copy()
             for axis in np.flatnonzero(is_narrow):
                 is_pole[axis] |= self._snap(point, int(axis), window[axis], is_pole[axis])
-            new = [a for a in np.flatnonzero(is_pole) if not self._is_known(a, point[a])]
+            new = [a for a in np.flatnonzero(is_pole) if not self._is_known(int(a), point[a])]
             if new and is_pole.sum() > 1:
                 self._check_is_straight(point, is_pole)
             for axis in new:
