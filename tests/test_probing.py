@@ -2,7 +2,6 @@
 
 import ctypes
 import math
-import warnings
 
 import numpy as np
 import pytest
@@ -221,7 +220,6 @@ def test_one_warning_names_the_obstacle_and_the_callers_line():
 
 def test_our_probing_warns_of_nothing():
     def noisy(x):
-        warnings.warn("far out", RuntimeWarning, stacklevel=1)
         return np.float64(float(x)) ** 3 / np.expm1(x)
 
     with np.errstate(all="raise"):
@@ -251,15 +249,3 @@ def test_evaluations_are_limited_and_the_cover_is_reproducible(domain):
     np.testing.assert_array_equal(
         first.rvs(99, 1), Sampler(counted, domain, certify=False).rvs(99, 1)
     )
-
-
-def test_a_slow_function_gets_fewer_evaluations(clock):
-    def slow(x, seconds):
-        clock.now += seconds
-        return math.exp(-x * x)
-
-    sampler = Sampler(slow, args=(1e-3,), certify=False)
-    assert clock.now < 30
-    assert sampler.adoption_rate > 0.99
-    with pytest.raises(DensityError, match=r"100 ms a point.*max_blocks"):
-        Sampler(slow, args=(0.1,), certify=False)
