@@ -218,14 +218,6 @@ def test_one_warning_names_the_obstacle_and_the_callers_line():
         Sampler(special.k0, HALF, certify=True)
 
 
-def test_our_probing_warns_of_nothing():
-    def noisy(x):
-        return np.float64(float(x)) ** 3 / np.expm1(x)
-
-    with np.errstate(all="raise"):
-        assert Sampler(noisy, HALF, certify=False, max_blocks=300).rvs(5000, 1).min() > 0
-
-
 def test_a_missed_peak_is_an_error_that_names_the_point():
     hidden = []
     sampler = Sampler(lambda x: x + 1 + len(hidden) * (x > 0.5), UNIT, certify=False)

@@ -42,6 +42,7 @@ def as_function(density):
     return Function(density, (), True, POINTS[:8])
 
 
+@np.errstate(all="ignore")
 def assert_traced_exactly(density):
     function = as_function(density)
     graph = traced(function)

@@ -22,6 +22,8 @@ from .table import Table
 LEAST_ADOPTION = 1e-4
 RUN = 1 << 20  # trials in one call to C, when they are made straight into the output
 SCRATCH = 1 << 15  # and when they need a buffer
+# These tune speed. The adoption rate gets more points while its relative error may be this much.
+RATE_POINTS, RATE_ERROR = (256, 4096, 65_536), 0.01
 
 
 class Density(Protocol):
@@ -105,14 +107,17 @@ class FoundCover:
         sure = np.exp(boxes.lower - boxes.upper)
         shares = np.exp(boxes.log_volumes - self.log_volume)
         undecided = np.cumsum(shares * (1 - sure))
-        n = 256 if undecided[-1] < 0.02 else 4096 if undecided[-1] < 0.99 else 2**16
-        rows = np.searchsorted(undecided, (np.arange(n) + 0.5) / n * undecided[-1])
-        picked = boxes[rows]
-        with np.errstate(all="ignore"):
-            logs = self.in_charts("log_at", picked.chart, picked.at(scatter(n, boxes.ndim)))
-            heights = np.exp(logs - picked.upper)
-            adopted = np.nan_to_num((heights - sure[rows]) / (1 - sure[rows])).clip(0, 1).mean()
-        return min(1.0, float((shares * sure).sum() + undecided[-1] * adopted))
+        for n in RATE_POINTS:
+            rows = np.searchsorted(undecided, (np.arange(n) + 0.5) / n * undecided[-1])
+            picked = boxes[rows]
+            with np.errstate(all="ignore"):
+                logs = self.in_charts("log_at", picked.chart, picked.at(scatter(n, boxes.ndim)))
+                heights = np.exp(logs - picked.upper)
+                adopted = np.nan_to_num((heights - sure[rows]) / (1 - sure[rows])).clip(0, 1)
+            rate = float((shares * sure).sum() + undecided[-1] * adopted.mean())
+            if undecided[-1] * np.sqrt(max(adopted.var(), 1 / n) / n) < RATE_ERROR * rate:
+                break
+        return min(1.0, rate)
 
     @cached_property
     def sure_rate(self) -> float:

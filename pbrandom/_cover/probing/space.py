@@ -23,7 +23,7 @@ from .space_survey import Cloud
 WANTED_IN_BATCHES, WANTED = 0.05, 0.5  # below this adoption rate, more boxes are worth their cost
 HOPELESS = 1e-6  # and below this they cannot save the cover
 MOST_BOXES = 250_000
-PIECES = 16  # layers of boxes past a rim
+PIECES = 64  # layers of boxes past a rim
 
 # These protect the law.
 MOST_LAYOUTS = 10
