@@ -15,7 +15,7 @@ from ._cover.given import GivenCover, checked_blocks, sample_block
 from ._cover.probed import probed_cover
 from ._cover.proved import as_ends, proved_cover
 from ._density import domain as domains
-from ._density.function import Function, quietly
+from ._density.function import Function
 from ._density.objects import Described, describe
 from ._density.signatures import count_axes
 from ._density.verification import traced, verify
@@ -80,8 +80,7 @@ def _domain(described: Described, domain: Any) -> Array:
     if domain is None:
         if support is not None:
             return domains.parse(support)
-        with quietly():
-            ndim = ndim or count_axes(described.functions[0][0], described.args)
+        ndim = ndim or count_axes(described.functions[0][0], described.args)
         domains.check_dimensions(ndim)
         return domains.whole_space(ndim)
     ends = domains.parse(domain)

@@ -18,11 +18,6 @@ from .unpickling import rebuilt
 BATCH = 4096  # points in a call, in case the function makes a large array for each
 
 
-def quietly() -> np.errstate:
-    """For code that may be run from outside any `quiet` entry point."""
-    return np.errstate(all="ignore")
-
-
 def agree(a: Any, b: Any, tolerance: float = 1e-9) -> Any:
     return np.isclose(a, b, rtol=tolerance, atol=1e-300, equal_nan=True)
 

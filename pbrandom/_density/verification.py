@@ -14,9 +14,10 @@ import numpy as np
 
 from .._errors import DensityError, NoProofError, at
 from .._native import Array
+from .._quiet import quiet
 from .domain import contains, ordinary_points, scatter
 from .edges import points_by_edges
-from .function import Function, agree, quietly
+from .function import Function, agree
 from .graph import Graph, Node, Pool, in_order
 from .operations import OPERATIONS
 from .program import Program
@@ -38,6 +39,7 @@ FEWEST_CALLS, MOST_CALLS = 32, 2048
 ORDINARY_POINTS, OUTLYING_POINTS = 24, 16
 
 
+@quiet
 def traced(function: Function) -> Graph:
     """The function's graph. Raises NoProofError if it has none."""
     graph, trace, asks_identity = _trace(function, eager=False)
@@ -56,24 +58,20 @@ def _trace(function: Function, *, eager: bool) -> tuple[Graph, Trace, bool]:
         twin, args = rebinder.fresh((function.function, function.args))
         return twin(*FORMS[function.form](as_array(coordinates)), *args)
 
-    with quietly():
-        return trace.graph(call, function.ndim), trace, rebinder.asks_identity
+    return trace.graph(call, function.ndim), trace, rebinder.asks_identity
 
 
+@quiet
 def verify(function: Function, graph: Graph, domain: Array, points: Array) -> None:
     """Raise NoProofError unless the graph gives the function's values, at these points and more."""
     theirs = function.one_by_one(points)
     if len(set(theirs.tolist())) == 1 and theirs[0] != 0:
         function.learn_batches(points)  # y / y.sum() is constant at one point, but is not meant so
     root = Pool().unpack(graph)
-    with np.errstate(all="ignore"):
-        judge = _Judge(function, root, domain, points, theirs)
-        more = _more_points(
-            root, domain, points, np.clip(WORK // len(graph), FEWEST_CALLS, MOST_CALLS)
-        )
-        points, theirs = np.vstack([points, more]), np.r_[theirs, _values(function, more)[0]]
-        wrong = judge.differences(points, theirs)
-    if len(wrong):
+    judge = _Judge(function, root, domain, points, theirs)
+    more = _more_points(root, domain, points, np.clip(WORK // len(graph), FEWEST_CALLS, MOST_CALLS))
+    points, theirs = np.vstack([points, more]), np.r_[theirs, _values(function, more)[0]]
+    if len(wrong := judge.differences(points, theirs)):
         raise NoProofError(f"its traced formula differs from it at {at(wrong[0])}")
 
 
@@ -101,12 +99,11 @@ def _outlying_points(domain: Array) -> Array:
 def _values(function: Function, points: Array) -> tuple[Array, Any]:
     """The values, with NaN where it raised; and where it did. The points are of our choosing."""
     values, raised = np.full(len(points), np.nan), np.zeros(len(points), bool)
-    with quietly():
-        for i, point in enumerate(points):
-            try:
-                values[i] = as_number(function.call(point, function.form), point)
-            except Exception:
-                raised[i] = True
+    for i, point in enumerate(points):
+        try:
+            values[i] = as_number(function.call(point, function.form), point)
+        except Exception:
+            raised[i] = True
     return values, raised
 
 
@@ -200,8 +197,7 @@ def _check_sum_of_tests(function: Function) -> None:
         return
     for point, value in zip(function.examples, function.one_by_one(function.examples), strict=True):
         try:
-            with quietly():
-                plain = float(function.function(*point.tolist(), *function.args))
+            plain = float(function.function(*point.tolist(), *function.args))
         except Exception:
             continue
         if not agree(plain, value):

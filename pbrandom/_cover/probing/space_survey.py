@@ -108,7 +108,7 @@ class Cloud:
         heavy = np.flatnonzero(masses > masses.max() - DEPTH / 4)
         highest = np.argsort(-self.logs)[: 64 * (n // 4) : 64]
         rows = np.r_[highest, heavy[:: len(heavy) // (n - n // 4) + 1]]
-        return self.points.take(rows[self.logs[rows] > -np.inf], axis=0)
+        return self.points[rows[self.logs[rows] > -np.inf]]  # type: ignore[no-any-return]
 
     def centre(self) -> Array:
         """The point nearest the origin that is about as high as any; on a ridge, many are."""
