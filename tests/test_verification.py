@@ -18,6 +18,7 @@ DATA = np.random.default_rng(1).normal(size=400)
 SPREAD = DATA.var() * len(DATA)
 
 
+@np.errstate(all="ignore")
 def check(density, domain, formula=None, *, logs=False, points=()):
     """Hold `density` against the graph of `formula`. Gives the points at which it was called."""
     domain, calls = np.array(domain, float).reshape(-1, 2), []
