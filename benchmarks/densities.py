@@ -13,7 +13,7 @@ from scipy.stats.sampling import NumericalInversePolynomial
 from timing import MILLION, heading, medians, race, readable, row
 
 import pbrandom
-from pbrandom._cover.proved import proved_cover
+from pbrandom._cover.proving.proved import proved_cover
 
 
 def two_modes(x: Any, exp: Any = np.exp) -> Any:

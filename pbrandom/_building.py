@@ -8,24 +8,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._cover.assembly import LowAdoptionError
-from ._cover.audit import audit
-from ._cover.found import Density, FoundCover
-from ._cover.given import GivenCover, checked_blocks, sample_block
-from ._cover.probed import probed_cover
-from ._cover.proved import as_ends, proved_cover
-from ._density import domain as domains
+from ._cover.given.audit import audit
+from ._cover.given.blocks import GivenCover, checked_blocks, sample_block
+from ._cover.probing.probed import probed_cover
+from ._cover.proving.proved import as_ends, proved_cover
 from ._density.function import Function
-from ._density.objects import Described, describe
-from ._density.signatures import count_axes
-from ._density.verification import traced, verify
-from ._errors import DensityError, NoProofError, at, warn_uncertified
+from ._density.intake import domain as domains
+from ._density.intake.objects import Described, describe
+from ._density.intake.signatures import count_axes
+from ._density.tracing.verification import traced, verify
+from ._drawing.assembly import LowAdoptionError
+from ._drawing.found import Density, FoundCover
+from ._errors import DensityError, NoProofError, at, fault_point, warn_uncertified
 from ._native import Array
-from ._shapes import Block, Shape
+from ._quiet import quiet
+from ._shapes import Block, Shape, bounds_of
 
 MAX_BLOCKS = 1_000_000
 
 
+@quiet
 def build_cover(
     density: Any,
     domain: Any,
@@ -154,9 +156,10 @@ def _proved(function: Function, domain: Array, hints: Array, max_blocks: int | N
         cover = proved_cover(graph, function.log, as_ends(domain), max_blocks)
     except DensityError as error:
         # The graph has NaN where the function raises; then its own exception is the one to see.
-        if error._point is not None and not np.isnan(function.logs(error._point[None])[0]):
+        point = fault_point(error)
+        if point is not None and not np.isnan(function.logs(point[None])[0]):
             raise NoProofError(
-                f"its traced formula is undefined or negative at {at(error._point)}, and it is not"
+                f"its traced formula is undefined or negative at {at(point)}, and it is not"
             ) from None
         raise
     verify(function, graph, domain, cover.typical_points(20))
@@ -182,7 +185,7 @@ def _given(
     rng = np.random.default_rng(0)
     ours = [block for block in blocks if isinstance(block, Shape)]
     examples = [sample_block(block, rng, 16)[0] for block in blocks if not isinstance(block, Shape)]
-    ndims = {len(block._bounds) for block in ours} | {rows.shape[1] for rows in examples}
+    ndims = {len(bounds_of(block)) for block in ours} | {rows.shape[1] for rows in examples}
     ends = (
         domains.whole_space(min(ndims))
         if domain is None and described.support is None
@@ -202,7 +205,7 @@ def _given(
             found = _found(described, ends, None, points, None)[0]
         except DensityError:
             # Such as x ** -0.5 with no domain, which can only be meant where the blocks are.
-            corners = np.array([block._bounds for block in ours])
+            corners = np.array([bounds_of(block) for block in ours])
             hull = np.column_stack([corners[..., 0].min(axis=0), corners[..., 1].max(axis=0)])
             if domain is None and not np.array_equal(hull, ends):
                 return _given(described, hull, blocks, points)

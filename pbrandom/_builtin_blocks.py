@@ -6,13 +6,13 @@ from typing import Any
 from scipy import stats
 
 from . import _native
-from ._builtin import BUILTINS, LEVEL_SET_AREA, MIXTURE_HEIGHTS, gaussian_mixture_2d
+from ._builtin import LEVEL_SET_AREA, MIXTURE_HEIGHTS, gaussian_mixture_2d
 from ._native import Array
 from ._quiet import quiet
 from ._shapes import Ball, Block, Box, Curve, Region
 
 
-def blocks_of(name: str) -> list[Block]:
+def blocks_of(name: str, law: _native.Law, density: Any) -> list[Block]:
     if name == "singular_beta":
         arcsine = stats.beta(0.5, 0.5)
         return [Curve(arcsine, (i / 8, (i + 1) / 8), 2 - i % 2) for i in range(8)]
@@ -25,17 +25,16 @@ def blocks_of(name: str) -> list[Block]:
             Ball((2, 2), 1, (b1, top4)),
             Ball((0, 0), 1, (b2, top5)),
         ]
-    return _ziggurat(name)
+    return _ziggurat(law, float(density(0.0)))
 
 
 def _in_level_set(x: Any, y: Any) -> Any:
     return gaussian_mixture_2d(x, y) >= MIXTURE_HEIGHTS[0]
 
 
-def _ziggurat(name: str) -> list[Block]:
-    is_normal = name == "normal"
-    peak = float(BUILTINS[name].density(0.0))
-    (start, *_), *wedges = (_native.wedges(BUILTINS[name].law) * [1, peak, 1, peak]).tolist()
+def _ziggurat(law: _native.Law, peak: float) -> list[Block]:
+    is_normal = law == _native.NORMAL
+    (start, *_), *wedges = (_native.wedges(law) * [1, peak, 1, peak]).tolist()
     rate = start if is_normal else 1
     tail = Curve(stats.expon(start, 1 / rate), (start, math.inf), wedges[0][1] / rate)
     blocks: list[Block] = [tail, _Mirrored(tail)] if is_normal else [tail]

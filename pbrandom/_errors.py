@@ -64,6 +64,11 @@ def not_a_number(point: ArrayLike) -> DensityError:
     return error
 
 
+def fault_point(error: DensityError) -> Any:
+    """Where the density is negative or NaN, if that is what the error says."""
+    return error._point
+
+
 def not_integrable(evidence: str) -> DensityError:
     return DensityError(
         f"the density is not integrable: {evidence}. Check for a missing minus sign or a log "

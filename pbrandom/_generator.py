@@ -21,8 +21,9 @@ from ._arguments import (
     typed_draws,
     weights,
 )
+from ._drawing.builtin import builtin_cover
+from ._drawing.target import Cover, Target, draws_from
 from ._quiet import quiet
-from ._sampler import Sampler, as_sampler
 
 # Below this many, NumPy's `random` is done before a call to our C could be.
 FEW = 300
@@ -103,20 +104,9 @@ class Generator(np.random.Generator):
         >>> rng.pattern_block("gaussian_mixture_2d", 1000).shape
         (1000, 2)
         """
-        if type(target) is not Sampler or domain is not None or log:
-            target = as_sampler(target, domain, log)
-        if (
-            size is None
-            and out is None
-            and dtype is float64
-            and target._ndim == 1
-            and not return_trials
-        ):
-            return target._cover.draw(self, self._stream)
-        result, rows = output(size, float_dtype(dtype, "pattern_block"), out, target._ndim)
-        trials = target._fill(self, self._stream, rows)
-        value = float(result) if size is None and out is None and not result.ndim else result
-        return (value, trials) if return_trials else value
+        if not isinstance(target, Target) or domain is not None or log:
+            target = Target(as_cover(target, domain, log))
+        return draws_from(target, self, self._stream, size, dtype, out, return_trials)
 
     def random(
         self, size: Size = None, dtype: DTypeLike = np.float64, out: NDArray[Any] | None = None
@@ -231,6 +221,17 @@ class Generator(np.random.Generator):
         if out.size:
             self._stream.fill_dirichlet(out.reshape(-1, len(alpha)), alpha)
         return out
+
+
+def as_cover(target: Any, domain: Any = None, log: bool = False) -> Cover:
+    """The cover for a density, or for the name of a built-in."""
+    if not isinstance(target, Target | str):
+        from ._building import build_cover  # only here, which keeps the import quick
+
+        return build_cover(target, domain, log, (), None, None, None, None)
+    if domain is not None or log:
+        raise ValueError("domain and log describe a density; a Sampler or a built-in has its own")
+    return builtin_cover(str(target))
 
 
 def default_rng(seed: Any = None) -> Generator:

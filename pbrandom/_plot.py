@@ -1,19 +1,20 @@
 """Pictures of a Sampler."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ._cover.found import FoundCover
+from ._drawing.found import FoundCover
+from ._drawing.target import Cover
 from ._native import Array
-from ._sampler import Sampler
-from ._shapes import Shape
+from ._shapes import Shape, span_of
 
 BLOCK, SURE, DRAW, CURVE = "#e8a33d", "#fbe9c8", "#2b6cb0", "#1a1a1a"
 _LINES = 1500  # places across a 1-D picture
 
 
-def plot(sampler: Sampler, ax: Any) -> Any:
+def plot(cover: Cover, rvs: Callable[..., Any], ax: Any) -> Any:
     try:
         import matplotlib.pyplot as plt
     except ImportError:
@@ -21,11 +22,11 @@ def plot(sampler: Sampler, ax: Any) -> Any:
             "plot needs matplotlib, from the extra: pip install 'pbrandom[plot]'"
         ) from None
     ax = plt.subplots()[1] if ax is None else ax
-    count = int(np.clip(2e6 * sampler.adoption_rate, 2000, 100_000))
-    draws = sampler.rvs(count, random_state=0).reshape(count, -1)
-    views = [_view(x, ends) for x, ends in zip(draws.T, sampler._cover.domain, strict=True)]
-    {1: _line, 2: _plane}.get(sampler.ndim, _marginals)(ax, sampler, draws, views)
-    ax.set_title(f"{len(sampler.blocks):,} blocks, adoption rate {sampler.adoption_rate:.3g}")
+    count = int(np.clip(2e6 * cover.adoption_rate, 2000, 100_000))
+    draws = rvs(count, random_state=0).reshape(count, -1)
+    views = [_view(x, ends) for x, ends in zip(draws.T, cover.domain, strict=True)]
+    {1: _line, 2: _plane}.get(len(views), _marginals)(ax, cover, draws, views)
+    ax.set_title(f"{len(cover.blocks):,} blocks, adoption rate {cover.adoption_rate:.3g}")
     return ax
 
 
@@ -45,15 +46,15 @@ def _histogram(x: Array, view: tuple[float, float]) -> tuple[Array, Array]:
     return np.histogram(x, edges)[0] / len(x) / (edges[1] - edges[0]), edges
 
 
-def _line(ax: Any, sampler: Sampler, draws: Array, views: list[tuple[float, float]]) -> None:
+def _line(ax: Any, cover: Cover, draws: Array, views: list[tuple[float, float]]) -> None:
     """Everything is divided by the mass, which may itself be beyond the doubles."""
-    cover, [view] = sampler._cover, views
+    [view] = views
     log_mass = cover.log_volume + np.log(cover.adoption_rate)
     x = view[0] + (np.arange(_LINES) + 0.5) * ((view[1] - view[0]) / _LINES)
     if isinstance(cover, FoundCover):
         f = _found_on_line(ax, cover, view, log_mass, x)
     else:
-        f = _given_on_line(ax, sampler, np.exp(log_mass), x)
+        f = _given_on_line(ax, cover, np.exp(log_mass), x)
     heights, edges = _histogram(draws[:, 0], view)
     ax.stairs(heights, edges, color=DRAW, linewidth=1.2, label="draws", zorder=3)
     ax.plot(x, f, color=CURVE, linewidth=1, label="density", zorder=4)
@@ -83,10 +84,10 @@ def _found_on_line(
     return np.exp(cover.density.log_at(x[:, None]) - log_mass)
 
 
-def _given_on_line(ax: Any, sampler: Sampler, mass: float, x: Array) -> Array:
-    shapes = [block for block in sampler.blocks if isinstance(block, Shape)]
+def _given_on_line(ax: Any, cover: Cover, mass: float, x: Array) -> Array:
+    shapes = [block for block in cover.blocks if isinstance(block, Shape)]
     for i, shape in enumerate(shapes):
-        bottom, top = shape._span(x[:, None])
+        bottom, top = span_of(shape, x[:, None])
         style = {
             "facecolor": SURE,
             "edgecolor": BLOCK,
@@ -96,17 +97,17 @@ def _given_on_line(ax: Any, sampler: Sampler, mass: float, x: Array) -> Array:
             x, bottom / mass, top / mass, where=top > bottom, label=None if i else "blocks", **style
         )
     if shapes:
-        density = sampler.density
+        density = cover.density
         return (  # type: ignore[no-any-return]
             np.exp(density.log_at(x[:, None])) if hasattr(density, "log_at") else density(x)
         ) / mass
     return np.zeros(len(x))  # on another measure space the density need not exist between draws
 
 
-def _plane(ax: Any, sampler: Sampler, draws: Array, views: list[tuple[float, float]]) -> None:
+def _plane(ax: Any, cover: Cover, draws: Array, views: list[tuple[float, float]]) -> None:
     from matplotlib.collections import PolyCollection
 
-    cover, (low, high) = sampler._cover, np.transpose(views)
+    low, high = np.transpose(views)
     if isinstance(cover, FoundCover):
         boxes = cover.placed_boxes[
             ((cover.placed_boxes.high > low) & (cover.placed_boxes.low < high)).all(axis=1)
@@ -119,8 +120,8 @@ def _plane(ax: Any, sampler: Sampler, draws: Array, views: list[tuple[float, flo
         )
     else:
         grid = np.meshgrid(*np.linspace(low, high, 300).T)
-        for shape in (block for block in sampler.blocks if isinstance(block, Shape)):
-            inside = shape._span(np.reshape(grid, (2, -1)).T)[1].reshape(300, 300) > 0
+        for shape in (block for block in cover.blocks if isinstance(block, Shape)):
+            inside = span_of(shape, np.reshape(grid, (2, -1)).T)[1].reshape(300, 300) > 0
             inside[[0, -1]] = inside[:, [0, -1]] = False
             if inside.any():
                 ax.contour(*grid, inside, [0.5], colors=BLOCK, linewidths=1.2)
@@ -128,11 +129,11 @@ def _plane(ax: Any, sampler: Sampler, draws: Array, views: list[tuple[float, flo
     ax.set(xlim=views[0], ylim=views[1], xlabel="x[0]", ylabel="x[1]")
 
 
-def _marginals(ax: Any, sampler: Sampler, draws: Array, views: list[tuple[float, float]]) -> None:
+def _marginals(ax: Any, cover: Cover, draws: Array, views: list[tuple[float, float]]) -> None:
     """Side by side, since the axes may have unlike units."""
     ax.set_axis_off()
-    columns = int(np.ceil(np.sqrt(sampler.ndim)))
-    rows = -(-sampler.ndim // columns)
+    columns = int(np.ceil(np.sqrt(len(views))))
+    rows = -(-len(views) // columns)
     for i, view in enumerate(views):
         corner = i % columns / columns, 1 - (i // columns + 0.8) / rows
         panel = ax.inset_axes([*corner, 0.9 / columns, 0.75 / rows])

@@ -5,50 +5,22 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ._arguments import Size
-from ._builtin import BUILTINS, Builtin
-from ._native import Array, Stream
+from ._drawing.builtin import builtin_cover
+from ._drawing.target import Target, with_cover
+from ._generator import as_cover, default_rng
 from ._quiet import quiet
 
 if TYPE_CHECKING:
     from ._shapes import Block
 
 
-class Cover(Protocol):
-    """Built in, found, or given by the user. `Sampler` says what each attribute means."""
-
-    @property
-    def density(self) -> Any: ...
-    @property
-    def domain(self) -> Array: ...
-    @property
-    def blocks(self) -> Sequence[Block]: ...
-    @property
-    def volume(self) -> float: ...
-    @property
-    def log_volume(self) -> float: ...
-    @property
-    def log_mass(self) -> tuple[float, float]: ...
-    @property
-    def adoption_rate(self) -> float: ...
-    @property
-    def certified(self) -> bool: ...
-    @property
-    def unproved_mass(self) -> float: ...
-
-    def draw(self, rng: np.random.Generator, stream: Stream) -> float:
-        """One draw of a 1-D density. It is called bare, so what C leaves must be `quiet`."""
-
-    def fill(self, rng: np.random.Generator, stream: Stream, out: NDArray[Any]) -> int:
-        """Fill `out`, a draw to a row, and return the number of trials."""
-
-
-class Sampler:
+class Sampler(Target):
     """A density and the blocks that cover it, ready to draw from.
 
     Parameters
@@ -104,17 +76,9 @@ class Sampler:
     ) -> None:
         from ._building import build_cover
 
-        self._use(build_cover(density, domain, log, args, blocks, certify, points, max_blocks))
-
-    def _use(self, cover: Cover) -> Sampler:
-        self._cover, self._ndim = cover, len(cover.domain)
-        # A built-in does no arithmetic in NumPy, and its small calls would feel the cost.
-        self._fill = cover.fill if isinstance(cover, Builtin) else quiet(cover.fill)
-        return self
-
-    @classmethod
-    def _of(cls, cover: Cover) -> Sampler:
-        return object.__new__(cls)._use(cover)
+        super().__init__(
+            build_cover(density, domain, log, args, blocks, certify, points, max_blocks)
+        )
 
     def __repr__(self) -> str:
         return (
@@ -130,7 +94,7 @@ class Sampler:
     @property
     def domain(self) -> Any:
         """``(low, high)`` in 1-D, and a tuple of such pairs above."""
-        from ._density.domain import as_tuples
+        from ._density.intake.domain import as_tuples
 
         return as_tuples(self._cover.domain)
 
@@ -192,8 +156,6 @@ class Sampler:
             None uses the generator that `numpy.random.seed` seeds, as in SciPy. Anything else is
             passed to `default_rng`.
         """
-        from ._generator import default_rng
-
         if random_state is None or random_state is np.random:
             random_state = np.random.mtrand._rand
         return default_rng(random_state).pattern_block(self, size)
@@ -209,7 +171,7 @@ class Sampler:
         """
         from ._plot import plot
 
-        return plot(self, ax)
+        return plot(self._cover, self.rvs, ax)
 
     @quiet
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -222,15 +184,34 @@ class Sampler:
         OSError
             If `path` is read-only, or is a folder, a pipe or a device. It is left as it was.
         """
-        from . import _archive, _storage
+        from ._saving import archive, covers
 
-        _archive.write(path, _storage.to_bytes(self._cover))
+        archive.write(path, covers.to_bytes(self._cover))
 
     @quiet
     def __reduce__(self) -> tuple[Any, ...]:
-        from . import _storage
+        from ._cover.given.blocks import GivenCover
+        from ._saving import covers
 
-        return _storage.reduce(self._cover)
+        if isinstance(self._cover, GivenCover):
+            return restore_given, covers.parts_of_given(self._cover)
+        return restore, covers.parts_of(self._cover)
+
+
+@quiet
+def restore(*parts: Any) -> Sampler:
+    """Pickles name this."""
+    from ._saving import covers
+
+    return with_cover(Sampler, covers.from_parts(*parts))
+
+
+@quiet
+def restore_given(*parts: Any) -> Sampler:
+    """Pickles name this."""
+    from ._saving import covers
+
+    return with_cover(Sampler, covers.given_from_parts(*parts))
 
 
 @quiet
@@ -252,9 +233,9 @@ def load(path: str | os.PathLike[str], density: Any = None) -> Sampler:
     CoverError
         If `density` is not the one that was saved.
     """
-    from . import _storage
+    from ._saving import covers
 
-    return _storage.load(path, density)
+    return with_cover(Sampler, covers.load(path, density))
 
 
 @cache
@@ -266,14 +247,8 @@ def builtin(name: str) -> Sampler:
     name : {"normal", "exponential", "singular_beta", "gaussian_mixture_2d"}
         The last two are the paper's examples, with the paper's blocks.
     """
-    if name not in BUILTINS:
-        raise ValueError(f"no built-in is named {name!r}; choose from {', '.join(BUILTINS)}")
-    return Sampler._of(BUILTINS[name])
+    return with_cover(Sampler, builtin_cover(name))
 
 
-def as_sampler(target: Any, domain: Any = None, log: bool = False) -> Sampler:
-    if not isinstance(target, Sampler | str):
-        return Sampler(target, domain, log=log)
-    if domain is not None or log:
-        raise ValueError("domain and log describe a density; a Sampler or a built-in has its own")
-    return builtin(target) if isinstance(target, str) else target
+def as_sampler(target: Any) -> Sampler:
+    return target if isinstance(target, Sampler) else with_cover(Sampler, as_cover(target))

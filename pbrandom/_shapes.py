@@ -8,8 +8,8 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._density import domain as domains
 from ._density.function import Function
+from ._density.intake import domain as domains
 from ._density.unpickling import rebuilt
 from ._errors import CoverError, DensityError
 from ._native import Array
@@ -70,6 +70,29 @@ class Shape:
             new, up, inside = self._place(rng.random((batch, ndim + self._extra_uniforms)))
             points, heights = np.vstack([points, new[inside]]), np.r_[heights, up[inside]]
         return points[:n, 0] if ndim == 1 else points[:n], heights[:n]
+
+
+# What the package needs of a Shape. As methods, these would be part of every public block.
+
+
+def bounds_of(shape: Shape) -> Array:
+    return shape._bounds
+
+
+def extra_uniforms_of(shape: Shape) -> int:
+    return shape._extra_uniforms
+
+
+def place_in(shape: Shape, u: Array) -> Proposals:
+    return shape._place(u)
+
+
+def span_of(shape: Shape, points: Array) -> tuple[Array, Array]:
+    return shape._span(points)
+
+
+def check_shape(shape: Shape) -> None:
+    shape._check()
 
 
 def _positive(value: Any, name: str) -> float:

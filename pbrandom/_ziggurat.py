@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._cover.found import FoundCover
-from ._density.domain import contains
+from ._density.intake.domain import contains
+from ._drawing.found import FoundCover
 from ._errors import DensityError, at
 from ._native import Array
 from ._quiet import quiet

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ._arguments import Size, shape_of
+from ._drawing.target import cover_of
 from ._generator import default_rng
 from ._native import Array
 from ._quiet import quiet
@@ -110,12 +111,12 @@ def _token(sampler: Sampler, tokenize: Any) -> Any:
 
     A saved file has every bound and some values of the density, and is the same in any process.
     """
-    from . import _storage  # only here, since it loads SciPy
-    from ._cover.given import GivenCover
+    from ._cover.given.blocks import GivenCover
+    from ._saving.covers import to_bytes  # only here, since it loads SciPy
 
-    if isinstance(sampler._cover, GivenCover):  # which has no file
+    if isinstance(cover_of(sampler), GivenCover):  # which has no file
         return tokenize(sampler.__reduce__()[1])
-    return hashlib.sha256(_storage.to_bytes(sampler._cover)).hexdigest()[:32]
+    return hashlib.sha256(to_bytes(cover_of(sampler))).hexdigest()[:32]
 
 
 @quiet

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from mpmath import mp, mpf
 
-from pbrandom._density.centring import centred
+from pbrandom._density.bounding.program import Program
 from pbrandom._density.graph import Numbers, Pool
-from pbrandom._density.program import Program
+from pbrandom._density.rewriting.centring import centred
 
 
 class Nodes:

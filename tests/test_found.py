@@ -24,8 +24,9 @@ from streams import BUILTINS
 import pbrandom
 from pbrandom import DensityError, Sampler, _native
 from pbrandom._cover.boxes import Boxes
-from pbrandom._cover.proved import proved_cover
-from pbrandom._cover.table import _by_weight, lay_out
+from pbrandom._cover.proving.proved import proved_cover
+from pbrandom._drawing.table import _by_weight, lay_out
+from pbrandom._drawing.target import with_cover
 
 
 def bell(*x):
@@ -141,7 +142,7 @@ def flat_cover(heights):
     low = np.column_stack([np.arange(len(heights)), np.zeros(len(heights))]).astype(float)
     boxes = Boxes.new(low, low + 1, np.log(heights), np.log(heights))
     cover = dataclasses.replace(Sampler(bell, [UNIT] * 2)._cover, boxes=boxes, table=lay_out(boxes))
-    return Sampler._of(cover)
+    return with_cover(Sampler, cover)
 
 
 def test_a_block_of_weight_1e_25_can_be_drawn():
@@ -174,7 +175,7 @@ def test_a_bound_lowered_on_purpose_is_caught():
     cover = Sampler(bell, (-4, 4), max_blocks=64)._cover
     boxes = cover.boxes[np.arange(len(cover.boxes))]
     boxes.upper[40] = (boxes.upper[40] + boxes.lower[40]) / 2
-    spoiled = Sampler._of(dataclasses.replace(cover, boxes=boxes, table=lay_out(boxes)))
+    spoiled = with_cover(Sampler, dataclasses.replace(cover, boxes=boxes, table=lay_out(boxes)))
     with pytest.raises(pbrandom.CoverError, match=r"at x = .* outside the bounds"):
         spoiled.rvs(10**6, 1)
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from mpmath import mp, mpf
 
-from pbrandom._density.gamma_ratios import with_gamma_ratios
+from pbrandom._density.bounding.program import Program
 from pbrandom._density.graph import Pool
-from pbrandom._density.program import Program
+from pbrandom._density.rewriting.gamma_ratios import with_gamma_ratios
 
 SUMS = {
     "ratio": lambda g, a, b: g(a + 1) - g(a + 3),

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mpmath import mp, mpf
 
-from pbrandom._density import intervals as iv
+from pbrandom._density.bounding import intervals as iv
+from pbrandom._density.bounding.operations import OPERATIONS
 from pbrandom._density.graph import Numbers
-from pbrandom._density.operations import OPERATIONS
 
 KNOTS = Numbers([-3, -1, 0, 0, 0.1, 2, 1e6, 5, 0, 0, 7, 1e-9, -2, 3])
 

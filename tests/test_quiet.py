@@ -13,7 +13,7 @@ from scipy import stats
 
 import pbrandom
 from pbrandom import Sampler
-from pbrandom._density.signatures import is_numerical
+from pbrandom._density.intake.signatures import is_numerical
 from pbrandom.blocks import Ball, Curve, Region, ziggurat
 
 HALF = (0, None)

@@ -19,10 +19,11 @@ import pytest
 from scipy import stats
 
 import pbrandom
-from pbrandom import CoverError, Sampler, _archive, _storage
+from pbrandom import CoverError, Sampler
 from pbrandom._cover.boxes import Boxes
-from pbrandom._cover.proved import doubt_of_saved
-from pbrandom._cover.table import lay_out
+from pbrandom._cover.proving.proved import doubt_of_saved
+from pbrandom._drawing.table import lay_out
+from pbrandom._saving import archive, covers
 from pbrandom.blocks import Box
 
 DATA = Path(__file__).parent / "data"
@@ -83,7 +84,7 @@ def test_an_unsound_cover_of_format_1_opens_with_a_warning(name, cause, first, t
         with pytest.warns(pbrandom.UncertifiedWarning, match=f"{cause}.*Build it again"):
             sampler = load_bytes(content, tmp_path)
         assert (sampler.certified, sampler.rvs(random_state=2026)) == (False, first)
-        content = _storage.to_bytes(sampler._cover)
+        content = covers.to_bytes(sampler._cover)
 
 
 def test_a_cover_whose_trials_round_onto_a_spike_is_unsound():
@@ -213,7 +214,7 @@ BAD = {
     "saved again": (npz(**np.load(io.BytesIO(GOOD))), "altered"),
     "bomb": (npz(np.savez_compressed, header=np.zeros(10**7, np.uint8)), "compressed"),
     "huge": (with_huge_header(), "past the limit"),
-    "newer": (_archive.pack({"version": 3}, {}), "newer format version 3"),
+    "newer": (archive.pack({"version": 3}, {}), "newer format version 3"),
 }
 
 
@@ -241,8 +242,8 @@ def test_any_changed_byte_is_noticed(tmp_path):
 @pytest.mark.parametrize("name", ["line", "moved", "format 1"])
 def test_c_never_trusts_a_file_with_a_forged_checksum(name, tmp_path):
     """Run under the sanitizers too."""
-    content = _storage.to_bytes(MAKERS[name]()._cover) if name in MAKERS else GOOD
-    header, good = _archive.unpack(io.BytesIO(content))
+    content = covers.to_bytes(MAKERS[name]()._cover) if name in MAKERS else GOOD
+    header, good = archive.unpack(io.BytesIO(content))
     del good["header"]
     rng, refused = np.random.default_rng(2), 0
     for _ in range(250):
@@ -262,7 +263,7 @@ def test_c_never_trusts_a_file_with_a_forged_checksum(name, tmp_path):
             )
         try:
             with np.errstate(all="ignore"):
-                load_bytes(_archive.pack(header, good | {key: array}), tmp_path).rvs(3000, 1)
+                load_bytes(archive.pack(header, good | {key: array}), tmp_path).rvs(3000, 1)
         except ValueError:
             refused += 1
     assert 50 < refused < 250

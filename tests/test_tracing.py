@@ -24,11 +24,11 @@ import pytest
 from numpy import inf, log, nan, sqrt
 from scipy import integrate, special, stats
 
-from pbrandom._density.domain import scatter
+from pbrandom._density.bounding.program import Program
 from pbrandom._density.function import Function
 from pbrandom._density.graph import Pool
-from pbrandom._density.program import Program
-from pbrandom._density.verification import traced, verify
+from pbrandom._density.intake.domain import scatter
+from pbrandom._density.tracing.verification import traced, verify
 from pbrandom._errors import NoProofError
 
 DOMAIN = np.array([[-3.0, 3.0]] * 2)

@@ -8,9 +8,9 @@ from cases import HALF, UNIT
 from numpy import exp, inf, log, nan, sqrt
 from scipy import special
 
-from pbrandom._density.domain import contains, ordinary_points
 from pbrandom._density.function import Function
-from pbrandom._density.verification import MOST_CALLS, traced, verify
+from pbrandom._density.intake.domain import contains, ordinary_points
+from pbrandom._density.tracing.verification import MOST_CALLS, traced, verify
 from pbrandom._errors import NoProofError
 
 LINE = (-inf, inf)

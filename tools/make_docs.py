@@ -11,7 +11,7 @@ import numpy as np
 import scipy.special
 
 import pbrandom
-from pbrandom._density.operations import OPERATIONS
+from pbrandom._density.bounding.operations import OPERATIONS
 
 DOCS = Path(__file__).parents[1] / "docs"
 

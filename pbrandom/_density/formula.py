@@ -8,15 +8,15 @@ import numpy as np
 from .. import _errors
 from .._native import Array
 from .._quiet import quiet
-from .cancellation import without_cancellation
-from .centring import SNAP, centred
-from .domain import as_rows
-from .gamma_ratios import with_gamma_ratios
+from .bounding.program import Program
 from .graph import Graph, Pool
-from .logarithms import in_logarithms
-from .program import Program
-from .quadratics import with_squares_completed
-from .rolling import rolled
+from .intake.domain import as_rows
+from .rewriting.cancellation import without_cancellation
+from .rewriting.centring import SNAP, centred
+from .rewriting.gamma_ratios import with_gamma_ratios
+from .rewriting.logarithms import in_logarithms
+from .rewriting.quadratics import with_squares_completed
+from .rewriting.rolling import rolled
 
 # A log density below this can only have come from an exact zero or an overflow.
 VANISHED = -1e290

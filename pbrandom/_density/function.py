@@ -10,9 +10,9 @@ from .. import _errors
 from .._errors import DensityError, at
 from .._native import Array
 from .._quiet import quiet
-from . import compiled
-from .domain import as_rows
-from .signatures import FORMS, as_number, explained, find_form, is_numerical, rehearse
+from .intake import compiled
+from .intake.domain import as_rows
+from .intake.signatures import FORMS, as_number, explained, find_form, is_numerical, rehearse
 from .unpickling import rebuilt
 
 BATCH = 4096  # points in a call, in case the function makes a large array for each

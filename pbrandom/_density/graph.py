@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import NoProofError
-from .operations import OPERATIONS
+from .bounding.operations import OPERATIONS
 
 MAX_NODES = 200_000
 

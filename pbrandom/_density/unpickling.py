@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._quiet import quiet
-from .reachable import reachable
+from .intake.reachable import reachable
 
 
 def mend(*held: Any) -> bool:

@@ -9,7 +9,7 @@ The numbers here trade speed against the narrowest feature that is found.
 from typing import NamedTuple
 
 from ..._density.function import Function
-from ..._density.objects import Described
+from ..._density.intake.objects import Described
 
 
 class Effort(NamedTuple):

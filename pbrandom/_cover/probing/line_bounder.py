@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._density.domain import scatter
-from ..._density.special_bounds import RangeExtremes
+from ..._density.bounding.special_bounds import RangeExtremes
+from ..._density.intake.domain import scatter
 from ..._native import Array
 from ..boxes import Boxes, Indices
 from .line_survey import Survey

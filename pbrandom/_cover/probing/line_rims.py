@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._density.domain import scatter
+from ..._density.intake.domain import scatter
 from ..._errors import NoProofError, at, cannot_tell
 from ..._native import Array
 from ..boxes import NEGLIGIBLE, Boxes, log_sum

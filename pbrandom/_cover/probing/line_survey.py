@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._density.domain import scatter
 from ..._density.function import Function
+from ..._density.intake.domain import scatter
 from ..._errors import NoProofError, at, not_integrable
 from ..._native import Array
 from ..boxes import NARROWEST, NEGLIGIBLE, log_sum

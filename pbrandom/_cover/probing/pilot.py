@@ -7,7 +7,7 @@ get to in the end: to the light boxes, and toward the corners, where a density i
 
 import numpy as np
 
-from ..._density.domain import scatter
+from ..._density.intake.domain import scatter
 from ..._native import Array
 from ..boxes import Boxes, Indices, log_gap, log_sum
 

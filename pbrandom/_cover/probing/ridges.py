@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._density.domain import scatter
+from ..._density.intake.domain import scatter
 from ..._errors import at, cannot_tell, not_integrable
 from ..._native import Array
 from ..boxes import NARROWEST

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._density.domain import scatter
+from ..._density.intake.domain import scatter
 from ..._native import Array
 from ..boxes import NARROWEST, Boxes, log_sum
 from .chart import Chart

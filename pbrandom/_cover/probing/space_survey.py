@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from ..._density.domain import contains, scatter
 from ..._density.function import Function
+from ..._density.intake.domain import contains, scatter
 from ..._native import Array
 from ..boxes import NARROWEST
 from .climbing import climb

@@ -1,0 +1,1 @@
+"""Covers that users lay out by hand."""

@@ -1,0 +1,1 @@
+"""Covers for formulas, with bounds from interval arithmetic."""

@@ -1,0 +1,73 @@
+"""Closes in on where a formula is negative or NaN, so that no draw has to find it.
+
+The bounds say in which boxes it may be. Most of those are innocent: they straddle an edge, as that
+of `where(r < 1, sqrt(1 - r*r), 0)`, which no box can be kept clear of. Cutting tells the two apart.
+Along an edge the suspects multiply, and around a small fault they stay few, so the search follows
+the smallest families. Only a value at a point ever convicts.
+"""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._density.formula import Formula
+from ..boxes import Boxes, Splitter
+from ..refinement import Cutter, subdivide
+from .atlas import Atlas
+
+# These trade speed against how small a fault set-up finds. A draw that meets one still raises.
+FIRST_SUSPECTS = 16_384
+LATER_SUSPECTS = 512  # a family that outgrows this is an edge
+PARTS = 4096  # that each round cuts its suspects into
+HALVINGS, MOST_HALVINGS = 32, 96  # on each axis, and on all together
+CORNER_WALKS = 2048
+
+# Past these, a function's own doubles overflow or underflow, and its author means nothing by them.
+FAR = 1e30
+FAINT = -745.0
+INSET = 1e-9  # a corner is tried this far inside its box
+
+
+def try_points(atlas: Atlas, boxes: Boxes, fractions: ArrayLike) -> None:
+    """Raise if the density is negative or NaN at these fractions of the boxes."""
+    points = boxes.at(fractions)
+    if (near := np.abs(points).max(axis=1) < FAR).any():
+        atlas.each(boxes.chart[near], partial(Formula.log_at, least=FAINT), points[near])
+
+
+def search_for_faults(atlas: Atlas, boxes: Boxes, cutter: Cutter) -> None:
+    boxes = _suspects(atlas, boxes[boxes.lower == -np.inf])
+    boxes = boxes[np.argsort(-boxes.log_volumes, kind="stable")[:FIRST_SUSPECTS]]
+    boxes.node, boxes.upper = np.arange(len(boxes)), np.zeros(len(boxes))
+    _walk_to_corners(atlas, boxes[np.arange(0, len(boxes), len(boxes) // CORNER_WALKS + 1)])
+    axes = list(range(boxes.ndim)) * min(HALVINGS, MOST_HALVINGS // boxes.ndim)
+    while (count := len(boxes)) and axes:
+        for _ in range(min(len(axes), max(2, int(np.log2(PARTS / count))))):
+            axis, ones = axes.pop(), np.ones(len(boxes), np.intp)
+            boxes = subdivide(boxes, axis * ones, ones, cutter, Splitter())
+        boxes = _suspects(atlas, boxes)
+        try_points(atlas, boxes, 0.5)
+        family = np.bincount(boxes.node)[boxes.node]
+        rows = np.lexsort([boxes.node, family])[: max(count // 2, LATER_SUSPECTS)]
+        boxes = boxes[rows[family[rows] <= LATER_SUSPECTS]]
+
+
+def _suspects(atlas: Atlas, boxes: Boxes) -> Boxes:
+    return boxes[atlas.bounds(boxes)[2]]
+
+
+def _logs(atlas: Atlas, boxes: Boxes, fractions: ArrayLike) -> np.ndarray:
+    return atlas.each(boxes.chart, Formula.log_magnitude, boxes.at(fractions))  # type: ignore[no-any-return]
+
+
+def _walk_to_corners(atlas: Atlas, boxes: Boxes) -> None:
+    """A density mostly fades as it nears a fault, so go downhill, an axis at a time."""
+    fractions = np.full(boxes.low.shape, 0.5)
+    for axis in range(boxes.ndim):
+        ends = []
+        for end in INSET, 1 - INSET:
+            fractions[:, axis] = end
+            try_points(atlas, boxes, fractions)
+            ends.append(_logs(atlas, boxes, fractions))
+        fractions[:, axis] = np.where(ends[0] < ends[1], INSET, 1 - INSET)

@@ -1,0 +1,206 @@
+"""Bounds for a traced formula, by interval arithmetic; and which cut would improve them."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._density.formula import SLIVER, Formula
+from ..._density.intake.domain import scatter
+from ..._native import Array
+from ..boxes import NEGLIGIBLE, Boxes, log_gap, log_sum
+from .atlas import RADIUS, Atlas, Mask, is_cramped
+from .faults import try_points
+
+# These tune speed: a box that is not cut keeps bounds that are true.
+PILOT = 128  # boxes on which both kinds of bound are tried
+HOPELESS = 20.0  # in logs: a box is left uncut if rounding alone gives this near its volume
+
+
+class IntervalBounder:
+    drops = True
+
+    def __init__(self, atlas: Atlas, unit: Array) -> None:
+        self.atlas, self._unit, self._own = atlas, unit, atlas.formulas[0]
+        self.met_suspects = False  # boxes in which the density may be negative or NaN
+        self._inside = scatter(1, len(unit), start=6)[0] / 2 + 0.25
+        self._tight, self._rounds = False, 0
+        self._mass, self._has_new_origins = -np.inf, False
+
+    def bound(self, boxes: Boxes) -> None:
+        if not len(boxes):
+            return
+        self.atlas.move(boxes)
+        if self._own.program.repeats and self._pilot_is_due(boxes):
+            self._tight = self._tightening_pays(
+                boxes[np.arange(0, len(boxes), len(boxes) // PILOT | 1)]
+            )
+        self._rounds += 1
+        lower, upper, suspect = self.atlas.bounds(boxes, tight=self._tight)
+        boxes.lower, boxes.upper = np.maximum(boxes.lower, lower), np.minimum(boxes.upper, upper)
+        if suspect.any():
+            self.met_suspects = True
+            try_points(self.atlas, boxes[suspect], self._inside)
+        if (cramped := is_cramped(boxes)).any():
+            matters = log_gap(boxes.lower, boxes.upper) + boxes.log_size > self._mass + NEGLIGIBLE
+            self._want_origins(boxes, cramped & matters[:, None])
+
+    def _want_origins(self, boxes: Boxes, wanting: Mask) -> None:
+        self._has_new_origins |= self.atlas.add_origins(boxes, wanting, self._unit)
+
+    def revise(self, boxes: Boxes) -> None:
+        self.settle(boxes)
+        self._mass = boxes.log_sure_mass
+
+    def settle(self, boxes: Boxes) -> None:
+        """Proved bounds are never wrong, but those near a new origin can be better."""
+        while self._has_new_origins:
+            self._has_new_origins = False
+            moved = boxes[rows := self.atlas.move(boxes)]
+            self.bound(moved)
+            boxes.lower[rows], boxes.upper[rows] = moved.lower, moved.upper
+        if boxes.stalled.any():
+            self._clear_slivers(boxes)
+
+    def _clear_slivers(self, boxes: Boxes) -> None:
+        """Just past the rounded edge of a root's domain there is no bound, and no density."""
+        rows = np.flatnonzero(boxes.stalled & (boxes.upper == np.inf) & (boxes.chart > 0))
+        if len(rows):
+            some = boxes[rows]
+            is_thin = (some.extent < SLIVER * np.abs(self.atlas.middles(some))).any(axis=1)
+            for u in self._inside / 16, 1 - self._inside / 16:
+                is_thin &= np.isnan(self.atlas.each(some.chart, Formula.log_magnitude, some.at(u)))
+            boxes.upper[rows[is_thin]] = -np.inf
+
+    def _pilot_is_due(self, boxes: Boxes) -> bool:
+        if boxes.ndim == 1:  # where a few more boxes cost less than finding out
+            return self._rounds % 6 == 5 or len(boxes) > 64 * PILOT
+        return self._rounds % 3 == 0 or len(boxes) > 32 * PILOT
+
+    def _tightening_pays(self, boxes: Boxes) -> bool:
+        """The mean-value form costs several times the plain one, and is often no better."""
+        plain, tight = (
+            log_gap(*self.atlas.bounds(boxes, tight=tight)[:2]) + boxes.log_size
+            for tight in (False, True)
+        )
+        if (plain == np.inf).sum() > (tight == np.inf).sum():
+            return True
+        finite = plain < np.inf
+        gain = np.log(2.5 if boxes.ndim == 1 else 1.3)
+        typical = np.median(np.nan_to_num(plain - tight))
+        return bool(max(log_sum(plain[finite]) - log_sum(tight[finite]), typical) > gain)
+
+    def rate_axes(self, boxes: Boxes, cuts: Array, widths: Array) -> Array:
+        ratings, usual = np.zeros(cuts.shape), cuts.copy()
+        unbounded, tie_break = boxes.upper == np.inf, 1e-6 * np.log(widths)
+        if boxes.ndim > 1 and not unbounded.all():
+            ratings[~unbounded] = self._rate_bounded(boxes[~unbounded], tie_break[~unbounded])
+        if unbounded.any():
+            poles = boxes[unbounded]
+            holds_pole, useful = self._axes_of_poles(poles)
+            ratings[unbounded] = np.where(useful, tie_break[unbounded], -np.inf)
+            cuts[unbounded] = np.where(holds_pole, self._leaps(poles, holds_pole), np.nan)
+            cuts[np.isnan(cuts)] = usual[np.isnan(cuts)]
+
+        extent = boxes.extent
+        at_floor = extent <= self._own.floor
+        best = np.arange(len(boxes)), ratings.argmax(axis=1)
+        spent = at_floor[best] | (unbounded & at_floor.any(axis=1))
+        noisy = ~spent & (boxes.upper - boxes.lower == np.inf)
+        if noisy.any():
+            # The edge of a zone without bounds is ragged, and need only be found roughly.
+            is_edge = unbounded & (2 * (boxes.high - boxes.low) <= extent)[best]
+            noisy[noisy] = self._lost_to_rounding(boxes[noisy], is_edge[noisy])
+            # What cancels beside a point may not, when measured from that point.
+            is_narrow = boxes.high - boxes.low < RADIUS / 4 * extent
+            is_near_zero = extent < RADIUS / 4 * self._unit
+            self._want_origins(boxes, noisy[:, None] & (is_narrow | is_near_zero))
+            # A frontier lies on one side of its origin, so a box across it is cut there first.
+            across = noisy[:, None] & (boxes.low < 0) & (boxes.high > 0)
+            ratings[across], noisy[across.any(axis=1)] = np.inf, False
+        ratings[spent | noisy | is_cramped(boxes).any(axis=1)] = -np.inf
+        return ratings
+
+    def _lost_to_rounding(self, boxes: Boxes, is_edge: Mask) -> Mask:
+        """Whether even single points, near both ends of a box, have no useful bounds.
+
+        One end will do for an edge, unless the density is undefined there: a pole may be between.
+        """
+        points = np.vstack([boxes.at(self._inside / 16), boxes.at(1 - self._inside / 16)])
+        charts = np.tile(boxes.chart, 2)
+        found = self.atlas.each(charts, Formula.bounds, points, points)
+        lower, upper, is_suspect = (column.reshape(2, -1) for column in found)
+        logs = self.atlas.each(charts, Formula.log_magnitude, points).reshape(2, -1)
+        is_undefined = is_suspect & np.isnan(logs)
+        matters = np.minimum(boxes.log_volumes, self._mass if self._mass > -np.inf else np.inf)
+        lost = (upper - lower == np.inf) & (upper + boxes.log_size >= matters - HOPELESS)
+        return lost.all(axis=0) | (is_edge & (lost & ~is_undefined).any(axis=0))  # type: ignore[no-any-return]
+
+    def _pinned(self, boxes: Boxes, pins: Mask, fractions: Array) -> tuple[Array, Array]:
+        """Bounds with the axes of each row of `pins` held at a point; a column for each row."""
+        point = boxes.at(fractions)
+        bounds = []
+        # Together while they are few, to save calls, and apart when they are many, to save memory.
+        for group in [pins] if len(boxes) < 4096 else pins[:, None]:
+            low, high = (
+                np.where(group[:, None], point, end).reshape(-1, boxes.ndim)
+                for end in (boxes.low, boxes.high)
+            )
+            flat = replace(boxes, low=low, high=high, chart=np.tile(boxes.chart, len(group)))
+            bounds.append(self.atlas.bounds(flat, tight=self._tight)[:2])
+        lower, upper = (
+            np.concatenate(ends).reshape(len(pins), -1).T for ends in zip(*bounds, strict=True)
+        )
+        return lower, upper
+
+    def _leaps(self, boxes: Boxes, holds_pole: Mask) -> Array:
+        """Cuts that go straight to a pole at an origin or an end of the domain; else NaN.
+
+        By halves, each box that is left behind would have to close in on the other axes' poles.
+        """
+        low, high, own = boxes.low, boxes.high, self._own
+        at_start, at_end = (
+            (self.atlas.origins_of(boxes) == 0) & (ends == limits) & (limits != 0)
+            for ends, limits in ((low, own.low), (high, own.high))
+        )
+        is_wide = high - low > RADIUS * boxes.extent / 2
+        self._want_origins(boxes, holds_pole & (at_start | at_end) & ~is_wide)
+        cases = [low == 0, high == 0, at_start & is_wide, at_end & is_wide]
+        leaps: list[ArrayLike] = [
+            own.floor,
+            -own.floor,
+            low + RADIUS / 4 * abs(low),
+            high - RADIUS / 4 * abs(high),
+        ]
+        cuts = np.select(cases, np.broadcast_arrays(*leaps), np.nan)
+        return np.where((low < cuts) & (cuts < high), cuts, np.nan)
+
+    def _axes_of_poles(self, boxes: Boxes) -> tuple[Mask, Mask]:
+        """The axes that are unbounded by themselves; and those, or else any that cure it."""
+        if boxes.ndim == 1:
+            return (np.ones((len(boxes), 1), bool),) * 2
+        each_axis = np.eye(boxes.ndim, dtype=bool)
+        # Pins go to two places, in case one is the pole.
+        places = self._inside / 2, 1 - self._inside / 2
+        holds_pole, stays_unbounded = (
+            np.minimum(*(self._pinned(boxes, pins, u)[1] for u in places)) == np.inf
+            for pins in (~each_axis, each_axis)
+        )
+        cures = ~stays_unbounded
+        useful = np.where(
+            holds_pole.any(axis=1, keepdims=True),
+            holds_pole,
+            cures | ~cures.any(axis=1, keepdims=True),
+        )
+        return holds_pole, useful
+
+    def _rate_bounded(self, boxes: Boxes, tie_break: Array) -> Array:
+        """The axis that, held at its middle, narrows the bound most; the widest on a tie."""
+        each_axis = np.eye(boxes.ndim, dtype=bool)
+        lower, upper = self._pinned(boxes, each_axis, self._inside / 8 + 0.4375)
+        # Both ends count: pinned on a peak, only the lower bound moves. One that was zero gains
+        # a fixed amount, or a box on an edge where the density vanishes would only be cut thinner.
+        rise = np.nan_to_num(lower - boxes.lower[:, None], nan=0.0, posinf=1.0, neginf=0.0)
+        narrowing = np.log1p(np.fmin(boxes.upper[:, None] - upper, 1e300).clip(0) + rise.clip(0))
+        undecided = (lower == -np.inf) & (narrowing < 0.2)
+        return np.where(undecided, 0.0, narrowing) + tie_break

@@ -1,0 +1,97 @@
+"""Looks past a cover's frontiers, for mass that no trend of shells would foretell."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._density.formula import Formula
+from ..._density.intake.domain import scatter
+from ..._errors import at, not_integrable
+from ..._native import Array
+from ..boxes import Boxes
+from ..refinement import Cutter
+from ..trend import keeps_level
+from .atlas import Atlas, Mask
+from .frontiers import Frontier
+from .interval_bounder import IntervalBounder
+from .weighing import log_sums, weigh
+
+STEP = 0.5  # in depth, between the boxes that are tried where no block can go; tunes speed
+RAY_ERROR = 1e-6  # in the log masses along a ray
+LAST_POLE, LAST_TAIL = 1e-323, 1.7e308
+
+
+def check_rays(domain: Array, start: Array, formula: Formula) -> None:
+    """Refuse at once a density whose lower bounds do not fall, on boxes along a few rays."""
+    infinite = np.isinf(domain)
+    if not infinite.any():
+        return
+    u = scatter(2 if len(domain) == 1 else 8, len(domain)) + 0.5
+    signs = np.where(scatter(len(u), len(domain), start=17) < 0.5, -1, 1)
+    signs[0], signs[1] = -1, 1
+    directions = u * np.where(infinite.all(axis=1), signs, 1.0 * infinite[:, 1] - infinite[:, 0])
+    radii = np.geomspace(1, np.maximum(-formula.low, formula.high)[infinite.any(1)].min() / 2, 16)
+    points = start + radii[:, None, None] * directions
+    corners = points, points + 1e-9 * np.where(directions, points - start, start - domain[:, 0])
+    low, high = np.sort(corners, axis=0).reshape(2, -1, len(domain))
+    logs = formula.bounds(low, high)[0].reshape(len(radii), -1)
+    masses = logs + infinite.any(axis=1).sum() * np.log(radii)[:, None]
+    rising = (masses[-3:] >= masses[:-3].max(axis=0) - RAY_ERROR).all(axis=0) & keeps_level(
+        masses[-3:], RAY_ERROR
+    )
+    if rising.any():
+        raise not_integrable(
+            f"it falls too slowly, or not at all, toward {at(points[1, rising.argmax()])}"
+        )
+
+
+def mass_within_doubles(
+    boxes: Boxes,
+    enough: float,
+    frontiers: list[Frontier],
+    atlas: Atlas,
+    widest: Formula,
+    cutter: Cutter,
+    budget: int,
+) -> float:
+    """A lower bound on the log of the mass between the frontiers and the limits of `widest`.
+
+    The search follows the upper bounds, and ends when they are under `enough`.
+    """
+    parts = [boxes[np.arange(0)]]
+    for frontier in frontiers:
+        if frontier.is_tail:
+            end = abs((widest.low, widest.high)[frontier.side > 0][frontier.axis])
+            whole = Boxes.new(widest.low[None], widest.high[None])
+            parts.append(frontier.between(whole, atlas, frontier.limit, max(end, frontier.limit)))
+        else:
+            parts.append(frontier.between(boxes, atlas, widest.floor, frontier.limit))
+    outside = Boxes.join(*parts)
+    least = enough - np.log(len(outside) + budget)
+    outside = outside[outside.log_volumes > least]
+    outside.node[:] = 0
+    bounder = IntervalBounder(atlas.recompiled(widest), cutter.unit)
+
+    def is_known(lower: Array, upper: Array) -> Mask:
+        return (upper < enough) | (upper - lower < np.log(2))  # type: ignore[no-any-return]
+
+    cutter = replace(cutter, floor=widest.floor)
+    return float(weigh(outside, 1, bounder, cutter, is_known, budget, least).lower[0])
+
+
+def mass_past_blocks(boxes: Boxes, frontier: Frontier, atlas: Atlas) -> float:
+    """A lower bound on the log of the mass in rounding noise, or among the very last doubles."""
+    own = atlas.formulas[0]
+    if frontier.is_tail:
+        boxes, end = Boxes.new(own.low[None], own.high[None]), LAST_TAIL
+    else:
+        boxes, end = frontier.between(boxes, atlas, 0, frontier.limit), LAST_POLE
+        boxes = boxes[np.argsort(-boxes.log_volumes, kind="stable")[:8]]
+    boxes.node = np.arange(len(boxes))
+    count = int(abs(np.log(end) - np.log(frontier.limit)) / STEP) + 1
+    distances = np.repeat(np.geomspace(frontier.limit, end, count + 1), len(boxes))
+    steps = boxes[np.tile(np.arange(len(boxes)), count)]
+    steps = frontier.spanning(steps, distances[: len(steps)], distances[len(boxes) :])
+    # The boxes may overlap on the other axes, so each speaks for itself.
+    masses = log_sums(atlas.bounds(steps)[0] + steps.log_size, steps.node, len(boxes))
+    return float(masses.max(initial=-np.inf))

@@ -1,0 +1,237 @@
+"""Finds and proves a cover for a traced formula.
+
+An *attempt* refines boxes out to a reach on endless sides, and in to a floor at poles, and then
+accounts for what lies past those. On a line, all the doubles cost little more than a few, so the
+far attempt comes first. In space the near one does, and is kept if nothing lies past it.
+"""
+
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..._density.formula import Formula
+from ..._density.graph import Graph
+from ..._density.intake.domain import ordinary_points, scatter
+from ..._drawing.assembly import assemble, check_not_zero
+from ..._drawing.found import FoundCover
+from ..._errors import DensityError, NoProofError, at
+from ..._native import Array
+from ..boxes import NARROWEST, NEGLIGIBLE, Boxes, Tree, log_gap, log_sum
+from ..refinement import Budget, Cutter, refine, subdivide
+from .atlas import Atlas
+from .faults import FAINT, search_for_faults
+from .frontiers import find_frontiers, inside
+from .interval_bounder import IntervalBounder
+from .outlands import check_rays, mass_past_blocks, mass_within_doubles
+from .peeling import peel
+from .remainder import SHORT, SLIGHT, TWICE, LooseBoundsError, estimate_remainder
+from .review import doubt_of_grain, doubt_of_noise
+
+FARTHEST = 1e300
+FINEST = NARROWEST / 1024  # so that the boxes beside the floor can be cut too
+NEAR_ENOUGH = np.log(1e-12)  # the greatest share that may lie past the near attempt's frontiers
+_CURE = "For a proof, narrow the domain, or change variables, as to the logarithm"
+
+# These tune speed. By dimension: the most boxes, and the undecided share at which refinement stops.
+_DEFAULTS = {1: (60_000, 0.003), 2: (60_000, 0.02), 3: (120_000, 0.05)}
+_DEFAULT_ABOVE = (250_000, 0.1)
+_WORK = 6e7  # operations on boxes that are thought ample: about a second's worth
+_NEAR_REACH, _NEAR_FLOOR = 1e30, 1e-60
+_SHELL_CUTS = 30_000  # in all the shells together
+_SEARCH_CUTS = 1000  # past the near attempt's frontiers
+
+
+@lru_cache(4)
+def proved_cover(
+    graph: Graph, log: bool, ends: tuple[tuple[float, float], ...], max_blocks: int | None
+) -> FoundCover:
+    """Raises NoProofError if the bounds fail, and DensityError if the density does."""
+    domain = np.array(ends)
+    with np.errstate(all="ignore"):
+        widest = _compiled(graph, log, domain, FARTHEST, NARROWEST)
+        examples = ordinary_points(domain, 32)
+        widest.log_at(examples, least=FAINT)
+        check_rays(domain, examples[0], widest)
+
+        def far() -> _Attempt:
+            return _Attempt(widest, widest, domain, max_blocks)
+
+        def near() -> _Attempt:
+            reach = _least_reach(graph)
+            floor = _NEAR_FLOOR * min(1, np.diff(domain).min(), _NEAR_REACH / reach)
+            floor = NARROWEST if len(domain) == 1 else max(floor, NARROWEST)
+            return _Attempt(_compiled(graph, log, domain, reach, floor), widest, domain, max_blocks)
+
+        first = near() if len(domain) > 1 else None
+        if first and first.is_final:
+            return first.cover()
+        try:
+            return far().cover()
+        except NoProofError:
+            if not first and not np.isinf(domain).any():
+                raise
+            return (first or near()).cover()
+
+
+def _compiled(graph: Graph, log: bool, domain: Array, reach: float, floor: float) -> Formula:
+    infinite = np.isinf(domain)
+    finite = np.abs(np.where(infinite, 0, domain)).max(axis=1, keepdims=True)
+    reaches = np.maximum(reach, np.minimum(1e11 * finite, 1e303))
+    low, high = np.where(infinite, np.sign(domain) * reaches, domain).T
+    return Formula(graph, log, low, high, floor)
+
+
+def _least_reach(graph: Graph) -> float:
+    """Well past any place that the formula's constants could name."""
+    sizes = [abs(x) for _, _, numbers in graph for x in numbers if 0 < abs(x) < np.inf]
+    furthest = max(max(sizes, default=1), 1 / min(sizes, default=1))
+    return min(FARTHEST, max(_NEAR_REACH, 1e15 * furthest))
+
+
+def _budget(formula: Formula, max_blocks: int | None) -> Budget:
+    ndim = len(formula.low)
+    boxes, tolerance = _DEFAULTS.get(ndim, _DEFAULT_ABOVE)
+    if max_blocks is not None:
+        return Budget(max(max_blocks, 2048), tolerance if max_blocks <= boxes else tolerance / 20)
+    return Budget(min(boxes, 32 * _ample(formula)), tolerance, _ample(formula))
+
+
+def _ample(formula: Formula) -> int:
+    return max(1024, int(_WORK / (formula.program.cost * (len(formula.low) + 2))))
+
+
+def _rough_log_mass(boxes: Boxes, atlas: Atlas) -> float:
+    """What "negligible" is measured against. In many dimensions little of the mass is sure."""
+    sure, volume = boxes.log_sure_mass, log_sum(boxes.log_volumes)
+    if sure > volume - TWICE or not np.isfinite(volume):
+        return sure
+    some = boxes.by_volume(1024)
+    logs = atlas.each(some.chart, Formula.least_log, some.at(scatter(len(some), some.ndim)))
+    return max(sure, volume + log_sum(logs - some.upper) - np.log(len(some)))
+
+
+class _Attempt:
+    def __init__(
+        self, formula: Formula, widest: Formula, domain: Array, max_blocks: int | None
+    ) -> None:
+        self._widest, self._domain, self._max_blocks = widest, domain, max_blocks
+        self._is_far = formula is widest
+        self._atlas, self._tree = Atlas(formula), Tree()
+        low, high = formula.low, formula.high
+        unit = np.where(np.isinf(domain).any(axis=1), 1.0, high - low)
+        self._cutter = cutter = Cutter(unit, formula.floor, np.clip(0, low, high), FINEST)
+
+        root = Boxes.new(low[None], high[None])
+        if len(domain) == 1:
+            root.upper[:] = 0  # not yet known to hold a pole
+            boxes = subdivide(root, np.zeros(1, np.intp), np.array([7]), cutter, self._tree)
+            boxes.upper[:] = np.inf
+        else:
+            boxes = peel(root, formula, cutter, self._tree)
+        bounder = IntervalBounder(self._atlas, cutter.unit)
+        bounder.bound(boxes)
+        bounder.settle(boxes)
+        self._boxes = boxes = refine(
+            boxes, bounder, cutter, self._tree, _budget(formula, max_blocks)
+        )
+        check_not_zero(boxes, ordinary_points(domain, 1)[0])
+        if bounder.met_suspects:
+            search_for_faults(self._atlas, boxes, cutter)
+        self._frontiers = find_frontiers(boxes, self._atlas, domain)
+        self._bounded = inside(boxes, self._atlas, self._frontiers)
+        self._mass = _rough_log_mass(self._bounded, self._atlas)
+        cuts = min(_SHELL_CUTS, _ample(formula))
+        self._remainder = estimate_remainder(
+            boxes, self._mass, self._frontiers, bounder, cutter, cuts, self._is_far
+        )
+
+    @cached_property
+    def _outside(self) -> float:
+        """A lower bound on the log of the mass that is past the frontiers."""
+        boxes, atlas, widest = self._boxes, self._atlas, self._widest
+        last = [frontier for frontier in self._frontiers if self._is_far or frontier.is_noise]
+        masses = [mass_past_blocks(boxes, frontier, atlas) for frontier in last]
+        if others := [frontier for frontier in self._frontiers if frontier not in last]:
+            enough, cuts = self._mass + NEGLIGIBLE, min(_SEARCH_CUTS, _ample(widest) // 128)
+            masses += [
+                mass_within_doubles(boxes, enough, others, atlas, widest, self._cutter, cuts)
+            ]
+        return log_sum(np.array(masses))
+
+    @property
+    def is_final(self) -> bool:
+        """Whether the far attempt would add nothing."""
+        if isinstance(self._remainder.fault, LooseBoundsError):
+            return True
+        boxes, negligible = self._bounded, self._mass + NEAR_ENOUGH
+        at_floor = (boxes.extent <= self._cutter.floor).any(axis=1) & boxes.stalled
+        if log_sum(boxes.log_volumes[at_floor]) > self._mass + SHORT:
+            return False
+        return bool(self._remainder.log_mass < negligible and self._outside < negligible)
+
+    def cover(self) -> FoundCover:
+        remainder, atlas = self._remainder, self._atlas
+        if remainder.fault:
+            raise remainder.fault
+        if self._outside > max(remainder.log_mass + TWICE, self._mass + SLIGHT):
+            if not self._is_far or any(frontier.is_noise for frontier in self._frontiers):
+                raise NoProofError("it has mass where its bounds fail, far out or beside a pole")
+            raise DensityError(
+                f"the density has mass nearer than {NARROWEST:g} to a point, or further than "
+                f"{FARTHEST:g}, where no block can hold it. Change its units"
+            )
+        cover = assemble(
+            atlas.formulas[0],
+            self._domain,
+            self._bounded,
+            Boxes.join(self._bounded[np.arange(0)], *remainder.parts),
+            self._tree,
+            self._max_blocks,
+            certified=True,
+            charts=atlas.formulas[1:],
+            holes=np.setdiff1d(self._boxes.node, self._bounded.node),
+        )
+        if doubt := doubt_of_grain(cover):
+            raise NoProofError(doubt)
+        if doubt := self._doubt_of_stalls() or remainder.doubt or doubt_of_noise(cover):
+            return replace(cover, certified=False, doubt=f"{doubt}. {_CURE}")
+        return cover
+
+    def _doubt_of_stalls(self) -> str | None:
+        """Boxes that rounding left undecided are settled in doubles, as well as they can be."""
+        boxes = self._bounded
+        boxes = boxes[boxes.stalled & (boxes.extent > self._cutter.floor).all(axis=1)]
+        gaps = log_gap(boxes.lower, boxes.upper) + boxes.log_size - self._mass
+        if log_sum(gaps) < SHORT:
+            return None
+        worst = self._atlas.middles(boxes)[gaps.argmax()]
+        doubt = f"it overflows, or cancels to rounding noise, near {at(worst)}"
+        if log_sum(gaps) > TWICE:
+            raise NoProofError(doubt)
+        return doubt
+
+
+def doubt_of_saved(cover: FoundCover) -> str | None:
+    """Why a cover of format version 1, whose proof had gaps, turns out unsound; if it does."""
+    formula = cover.density
+    assert isinstance(formula, Formula)
+    doubt = doubt_of_grain(cover)
+    try:
+        fresh = proved_cover(formula.graph, formula.log, as_ends(cover.domain), None)
+    except DensityError as error:
+        doubt = f"it cannot be proved again: {error}"
+    else:
+        (low, high), (saved_low, saved_high) = fresh.log_mass, cover.log_mass
+        if saved_high < low or high < saved_low:
+            doubt = "its mass is not what a new proof gives"
+        elif fresh.doubt:
+            doubt = fresh.doubt
+    return (
+        doubt and f"its saved cover is unsound, and may give wrong draws ({doubt}). Build it again"
+    )
+
+
+def as_ends(domain: Array) -> tuple[tuple[float, float], ...]:
+    """A domain as a key for the cache."""
+    return tuple(map(tuple, domain.tolist()))

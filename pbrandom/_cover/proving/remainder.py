@@ -1,0 +1,163 @@
+"""The mass past a proved cover's frontiers, judged from proved bounds on the shells before them.
+
+This is the one part of a certified cover that is estimated. Each frontier gets one of these:
+
+- the last shell is negligible, or the bounds show that the shells fall, and they fall steadily:
+  the remainder is their trend's, and is drawn just past the frontier;
+- they fall, but not as a power does: the same, with a doubt that withholds the certificate;
+- their lower bounds do not fall: the density is not integrable;
+- anything else: it cannot be told.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._errors import DensityError, NoProofError, cannot_tell, not_integrable
+from ..._native import Array
+from ..boxes import NEGLIGIBLE, Boxes, log_sum
+from ..refinement import DROPPED, FORGOTTEN, Cutter
+from ..trend import SLOWEST_FALL, keeps_level, trend
+from .atlas import Mask
+from .frontiers import THICKEST, Frontier, shells
+from .interval_bounder import IntervalBounder
+from .weighing import log_means, log_sums, weigh
+
+# These protect the law. All are logs; a share is of the proved mass.
+TWICE = np.log(2)  # `mass` allows this much error in the remainder, either way
+SLIGHT = np.log(1e-7)  # a share this small may be known only roughly
+SHORT = np.log(1e-4)  # the greatest share to certify, if the bounds gave out before the doubles
+UNDRAWABLE = np.log(0.05)  # the greatest share of a tail that may lie past the largest doubles
+# These tune speed.
+TOLERANCE = {1: 0.01}  # by dimension: how near a shell's bounds need be
+TOLERANCE_ABOVE = 0.1
+
+
+class LooseBoundsError(NoProofError):
+    """Looking further out would not help."""
+
+
+@dataclass
+class Remainder:
+    parts: list[Boxes] = field(default_factory=list)  # flat boxes that hold its mass
+    log_mass: float = -np.inf
+    doubt: str | None = None  # why the cover cannot be certified
+    fault: DensityError | None = None  # why it cannot be used at all
+
+
+def estimate_remainder(
+    boxes: Boxes,
+    mass: float,
+    frontiers: list[Frontier],
+    bounder: IntervalBounder,
+    cutter: Cutter,
+    budget: int,
+    is_last: bool,
+) -> Remainder:
+    """`is_last` says that the frontiers are as far as the doubles go."""
+    remainder = Remainder()
+    if not frontiers:
+        return remainder
+    negligible = mass + NEGLIGIBLE + np.log(SLOWEST_FALL)
+
+    def is_known(lower: Array, upper: Array) -> Mask:
+        """A negligible shell must still be shown to fall, or a faint divergence would pass."""
+        first, last = lower[::3], upper[2::3]
+        fades = (last == -np.inf) | (last < np.minimum(negligible, first - TWICE))
+        is_tight = upper - lower < TOLERANCE.get(boxes.ndim, TOLERANCE_ABOVE)
+        return is_tight | np.repeat(fades, 3)  # type: ignore[no-any-return]
+
+    count = 3 * len(frontiers)
+    parts = shells(boxes, bounder.atlas, frontiers)
+    lower, upper, parts = weigh(parts, count, bounder, cutter, is_known, budget, mass + FORGOTTEN)
+    masses = log_means(parts, bounder) + parts.log_size
+    series = np.stack([lower, log_sums(masses, parts.node, count), upper], axis=1)
+    for i, frontier in enumerate(frontiers):
+        three = _Shells(frontier, *(series[3 * i : 3 * i + 3].T - mass))
+        try:
+            rest, doubt = three.judge(is_last and not frontier.is_noise)
+        except DensityError as fault:
+            # What lower bounds have shown outranks what could not be told.
+            if remainder.fault is None or three.diverges:
+                remainder.fault = fault
+            remainder.log_mass = np.inf
+            continue
+        remainder.doubt = remainder.doubt or doubt
+        remainder.log_mass = np.logaddexp(remainder.log_mass, mass + rest)
+        if rest > DROPPED:
+            rows = np.flatnonzero((parts.node == 3 * i + 2) & (masses > -np.inf))
+            remainder.parts.append(_past(frontier, parts[rows], masses[rows], mass + rest))
+    return remainder
+
+
+@dataclass(frozen=True)
+class _Shells:
+    """One frontier's three shells: the logs of their shares of the proved mass."""
+
+    frontier: Frontier
+    lower: Array
+    mean: Array
+    upper: Array
+
+    @property
+    def falls(self) -> bool:
+        """A wave has no lower bound, so to be well under the first shell's estimate will do."""
+        return bool(self.upper[2] < max(self.lower[0], self.mean[0] - TWICE))
+
+    @property
+    def diverges(self) -> bool:
+        # Gauss's rule errs by about the square of what the bounds do.
+        is_level = keeps_level(self.mean, min(np.fmax(self.upper - self.lower, 0).max(), 0.2) ** 2)
+        return bool(is_level and not self.falls and self.lower[2] > self.upper[0] - 2 * TWICE)
+
+    @property
+    def where(self) -> str:
+        name = "x" if self.frontier.ndim == 1 else f"x[{self.frontier.axis}]"
+        return f"toward {name} = {self.frontier}"
+
+    def judge(self, is_last: bool) -> tuple[float, str | None]:
+        """The log of the share past the frontier, and any doubt of it."""
+        frontier = self.frontier
+        if self.diverges:
+            raise not_integrable(
+                f"each decade of distance {self.where} holds no less mass than the one before, as "
+                f"far as {frontier.limit:.0e}"
+            )
+        if self.upper[2] - np.log(SLOWEST_FALL) < NEGLIGIBLE:
+            return -np.inf, None
+        seen = trend(np.arange(3) * frontier.spacing, self.mean - np.log(frontier.thickness))
+        slack = self.upper[2] - self.mean[2]
+        is_loose = not slack < 2 * TWICE
+        if is_loose and self.upper[2] > SLIGHT:
+            raise LooseBoundsError(
+                f"its bounds are too loose {self.where} to show how its mass falls"
+            )
+        if seen.log_rest == np.inf or not (self.falls or is_loose):
+            evidence = (
+                f"its mass {self.where} falls too slowly to be summed, up to {frontier.limit:.0e}"
+            )
+            raise cannot_tell(evidence) if is_last and slack < TWICE else NoProofError(evidence)
+        if seen.log_rest == -np.inf:
+            return -np.inf, None
+        # The trend's sum starts within the last shell; this moves it to the shell's outer edge.
+        fall = seen.fall * frontier.thickness
+        rest = float(seen.log_rest + np.log(fall) - fall - np.log(-np.expm1(-fall)))
+        if frontier.is_tail and rest > UNDRAWABLE:
+            raise cannot_tell(f"much of its mass lies past {frontier.limit:.0e}, {self.where}")
+        is_sure = seen.is_steady and slack < TWICE and (is_last or rest < SHORT)
+        if is_sure or rest < SLIGHT:
+            return rest, None
+        return rest, (
+            f"about {np.exp(rest - np.logaddexp(0, rest)):.1g} of its mass lies {self.where}, past "
+            f"a distance of {frontier.limit:.0e}, where it has no bounds and is only estimated"
+        )
+
+
+def _past(frontier: Frontier, shell: Boxes, masses: Array, total: float) -> Boxes:
+    """Flat boxes just past the frontier, which follow its last shell on the other axes."""
+    rows = np.flatnonzero(masses > log_sum(masses) + SLIGHT)[: 1 if shell.ndim == 1 else None]
+    end = frontier.back(-THICKEST).limit if frontier.is_tail else 0.0
+    boxes = frontier.spanning(shell[rows], frontier.limit, end)
+    heights = masses[rows] - log_sum(masses[rows]) + total - boxes.log_size
+    boxes.lower, boxes.upper = heights, heights.copy()
+    return boxes

@@ -1,0 +1,39 @@
+"""Checks of a finished cover that share no assumption with how it was found."""
+
+import numpy as np
+
+from ..._density.intake.domain import scatter
+from ..._drawing.found import FoundCover
+from ..._errors import at
+from ..boxes import log_gap, log_sum
+
+# These protect the law.
+BLUR = np.log(1e-4)  # the greatest share of the mass that rounding a trial's point may misplace
+NOISE = 0.1  # the most that rounding may blur a typical value, in relative terms
+
+
+def doubt_of_grain(cover: FoundCover) -> str | None:
+    """Trials are rounded, so about one double's worth of each box's gap can be misjudged."""
+    boxes = cover.boxes[cover.boxes.upper > cover.boxes.lower]
+    grain = np.log(np.spacing(boxes.extent) / (boxes.high - boxes.low)).max(axis=1)
+    blurred = log_gap(boxes.lower, boxes.upper) + boxes.log_size + np.minimum(grain, 0)
+    blur = log_sum(blurred) - BLUR
+    # The estimated adoption rate is believed only if it could not itself come from the blur.
+    if blur < cover.log_mass[0] or blur < cover.log_volume + np.log(cover.adoption_rate) + BLUR:
+        return None
+    worst = cover.placed(boxes.chart, boxes.at(0.5))[blurred.argmax()]
+    return f"it has a feature narrower than the doubles near {at(worst)}"
+
+
+def doubt_of_noise(cover: FoundCover) -> str | None:
+    """True bounds are not enough if the doubles cannot settle the trials between them."""
+    if cover.sure_rate > 1 - NOISE:
+        return None
+    boxes = cover.typical_boxes(256)
+    points = boxes.at(scatter(len(boxes), boxes.ndim))
+    ends = cover.in_charts("enclosure", boxes.chart, points)
+    least, most = np.exp(np.fmin(ends - boxes.upper, 0))
+    if (most - least).sum() <= NOISE * most.sum():
+        return None
+    worst = cover.placed(boxes.chart, points)[(most - least).argmax()]
+    return f"it cancels to rounding noise, as at {at(worst)}"

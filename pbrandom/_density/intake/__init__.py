@@ -1,0 +1,1 @@
+"""What users pass: domains, signatures, objects and compiled code."""

@@ -1,0 +1,111 @@
+"""Domains, as arrays with a (low, high) row for each axis, and ordinary points within them."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..._errors import DensityError
+from ..._native import Array
+
+MAX_DIMENSIONS = 10
+
+
+def parse(domain: Any) -> Array:
+    try:
+        is_plain = isinstance(domain, np.ndarray) and not _has_units(domain)
+        pairs = domain.tolist() if is_plain else list(domain)
+        if not any(isinstance(end, list | tuple) or np.ndim(end) for end in pairs):
+            pairs = [pairs]
+        ends = [(_end(low, -np.inf), _end(high, np.inf)) for low, high in pairs]
+    except (TypeError, ValueError, OverflowError):
+        if _has_units(domain):
+            raise DensityError(
+                f"the domain {domain!r} has units, but points and draws are plain numbers. Give "
+                "its ends in the unit that the density expects, as with astropy's q.to_value(unit)"
+            ) from None
+        raise DensityError(
+            f"the domain {domain!r} is not (low, high), nor one such pair for each axis"
+        ) from None
+    check_dimensions(len(ends))
+    for low, high in ends:
+        if not low < high:
+            fault = "is empty" if low >= high else "has a NaN end"
+            raise DensityError(
+                f"the domain ({low}, {high}) {fault}; give (low, high) with low < high"
+            )
+        if high - low == np.inf > max(-low, high):
+            raise DensityError(f"the domain ({low}, {high}) is too wide for doubles; use inf ends")
+    return np.array(ends)
+
+
+def _has_units(ends: Any, depth: int = 2) -> bool:
+    if depth and isinstance(ends, list | tuple):
+        return any(_has_units(end, depth - 1) for end in ends)
+    return hasattr(ends, "unit") or hasattr(ends, "units")
+
+
+def _end(end: Any, default: float) -> float:
+    if type(end) is float:
+        return end
+    if isinstance(end, str | bytes) or np.ndim(end) or np.iscomplexobj(end):
+        raise TypeError
+    return default if end is None else float(end)
+
+
+def check_dimensions(ndim: int) -> None:
+    if ndim > MAX_DIMENSIONS:
+        raise DensityError(
+            f"the density has {ndim} dimensions, and blocks can be found in at most "
+            f"{MAX_DIMENSIONS}. Sample independent groups of axes apart, or use MCMC"
+        )
+
+
+def whole_space(ndim: int) -> Array:
+    return np.tile([-np.inf, np.inf], (ndim, 1))
+
+
+def as_tuples(domain: Array) -> Any:
+    """The form that users see: a pair in 1-D, and a tuple of pairs above."""
+    pairs = tuple(map(tuple, domain.tolist()))
+    return pairs[0] if len(pairs) == 1 else pairs
+
+
+def contains(domain: Array, points: Array) -> Any:
+    return ((points >= domain[:, 0]) & (points <= domain[:, 1])).all(axis=1)
+
+
+@cache
+def _steps(ndim: int) -> Array:
+    ratio = 2.0
+    for _ in range(40):
+        ratio = (1 + ratio) ** (1 / (ndim + 1))
+    return ratio ** -np.arange(1.0, ndim + 1)
+
+
+def scatter(n: int, ndim: int, start: int = 0) -> Array:
+    """Evenly spread points of the unit cube, at no round number. Set-up uses no randomness."""
+    return (0.5 + np.arange(start + 1, start + n + 1)[:, None] * _steps(ndim)) % 1
+
+
+def ordinary_points(domain: Array, n: int) -> Array:
+    """Points all over a finite axis, and from 0.01 to 100 along an infinite one, nearest first."""
+    u, (low, high) = scatter(n, len(domain)), domain.T
+    spread = np.linspace(0.3, 2, n)[:, None]
+    distance = 10 ** (spread * (2 * (u * 7 % 1) - 1))
+    choices = [
+        low + u * (high - low),
+        low + distance * np.maximum(1, 1e-9 * abs(low)),
+        high - distance * np.maximum(1, 1e-9 * abs(high)),
+    ]
+    cases = [np.isfinite(high - low), np.isfinite(low), np.isfinite(high)]
+    return np.select(cases, choices, distance * np.sign(u - 0.5))  # type: ignore[no-any-return]
+
+
+def as_rows(coordinates: tuple[Any, ...], ndim: int) -> tuple[Array, tuple[int, ...]]:
+    """Points given as an array for each axis, or as one whose last axis holds the coordinates."""
+    arrays = [np.asarray(x, float) for x in coordinates]
+    joined = arrays[0] if len(arrays) == 1 < ndim else np.stack(np.broadcast_arrays(*arrays), -1)
+    if joined.shape[-1:] != (ndim,):
+        raise ValueError(f"the density takes {ndim} coordinates")
+    return joined.reshape(-1, ndim), joined.shape[:-1]

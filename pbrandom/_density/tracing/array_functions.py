@@ -1,0 +1,300 @@
+"""NumPy's functions, on arrays that hold traced values.
+
+NumPy treats objects unlike numbers in many small ways, so only the functions listed here are
+followed. Each is written anew in traced operations, or is known to do no more than move elements
+about and apply ufuncs to them.
+"""
+
+import sys
+from collections.abc import Callable
+from functools import partial, reduce
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from ..graph import Numbers
+from .arrays import (
+    FUNCTIONS,
+    TracedArray,
+    array_kind,
+    as_array,
+    as_numbers,
+    bare,
+    each,
+    elementwise,
+    has_traced,
+    product,
+    trace_of,
+    wrapped,
+)
+from .kinds import promoted
+from .trace import Traced, UnknownPathError
+
+_MOVING = """append array_split atleast_1d atleast_2d atleast_3d block broadcast_arrays broadcast_to
+column_stack concatenate delete diagonal dstack expand_dims flip fliplr flipud hsplit hstack insert
+matrix_transpose meshgrid moveaxis ndim ravel repeat reshape roll rollaxis rot90 shape size
+split squeeze stack swapaxes take take_along_axis tile transpose unstack vsplit vstack"""
+_BUILT_OF_UFUNCS = """all amax amin any apply_along_axis array_equal average cumprod cumsum
+cumulative_prod cumulative_sum diff ediff1d flatnonzero imag iscomplexobj isrealobj kron max min
+nonzero prod ptp real sum trace trapezoid trapz"""
+_PADDING = "diag diagflat pad tril triu vander"
+_ORDERING = "argmax argmin argsort searchsorted sort"
+_PRODUCTS = "dot inner outer vdot"
+
+
+def _named(names: str) -> list[Any]:
+    """Those that this release of NumPy has."""
+    return [vars(np)[name] for name in names.split() if name in vars(np)]
+
+
+def _by_numpy(function: Any, *args: Any, **options: Any) -> Any:
+    arrays = [as_array(x) if type(x) is Traced else x for x in args]
+    return wrapped(function._implementation(*arrays, **options))
+
+
+def _moved(function: Any, *args: Any, **options: Any) -> Any:
+    def as_objects(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return type(value)(map(as_objects, value))
+        return bare(value) if type(value) in (Traced, TracedArray) else value
+
+    options = {name: as_objects(value) for name, value in options.items()}
+    return wrapped(function._implementation(*map(as_objects, args), **options))
+
+
+def _padded(function: Any, a: Any, *args: Any, **options: Any) -> Any:
+    """These add zeros or ones, which must be of the array's kind."""
+    return as_array(function(bare(a), *args, **options), array_kind(a))
+
+
+def _in_order(function: Any, *args: Any, **options: Any) -> Any:
+    """Each comparison is a branch. NumPy has a place for a NaN, which comparisons do not find."""
+    for array in args:
+        if np.isnan(array).any() if np.ndim(array) or has_traced(array) else False:
+            raise UnknownPathError
+    return wrapped(
+        function(*(bare(x) if has_traced(x) else as_numbers(x) for x in args), **options)
+    )
+
+
+def _apply(name: str, *operands: Any) -> Any:
+    if has_traced(operands):
+        return each(name, *operands)
+    return getattr(np, name)(*map(as_numbers, operands))
+
+
+def _where(condition: Any, *choices: Any) -> Any:
+    if not choices:
+        return np.nonzero(condition)
+    truth = as_array(condition, np.bool_)
+    return as_array(_apply("where", truth, *choices))
+
+
+def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    cases = reversed(list(zip(condlist, choicelist, strict=True)))
+    return reduce(lambda rest, case: _where(case[0], case[1], rest), cases, default)
+
+
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    for limit, name in (a_min, "maximum"), (min, "maximum"), (a_max, "minimum"), (max, "minimum"):
+        if limit is not None:
+            a = _apply(name, a, limit)
+    return a
+
+
+def _interp(
+    x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None
+) -> Any:
+    trace = trace_of(x, xp, fp)
+    knots = np.array([xp, fp], float)
+    if period is not None or not np.isfinite(knots).all() or (np.diff(knots[0]) < 0).any():
+        trace.refuse("it calls interp with a period, or with knots that do not ascend")
+    numbers = Numbers(knots.ravel().tolist())
+    y = elementwise(
+        lambda x: Traced(trace, trace.node(x).to("interp", numbers=numbers), np.float64), x
+    )
+    y = y if left is None else _where(x < knots[0, 0], left, y)[()]
+    return y if right is None else _where(x > knots[0, -1], right, y)[()]
+
+
+def _polyval(p: Any, x: Any) -> Any:
+    x = as_array(x)
+    first, *rest = bare(p)
+    return reduce(lambda total, c: total * x + c, rest, np.ones(x.shape, x.dtype) * first)
+
+
+def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+    if ord is not None and (np.ndim(x) > 1 if axis is None else np.ndim(axis) > 0):
+        trace_of(x).refuse("it takes a matrix norm")
+    x, over = as_array(x, np.float64), {"axis": axis, "keepdims": keepdims}
+    if ord in (np.inf, -np.inf):
+        return (np.max if ord > 0 else np.min)(abs(x), **over)
+    if ord == 0:
+        return np.sum(x != 0, **over) * 1.0
+    p = 2 if ord is None else ord
+    return np.sum((x if p == 2 else abs(x)) ** p, **over) ** (1 / p)
+
+
+def _mean(a: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False) -> Any:
+    total = np.sum(a, axis=axis, dtype=dtype, keepdims=keepdims)
+    return total / (np.size(a) // np.size(total))
+
+
+def _var(a: Any, axis: Any = None, *, ddof: float = 0, keepdims: bool = False) -> Any:
+    total = np.sum((a - _mean(a, axis, keepdims=True)) ** 2, axis=axis, keepdims=keepdims)
+    return total / max(np.size(a) // np.size(total) - ddof, 0)
+
+
+def _median(a: Any) -> Any:
+    ordered = np.sort(np.ravel(a))
+    return _mean(ordered[(len(ordered) - 1) // 2 : len(ordered) // 2 + 1])
+
+
+def _count_nonzero(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    return np.sum(as_array(a, np.bool_), axis=axis, keepdims=keepdims)
+
+
+def _nan_as(fill: float, function: Any, a: Any, *args: Any, **options: Any) -> Any:
+    return function(_where(np.isnan(a), fill, a) if a.dtype.kind == "f" else a, *args, **options)
+
+
+def _nanmean(a: Any, *args: Any, **options: Any) -> Any:
+    return np.nansum(a, *args, **options) / np.sum(~np.isnan(a), *args, **options)
+
+
+def _nan_to_num(
+    x: Any, copy: bool = True, nan: Any = 0.0, posinf: Any = None, neginf: Any = None
+) -> Any:
+    array, largest = as_array(x), sys.float_info.max
+    if array.dtype.kind != "f":
+        return (array.copy() if copy else array)[()]
+    ends = largest if posinf is None else posinf, -largest if neginf is None else neginf
+    result = each("nan_to_num", array, nan, *ends)
+    if copy or not np.ndim(x):
+        return result
+    array[...] = result
+    return array
+
+
+def _isclose(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
+    return (np.abs(np.subtract(a, b)) <= atol + rtol * np.abs(b)) & np.isfinite(b) | np.equal(a, b)
+
+
+def _round(a: Any, decimals: int = 0) -> Any:
+    return elementwise(lambda x: round(x, decimals), as_array(a))
+
+
+def _full_like(a: Any, fill_value: Any, dtype: Any = None) -> Any:
+    kind = array_kind(a) if dtype is None else np.dtype(dtype).type
+    return np.broadcast_to(bare(as_array(fill_value, kind)), np.shape(a)).copy().view(TracedArray)
+
+
+def _einsum(*args: Any, optimize: Any = False) -> Any:
+    if isinstance(args[0], str):
+        return product(partial(np.einsum, args[0]), *args[1:])
+    labels = [np.asarray(axes).tolist() for axes in args[1::2]]
+    output = args[2 * len(labels) :]
+    return product(
+        lambda *arrays: np.einsum(*chain(*zip(arrays, labels, strict=True)), *output),
+        *args[: 2 * len(labels) : 2],
+    )
+
+
+def _tensordot(a: Any, b: Any, axes: Any = 2) -> Any:
+    return product(np.tensordot, a, b, axes=axes)
+
+
+def _cross(a: Any, b: Any) -> Any:
+    if np.shape(a)[-1] != 3 or np.shape(b)[-1] != 3:
+        trace_of(a, b).refuse("it takes a cross product outside three dimensions")
+    return np.roll(a * np.roll(b, -1, -1) - np.roll(a, -1, -1) * b, -1, -1)
+
+
+def _solve(a: Any, b: Any) -> Any:
+    return np.linalg.inv(np.asarray(a, float)) @ as_array(b)
+
+
+def _digitize(x: Any, bins: Any, right: bool = False) -> Any:
+    if has_traced(bins) or (np.diff(bins) < 0).any():
+        trace_of(x, bins).refuse("it calls digitize with bins that move or descend")
+    return np.searchsorted(bins, x, side="left" if right else "right")
+
+
+_WRITTEN_ANEW: dict[Any, Callable[..., Any]] = {
+    np.where: _where,
+    np.select: _select,
+    np.clip: _clip,
+    np.interp: _interp,
+    np.polyval: _polyval,
+    np.sinc: partial(_apply, "sinc"),
+    np.i0: partial(_apply, "i0"),
+    np.fix: np.trunc,
+    np.round: _round,
+    np.around: _round,
+    np.mean: _mean,
+    np.var: _var,
+    np.std: lambda *args, **options: np.sqrt(_var(*args, **options)),
+    np.median: _median,
+    np.count_nonzero: _count_nonzero,
+    np.isposinf: partial(_apply, "isposinf"),
+    np.isneginf: partial(_apply, "isneginf"),
+    np.nan_to_num: _nan_to_num,
+    np.nansum: partial(_nan_as, 0.0, np.sum),
+    np.nanprod: partial(_nan_as, 1.0, np.prod),
+    np.nanmean: _nanmean,
+    np.nanmax: lambda a, axis=None, **options: np.fmax.reduce(a, axis, **options),
+    np.nanmin: lambda a, axis=None, **options: np.fmin.reduce(a, axis, **options),
+    np.isclose: _isclose,
+    np.allclose: lambda *args, **options: _isclose(*args, **options).all().item(),
+    np.isreal: lambda x: np.ones(np.shape(x), bool)[()],
+    np.iscomplex: lambda x: np.zeros(np.shape(x), bool)[()],
+    np.result_type: lambda *xs: np.dtype(promoted(*(getattr(x, "dtype", x) for x in xs))),
+    np.copy: lambda a: as_array(a).copy(),
+    np.full_like: _full_like,
+    np.zeros_like: lambda a, dtype=None: _full_like(a, 0, dtype),
+    np.empty_like: lambda a, dtype=None: _full_like(a, 0, dtype),
+    np.ones_like: lambda a, dtype=None: _full_like(a, 1, dtype),
+    np.digitize: _digitize,
+    np.piecewise: lambda *args: trace_of(args).refuse(
+        "it calls piecewise, and not where or select"
+    ),
+    np.einsum: _einsum,
+    np.tensordot: _tensordot,
+    np.cross: _cross,
+    np.convolve: lambda a, v, mode="full": product(np.convolve, a, v, mode=mode),
+    np.correlate: lambda a, v, mode="valid": product(np.correlate, a, v, mode=mode),
+    np.isin: lambda x, choices: np.equal.outer(x, np.ravel(choices)).any(axis=-1),
+    np.linalg.matrix_power: lambda a, n: product(np.linalg.matrix_power, a, n=n),
+    np.linalg.multi_dot: lambda arrays: reduce(np.dot, arrays),
+    np.linalg.norm: _norm,
+    np.linalg.vector_norm: lambda x, *, ord=None, **options: _norm(x, ord, **options),
+    np.linalg.solve: _solve,
+}
+
+FUNCTIONS.update({f: partial(_moved, f) for f in _named(_MOVING)})
+FUNCTIONS.update({f: partial(_padded, f) for f in _named(_PADDING)})
+FUNCTIONS.update({f: partial(_by_numpy, f) for f in _named(_BUILT_OF_UFUNCS)})
+FUNCTIONS.update({f: partial(_in_order, f) for f in _named(_ORDERING)})
+FUNCTIONS.update({f: partial(product, f) for f in _named(_PRODUCTS)})
+FUNCTIONS.update(_WRITTEN_ANEW)
+
+
+def with_lists_as_arrays(function: Any, *args: Any, **options: Any) -> Any:
+    """NumPy would make a plain array of objects from a list, and never ask us."""
+
+    def convert(value: Any) -> Any:
+        if type(value) is TracedArray or type(value) is Traced or not has_traced(value):
+            return value
+        if isinstance(value, list | tuple) and len(set(map(_shape, value))) > 1:
+            return [convert(item) for item in value]
+        return as_array(value)
+
+    if function is not np.block:  # to which lists mean more than arrays
+        args = tuple(map(convert, args))
+    options = {name: value if name == "out" else convert(value) for name, value in options.items()}
+    return wrapped(function(*args, **options))
+
+
+def _shape(value: Any) -> tuple[int, ...]:
+    return bare(value).shape  # type: ignore[no-any-return]

@@ -1,0 +1,330 @@
+"""Runs a function on stand-ins for its coordinates, once for each path through its branches.
+
+A stand-in records what is done to it. It is sound as long as nothing about it is ever guessed: a
+test that decides a branch is followed both ways, and whatever else would reveal its value (a plain
+float, an index, a hash, text) ends the trace.
+"""
+
+from __future__ import annotations
+
+import dis
+import numbers
+import operator
+import re
+import sys
+from collections.abc import Callable
+from types import FrameType
+from typing import Any, NoReturn, Protocol
+
+import numpy as np
+
+from ..._errors import NoProofError
+from ..bounding.operations import OPERATIONS
+from ..graph import MAX_NODES, Graph, Node, Pool, pack
+from .finiteness import Finiteness
+from .idioms import IDIOMS
+from .kinds import BITWISE, BOOLEANS, PYTHON, is_wide, kind_of_number, result_kind
+
+MAX_PATHS = 512
+MAX_STEPS = 1_000_000  # over all paths
+
+_ON_BOOLEANS = BITWISE | {"add": "logical_or", "multiply": "logical_and"}
+_LIBRARIES = {"numpy", "scipy", "pandas", "numba", "pbrandom"} | sys.stdlib_module_names
+
+
+class UnknownPathError(Exception):
+    """Gives this path the value NaN, so that the proof fails if the domain takes it."""
+
+
+class ArrayRules(Protocol):
+    """Where a number turns when it meets an array, or NumPy."""
+
+    def each(self, name: str, *operands: Any) -> Any: ...
+    def as_array(self, value: Any) -> Any: ...
+    def call_ufunc(self, ufunc: np.ufunc, method: str, inputs: Any, options: Any) -> Any: ...
+    def call_function(self, function: Any, args: Any, kwargs: Any) -> Any: ...
+
+
+class Trace:
+    """One tracing of one function."""
+
+    def __init__(self, arrays: ArrayRules, *, eager: bool = False) -> None:
+        self.arrays = arrays
+        self.pool = Pool(MAX_NODES)
+        self.eager = eager  # comparisons branch at once, and give real booleans
+        self.adds_tests = False
+        self._finiteness = Finiteness(self.pool)
+        self._steps = 0
+        self._obstacle: str | None = None
+        self._script: list[bool] = []
+        self._decisions: dict[Node, bool] = {}
+        self._texts: set[str] = set()
+
+    def refuse(self, obstacle: str) -> NoReturn:
+        """Give up. The obstacle is remembered, in case the function swallows the exception."""
+        self._obstacle = self._obstacle or obstacle
+        raise NoProofError(obstacle)
+
+    def node(self, value: Any) -> Node:
+        if type(value) is Traced:
+            if value.trace is not self:
+                self.refuse("it keeps values from one call to the next")
+            # `a and b` can give `a`, whose bounds would not know that it is false on this path.
+            decided = self._decisions.get(value.node)
+            return value.node if decided is None else self.pool.constant(decided)
+        if isinstance(value, np.ndarray) and value.size == 1 and not np.ma.is_masked(value):
+            return self.node(value.item())
+        if not isinstance(value, float | numbers.Real | np.bool_):
+            self.refuse(f"it computes with a {type(value).__name__}")
+        return self.pool.constant(float(value))
+
+    def kind(self, name: str, kinds: tuple[type, ...], *, by_operator: bool = False) -> type:
+        try:
+            return result_kind(name, kinds, by_operator)
+        except NoProofError as error:
+            self.refuse(str(error))
+
+    def apply(self, name: str, kind: type, *operands: Any) -> Traced:
+        """The operation on numbers, with a result of this kind."""
+        self._steps += 1
+        if self._steps > MAX_STEPS:
+            self.refuse(f"its paths take more than {MAX_STEPS:,} operations in all")
+        if kind in BOOLEANS:
+            self.adds_tests |= name == "add"
+            name = _ON_BOOLEANS.get(name, name)
+        try:
+            nodes = map(self.node, operands)
+            if name in IDIOMS:
+                return Traced(self, IDIOMS[name](self._finiteness, *nodes), kind)
+            return Traced(self, self.pool.apply(name, *nodes), kind)
+        except NoProofError as error:
+            self.refuse(str(error))
+
+    def handed_out(self, result: Traced) -> Any:
+        return result.kind(bool(result)) if self.eager and result.kind in BOOLEANS else result
+
+    def text(self, value: Traced) -> str:
+        """A placeholder. The trace ends unless it is only shown, or put in an exception."""
+        text = f"<traced {value.node.index}>"
+        self._texts.add(text)
+        return text
+
+    def show(self, *values: Any, **_: Any) -> None:
+        """Stands in for `print` and its kin."""
+        for value in values:
+            self._texts.difference_update(re.findall(r"<traced \d+>", str(value)))
+
+    def decide(self, node: Node) -> bool:
+        condition = node.to("truth")
+        if condition.value is not None:
+            return bool(condition.value)
+        if condition not in self._decisions:
+            depth = len(self._decisions)
+            if depth >= MAX_PATHS:
+                self.refuse(f"it has more than {MAX_PATHS} paths through its branches")
+            self._decisions[condition] = self._script[depth] if depth < len(self._script) else True
+        return self._decisions[condition]
+
+    def graph(self, call: Callable[[list[Traced]], Any], ndim: int) -> Graph:
+        """Explore the paths depth first, joining each pair of branches as it is completed."""
+        finished: list[tuple[Node, Node]] = []  # a condition, and the result when it holds
+        for _ in range(MAX_PATHS):
+            result = self._follow(call, ndim)
+            decisions = list(self._decisions.items())
+            while decisions and not decisions[-1][1]:
+                condition, when_true = finished.pop()
+                if condition is not decisions.pop()[0]:
+                    self.refuse("it takes other branches from one call to the next")
+                result = condition.to("where", when_true, result)
+            if not decisions:
+                return pack(result)
+            finished.append((decisions[-1][0], result))
+            self._script = [taken for _, taken in decisions[:-1]] + [False]
+        self.refuse(f"it has more than {MAX_PATHS} paths through its branches")
+
+    def _follow(self, call: Callable[[list[Traced]], Any], ndim: int) -> Node:
+        self._decisions, self._texts = {}, set()
+        coordinates = [Traced(self, self.pool.variable(i), np.float64) for i in range(ndim)]
+        try:
+            result = self.node(call(coordinates))
+            if self._texts:
+                self.refuse("it turns a coordinate into text")
+        except Exception as error:
+            if self._obstacle or not (self._decisions and _was_deliberate(error)):
+                self.refuse(self._obstacle or _as_obstacle(error))
+            result = self.pool.constant(np.nan)  # a guard; the proof shows whether it is reached
+        if self._obstacle:
+            self.refuse(self._obstacle)
+        if len(self._decisions) < len(self._script):
+            self.refuse("it takes other branches from one call to the next")
+        return result
+
+
+def _as_obstacle(error: Exception) -> str:
+    if isinstance(error, NoProofError):
+        return str(error)
+    if isinstance(error, ValueError) and "read-only" in str(error):
+        return "it writes to an array that outlives the call"
+    return f"tracing it raised {type(error).__name__}: {error}"
+
+
+def _was_deliberate(error: Exception) -> bool:
+    """Whether a `raise` or `assert` in the user's own code gave this error."""
+    if isinstance(error, UnknownPathError):
+        return True
+    last = error.__traceback__
+    while last and last.tb_next:
+        last = last.tb_next
+    return last is not None and _is_users(last.tb_frame, last.tb_lasti, "RAISE_VARARGS")
+
+
+def _is_users(frame: FrameType, offset: int, instruction: str) -> bool:
+    """Whether this is the user's own code, at an instruction of this name."""
+    found = dis.opname[frame.f_code.co_code[offset]]
+    return found == instruction and not is_library(frame.f_globals.get("__name__"))
+
+
+def is_library(module: object) -> bool:
+    return str(module).partition(".")[0] in _LIBRARIES
+
+
+def kind_of(value: Any) -> type:
+    return value.kind if type(value) is Traced else kind_of_number(value)
+
+
+def _operator(name: str, *, swapped: bool = False) -> Any:
+    def method(self: Traced, *others: Any) -> Any:
+        operands = (*others, self) if swapped else (self, *others)
+        if others and type(others[0]) not in (Traced, float, int):
+            if isinstance(others[0], list | tuple) and self.kind in PYTHON:
+                self.trace.refuse("it combines one of Python's numbers with a list")
+            if isinstance(others[0], np.ndarray | list | tuple):
+                return self.trace.arrays.each(name, *operands)
+            if not isinstance(others[0], numbers.Number | np.bool_):
+                return NotImplemented
+        kind = self.trace.kind(name, tuple(map(kind_of, operands)), by_operator=True)
+        if kind is np.bool_ and name == "add":
+            # A library that sums objects uses `+`, where for real booleans it would count.
+            caller = sys._getframe(1)
+            if not _is_users(caller, caller.f_lasti, "BINARY_OP"):
+                self.trace.refuse("it has a library add up comparisons")
+        return self.trace.handed_out(self.trace.apply(name, kind, *operands))
+
+    return method
+
+
+def _refusal(obstacle: str) -> Any:
+    return lambda self, *_, **__: self.trace.refuse(obstacle)
+
+
+def _revealing(convert: Callable[[Any], Any], obstacle: str) -> Any:
+    """Only a test or a constant can give up its value."""
+
+    def method(self: Traced) -> Any:
+        if self.kind in BOOLEANS:
+            self.node = self.trace.pool.constant(bool(self))  # as it is for the rest of this path
+        if self.node.value is None:
+            self.trace.refuse(obstacle)
+        return convert(self.node.value)
+
+    return method
+
+
+def _rounding(name: str) -> Any:
+    return lambda self: self.trace.apply(name, int, self)
+
+
+class Traced:
+    """Stands in for a number of the type `kind` that depends on the coordinates."""
+
+    __slots__ = ("kind", "node", "trace")
+
+    def __init__(self, trace: Trace, node: Node, kind: type) -> None:
+        self.trace, self.node, self.kind = trace, node, kind
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """Makes `isinstance` answer as it would for the real thing."""
+        return self.kind
+
+    __add__, __radd__ = _operator("add"), _operator("add", swapped=True)
+    __sub__, __rsub__ = _operator("subtract"), _operator("subtract", swapped=True)
+    __mul__, __rmul__ = _operator("multiply"), _operator("multiply", swapped=True)
+    __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", swapped=True)
+    __floordiv__, __rfloordiv__ = _operator("floor_divide"), _operator("floor_divide", swapped=True)
+    __mod__, __rmod__ = _operator("remainder"), _operator("remainder", swapped=True)
+    __pow__, __rpow__ = _operator("power"), _operator("power", swapped=True)
+    __and__ = __rand__ = _operator("bitwise_and")
+    __or__ = __ror__ = _operator("bitwise_or")
+    __xor__ = __rxor__ = _operator("bitwise_xor")
+    __lt__, __le__ = _operator("less"), _operator("less_equal")
+    __gt__, __ge__ = _operator("greater"), _operator("greater_equal")
+    __eq__, __ne__ = _operator("equal"), _operator("not_equal")
+    __neg__, __pos__, __abs__ = _operator("negative"), _operator("positive"), _operator("absolute")
+    __invert__ = _operator("invert")
+    __floor__, __ceil__, __trunc__ = _rounding("floor"), _rounding("ceil"), _rounding("trunc")
+
+    __float__ = _revealing(float, "it hands a coordinate to code that needs a plain float")
+    __int__ = _revealing(int, "it hands a coordinate to code that needs a plain integer")
+    __hash__ = _revealing(hash, "it uses a coordinate as a key")
+    __index__ = _refusal("it uses a coordinate as an index")
+
+    def __repr__(self) -> str:
+        return self.trace.text(self)
+
+    def __format__(self, spec: str) -> str:
+        return repr(self)
+
+    def __bool__(self) -> bool:
+        return self.trace.decide(self.node)
+
+    def __divmod__(self, other: Any) -> Any:
+        return self // other, self % other
+
+    def __copy__(self) -> Traced:
+        return self
+
+    def __deepcopy__(self, memo: Any) -> Traced:
+        return self
+
+    def __round__(self, digits: int | None = None) -> Traced:
+        if digits is None:
+            return self.trace.apply("rint", int, self)
+        scale = 10.0 ** operator.index(digits)
+        return Traced(self.trace, (self.node * scale).to("rint") / scale, self.kind)
+
+    def converted(self, kind: type) -> Traced:
+        if kind is self.kind:
+            return self
+        source, target = np.dtype(self.kind), np.dtype(kind)
+        if target.kind == "b":
+            return self.trace.apply("truth", kind, self)
+        if target.kind not in "iuf" or not (is_wide(kind) or np.can_cast(source, target)):
+            self.trace.refuse(f"it converts a value to {target}")
+        if source.kind == "f" and target.kind != "f":
+            return self.trace.apply("trunc", kind, self)
+        return Traced(self.trace, self.node, kind)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        return self.trace.arrays.call_ufunc(ufunc, method, inputs, options)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        return self.trace.arrays.call_function(function, args, kwargs)
+
+    def __getattr__(self, name: str) -> Any:
+        # On an object array, np.exp calls each element's `exp` method.
+        if name in OPERATIONS and isinstance(getattr(np, name, None), np.ufunc):
+            return lambda *others: self.trace.arrays.each(name, self, *others)
+        if name.startswith("_") or not hasattr(self.kind, name):
+            raise AttributeError(name)
+        if name in ("real", "T"):
+            return self
+        if name in ("shape", "ndim", "size", "imag", "dtype", "nbytes", "itemsize"):
+            return getattr(self.kind(0), name)
+        if name == "astype":
+            return lambda dtype, **_: self.converted(np.dtype(dtype).type)
+        if name in ("copy", "squeeze"):
+            return lambda: self
+        if not hasattr(np.ndarray, name):
+            self.trace.refuse(f"it uses a number's {name}")
+        return getattr(self.trace.arrays.as_array(self), name)

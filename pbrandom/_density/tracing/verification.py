@@ -1,0 +1,208 @@
+"""Traces a Function, and holds the graph against it.
+
+The check assumes nothing of the tracer. It calls the real function in each branch of the graph,
+beside each edge, and at a scatter of points on every scale, where a branch that the tracer never
+saw would show. The two must agree there, also where either is zero, infinite or NaN.
+
+The graph means the real-number value, so a difference is excused if the doubles account for it: by
+rounding, which the graph's bounds enclose, or by an overflow or underflow that reaches the result.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..._errors import DensityError, NoProofError, at
+from ..._native import Array
+from ..._quiet import quiet
+from ..bounding.operations import OPERATIONS
+from ..bounding.program import Program
+from ..function import Function, agree
+from ..graph import Graph, Node, Pool, in_order
+from ..intake.domain import contains, ordinary_points, scatter
+from ..intake.signatures import FORMS, as_number
+from ..rewriting.rolling import rolled
+from . import arrays
+from .edges import points_by_edges
+from .rebinding import Rebinder
+from .trace import Trace, Traced
+
+# These protect the law: they say what is excused.
+TOLERANCE = 1e-9
+SMALLEST, LARGEST = 1e-300, 1e300  # past these, a library may give 0 or inf
+NEGLIGIBLE = 200.0  # how far a log mass must be below the usual one for a difference to be let be
+NUDGE = 128 * 2.0**-52  # a difference that is gone this near, relatively, is at a lone point
+
+# These trade thoroughness for speed.
+WORK = 4_000_000  # calls of the function, times the operations in its graph
+FEWEST_CALLS, MOST_CALLS = 32, 2048
+ORDINARY_POINTS, OUTLYING_POINTS = 24, 16
+
+
+@quiet
+def traced(function: Function) -> Graph:
+    """The function's graph. Raises NoProofError if it has none."""
+    graph, trace, asks_identity = _trace(function, eager=False)
+    if asks_identity:  # no stand-in `is` True
+        graph, trace, _ = _trace(function, eager=True)
+    if trace.adds_tests:
+        _check_sum_of_tests(function)
+    return graph
+
+
+def _trace(function: Function, *, eager: bool) -> tuple[Graph, Trace, bool]:
+    trace = Trace(arrays, eager=eager)
+    rebinder = Rebinder(trace)
+
+    def call(coordinates: list[Traced]) -> Any:
+        twin, args = rebinder.fresh((function.function, function.args))
+        return twin(*FORMS[function.form](arrays.as_array(coordinates)), *args)
+
+    return trace.graph(call, function.ndim), trace, rebinder.asks_identity
+
+
+@quiet
+def verify(function: Function, graph: Graph, domain: Array, points: Array) -> None:
+    """Raise NoProofError unless the graph gives the function's values, at these points and more."""
+    theirs = function.one_by_one(points)
+    if len(set(theirs.tolist())) == 1 and theirs[0] != 0:
+        function.learn_batches(points)  # y / y.sum() is constant at one point, but is not meant so
+    root = Pool().unpack(graph)
+    judge = _Judge(function, root, domain, points, theirs)
+    more = _more_points(root, domain, points, np.clip(WORK // len(graph), FEWEST_CALLS, MOST_CALLS))
+    points, theirs = np.vstack([points, more]), np.r_[theirs, _values(function, more)[0]]
+    if len(wrong := judge.differences(points, theirs)):
+        raise NoProofError(f"its traced formula differs from it at {at(wrong[0])}")
+
+
+def _more_points(root: Node, domain: Array, given: Array, calls: int) -> Array:
+    ordinary = ordinary_points(domain, ORDINARY_POINTS)
+    starts = np.vstack([given[:: 1 + len(given) // 4], ordinary])
+    inner = ((domain[:, 0] < starts) & (starts < domain[:, 1])).all(axis=1)
+    scattered = np.vstack([_outlying_points(domain), ordinary])[:: 1 if calls > 128 else 4]
+    points = np.vstack([scattered, points_by_edges(root, domain, starts[inner])])
+    return points[contains(domain, points)][:calls]  # type: ignore[no-any-return]
+
+
+def _outlying_points(domain: Array) -> Array:
+    """Points close to the finite ends and to zero, and far toward the infinite ends."""
+    u, (low, high) = scatter(OUTLYING_POINTS, len(domain)), domain.T
+    end, factor = np.where(u < 0.5, low, high), 10 ** (2 + 10 * (u * 11 % 1) ** 2)
+    inward = np.where(u < 0.5, 1.0, -1.0)
+    center = np.clip(0, low, high)
+    near = end + inward * np.where(np.isfinite(high - low), high - low, 1.0) / factor
+    far = center - inward * np.where(u * 5 % 1 < 0.75, factor, 1 / factor)
+    points = np.where(np.isfinite(end), near, far)
+    return points[((low < points) & (points < high)).all(axis=1)]  # type: ignore[no-any-return]
+
+
+def _values(function: Function, points: Array) -> tuple[Array, Any]:
+    """The values, with NaN where it raised; and where it did. The points are of our choosing."""
+    values, raised = np.full(len(points), np.nan), np.zeros(len(points), bool)
+    for i, point in enumerate(points):
+        try:
+            values[i] = as_number(function.call(point, function.form), point)
+        except Exception:
+            raised[i] = True
+    return values, raised
+
+
+class _Judge:
+    """Tells the differences between a function and its graph that nothing excuses."""
+
+    def __init__(
+        self, function: Function, root: Node, domain: Array, given: Array, theirs: Array
+    ) -> None:
+        self._function, self._root, self._domain = function, root, domain
+        self._program = Program(*rolled(root))
+        self._given = given, theirs
+
+    def differences(self, points: Array, theirs: Array) -> Array:
+        if not len(points := self._unexplained(points, theirs)):
+            return points
+        # The graph holds almost everywhere: at a lone 0/0, say, it may not.
+        step = NUDGE * np.maximum(np.abs(points), SMALLEST)
+        nudged = np.where(points + step < self._domain[:, 1], points + step, points - step)
+        nudged = np.clip(nudged, *self._domain.T)
+        return self._unexplained(nudged, _values(self._function, nudged)[0])
+
+    def _log_masses(self, points: Array, values: Array) -> Array:
+        """Roughly: a value far out stands for a large region."""
+        logs = values if self._function.log else np.log(np.abs(values))
+        return logs + np.log(np.maximum(np.abs(points), 1)).sum(axis=1)  # type: ignore[no-any-return]
+
+    def _unexplained(self, points: Array, theirs: Array) -> Array:
+        ours = self._program.values(points)[0]
+        suspect = ~agree(theirs, ours, TOLERANCE)
+        for excuse in self._is_negligible, self._is_rounding, self._is_out_of_range:
+            if suspect.any():
+                suspect[suspect] = ~excuse(points[suspect], theirs[suspect], ours[suspect])
+        return points[suspect]  # type: ignore[no-any-return]
+
+    def _is_negligible(self, points: Array, theirs: Array, ours: Array) -> Any:
+        masses = self._log_masses(*self._given)
+        masses = np.sort(masses[np.isfinite(masses)])
+        limit = masses[len(masses) // 2] - NEGLIGIBLE if len(masses) else -np.inf
+        small = [self._log_masses(points, values) <= limit for values in (theirs, ours)]
+        return (small[0] | np.isnan(theirs)) & small[1]
+
+    def _is_rounding(self, points: Array, theirs: Array, ours: Array) -> Any:
+        [(low, high)], undefined = self._program.bounds(points, points)
+        slack = TOLERANCE * np.where(np.isfinite(theirs), np.abs(theirs), 0) + SMALLEST
+        within = (low - slack <= theirs) & (theirs <= high + slack)
+        # No bound is claimed for the gamma function of a negative number, so none is evidence.
+        if gammas := [node.args[0] for node in in_order(self._root) if node.op == "gammaln"]:
+            within &= ~(Program(*gammas).values(points) < 0).any(axis=0)
+        # Where the graph is NaN and its bounds allow that, they say nothing of a number.
+        return np.where(np.isnan(theirs), undefined, within & ~(undefined & np.isnan(ours)))
+
+    def _is_out_of_range(self, points: Array, theirs: Array, ours: Array) -> Any:
+        flushed, strayed = _at_the_limits(self._root, points)
+        hangs_on_it = ~agree(flushed, ours, TOLERANCE) | np.isnan(ours) | (ours == np.inf)
+        # Python raises at an overflow, even one that would not have reached the result.
+        return strayed & (hangs_on_it | _values(self._function, points)[1])
+
+
+def _at_the_limits(root: Node, points: Array) -> tuple[Array, Any]:
+    """The value if all that nears the doubles' limits passes them, and whether anything does."""
+    known: dict[Node, tuple[Any, Any]] = {}
+    nodes = in_order(root)
+    last_user = {arg: node for node in nodes for arg in node.args}
+    for node in nodes:
+        if not node.args:
+            leaf = points[:, int(node.numbers[0])] if node.value is None else np.float64(node.value)
+            known[node] = leaf, np.False_
+            continue
+        args, flags = zip(*(known[arg] for arg in node.args), strict=True)
+        numbers = [node.numbers] if node.numbers else []
+        value, strayed = OPERATIONS[node.op].value(*args, *numbers), flags[0] | flags[-1]
+        if node.op == "where":
+            strayed = flags[0] | np.where(args[0], flags[1], flags[2])
+        elif node.op in ("add", "multiply", "divide", "power", "exp", "expm1", "sinh"):
+            ordinary = np.isfinite(args[0] * 0 + args[-1]) & (args[0] != 0) & (args[-1] != 0)
+            huge = ordinary & (np.abs(value) > LARGEST)
+            tiny = ordinary & (np.abs(value) < SMALLEST) & (node.op != "add")
+            value = np.where(huge, value * np.inf, np.where(tiny, 0.0, value))
+            strayed = strayed | huge | tiny
+        known[node] = value, strayed
+        for arg in set(node.args):
+            if last_user[arg] is node:
+                del known[arg]
+    return known[root]
+
+
+def _check_sum_of_tests(function: Function) -> None:
+    """`(x > 0) + (x > 1)` is 2 for Python's floats, but True for NumPy's."""
+    if function.form != "coordinates":
+        return
+    for point, value in zip(function.examples, function.one_by_one(function.examples), strict=True):
+        try:
+            plain = float(function.function(*point.tolist(), *function.args))
+        except Exception:
+            continue
+        if not agree(plain, value):
+            raise DensityError(
+                f"the density gives two answers at {at(point)}: {plain} for Python's floats and "
+                f"{value} for NumPy's, since it adds comparisons. Join them with |, or multiply "
+                "each by 1.0 to count them"
+            )

@@ -1,0 +1,1 @@
+"""From a cover to a table, and from the table to draws."""

@@ -1,0 +1,275 @@
+"""A found cover, and the one loop that draws from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _native
+from .._cover.boxes import NEGLIGIBLE, Boxes, Indices, log_sum
+from .._cover.charts import each_chart
+from .._density.formula import Formula
+from .._density.intake.domain import scatter
+from .._errors import CoverError, at
+from .._native import Array, Stream
+from .._quiet import quiet
+from .._shapes import Box
+from .table import Table
+
+LEAST_ADOPTION = 1e-4
+RUN = 1 << 20  # trials in one call to C, when they are made straight into the output
+SCRATCH = 1 << 15  # and when they need a buffer
+# These tune speed. The adoption rate gets more points while its relative error may be this much.
+RATE_POINTS, RATE_ERROR = (256, 4096, 65_536), 0.01
+
+
+class Density(Protocol):
+    def __call__(self, *coordinates: Any) -> Any: ...
+
+    def log_at(self, points: Array) -> Array: ...
+
+    def enclosure(self, points: Array) -> tuple[Array, Array]:
+        """Bounds on the log density that allow for its rounding."""
+
+
+@dataclass(frozen=True)
+class FoundCover:
+    density: Density
+    domain: Array
+    boxes: Boxes  # those with equal bounds and `stalled` set hold estimated mass
+    table: Table
+    certified: bool
+    charts: tuple[Formula, ...] = ()  # the density about each other origin, from chart 1
+    doubt: str | None = None  # why a formula's cover is not certified, and the cure
+
+    def in_charts(self, method: str, charts: Indices, points: Array) -> Any:
+        """A method of the density, at points that are each measured from their chart's origin."""
+        densities = self.density, *self.charts
+        return each_chart(densities, charts, lambda f, rows: getattr(f, method)(rows), points)
+
+    def placed(self, charts: Indices, points: Array) -> Array:
+        """Such points in the user's coordinates."""
+        if not self.charts:
+            return points
+        coarse, fine = np.moveaxis(self._origins[charts], 1, 0)
+        return coarse + (fine + points)  # type: ignore[no-any-return]
+
+    @cached_property
+    def _origins(self) -> Array:
+        origins = [chart.origin for chart in self.charts]
+        return np.nan_to_num(np.array([np.zeros_like(origins[0]), *origins], float))  # type: ignore[no-any-return]
+
+    @cached_property
+    def placed_boxes(self) -> Boxes:
+        """The boxes in the user's coordinates, to look at; in 1-D they ascend.
+
+        One that is narrower than the doubles there is widened to one double, and keeps its volume.
+        """
+        boxes = self.boxes
+        if not self.charts:
+            return boxes
+        low, high = (self.placed(boxes.chart, corner) for corner in (boxes.low, boxes.high))
+        low = np.minimum(low, np.nextafter(self.domain[:, 1], -np.inf))
+        wider = boxes.resized(low, np.maximum(high, np.nextafter(low, np.inf)))
+        stretch = wider.log_size - boxes.log_size
+        wider.lower, wider.upper = boxes.lower - stretch, boxes.upper - stretch
+        wider.chart[:] = 0
+        return wider[np.argsort(low[:, 0], kind="stable")]
+
+    @cached_property
+    def log_volume(self) -> float:
+        return log_sum(self.boxes.log_volumes)
+
+    @property
+    def volume(self) -> float:
+        with np.errstate(over="ignore", under="ignore"):
+            return float(np.exp(self.log_volume))
+
+    @cached_property
+    def _log_unproved(self) -> float:
+        return log_sum(self.boxes.log_volumes[self.boxes.stalled])
+
+    @cached_property
+    def log_mass(self) -> tuple[float, float]:
+        """The unproved mass is given a factor of two either way."""
+        proved = self.boxes[~self.boxes.stalled].log_sure_mass
+        slack = 1e-13 * (100 + abs(self.log_volume)) + np.exp(NEGLIGIBLE)
+        low = np.logaddexp(proved, self._log_unproved - np.log(2)) - slack
+        return float(low), float(np.logaddexp(self.log_volume, self._log_unproved) + slack)
+
+    @cached_property
+    def adoption_rate(self) -> float:
+        """The sure share, plus the mean of f over evenly spread points of the undecided blocks."""
+        boxes = self.boxes
+        sure = np.exp(boxes.lower - boxes.upper)
+        shares = np.exp(boxes.log_volumes - self.log_volume)
+        undecided = np.cumsum(shares * (1 - sure))
+        for n in RATE_POINTS:
+            rows = np.searchsorted(undecided, (np.arange(n) + 0.5) / n * undecided[-1])
+            picked = boxes[rows]
+            with np.errstate(all="ignore"):
+                logs = self.in_charts("log_at", picked.chart, picked.at(scatter(n, boxes.ndim)))
+                heights = np.exp(logs - picked.upper)
+                adopted = np.nan_to_num((heights - sure[rows]) / (1 - sure[rows])).clip(0, 1)
+            rate = float((shares * sure).sum() + undecided[-1] * adopted.mean())
+            if undecided[-1] * np.sqrt(max(adopted.var(), 1 / n) / n) < RATE_ERROR * rate:
+                break
+        return min(1.0, rate)
+
+    @cached_property
+    def sure_rate(self) -> float:
+        return float(np.exp(self.boxes.log_sure_mass - self.log_volume))
+
+    @property
+    def unproved_mass(self) -> float:
+        if self._log_unproved == -np.inf:
+            return 0.0
+        return float(np.exp(self._log_unproved - self.log_volume) / self.adoption_rate)
+
+    @property
+    def blocks(self) -> Sequence[Box]:
+        return _BoxList(self.placed_boxes)
+
+    def typical_boxes(self, n: int) -> Boxes:
+        """Boxes with bounds, picked evenly through the cover's volume."""
+        boxes = self.boxes.by_volume(n)
+        return boxes[~boxes.stalled]
+
+    def typical_points(self, n: int) -> Array:
+        """Points spread as the cover's volume is, but for any that would round onto an origin."""
+        boxes = self.typical_boxes(n)
+        offsets = boxes.at(scatter(len(boxes), boxes.ndim))
+        points = self.placed(boxes.chart, offsets)
+        return points[(np.abs(offsets) >= np.spacing(np.abs(points))).all(axis=1)]
+
+    def draw(self, rng: np.random.Generator, stream: Stream) -> float:
+        """One 1-D draw, by the shortest way."""
+        trial = stream.propose_one(self.table.view)
+        if type(trial) is float:
+            return trial
+        return self._settle_one(rng, stream, *trial)  # type: ignore[misc]
+
+    @quiet
+    def _settle_one(
+        self, rng: np.random.Generator, stream: Stream, point: Array, undecided: NDArray[Any]
+    ) -> float:
+        if len(self._rejected(point, undecided)):
+            self.fill(rng, stream, point)
+        return float(point[0, 0])
+
+    def fill(self, rng: np.random.Generator, stream: Stream, out: NDArray[Any]) -> int:
+        """Fill `out`, a draw to a row, and return the number of trials."""
+        out = out.reshape(len(out), len(self.domain))
+        direct = out.dtype == np.float64
+        done = trials = failures = 0
+        while done < len(out):
+            # No more trials than draws remain, so that no word is taken in vain.
+            rows = out[done : done + RUN] if direct else np.empty(out[done : done + SCRATCH].shape)
+            if len(rows) < 1024 and self.sure_rate < 0.5 and self._can_rewind(stream):
+                made, kept = self._overshoot(stream, rows)
+            else:
+                with stream.lock:
+                    points, undecided = stream.propose(self.table.view, rows)
+                made, kept = (
+                    len(points),
+                    _native.drop_rows(points, self._rejected(points, undecided)),
+                )
+            if not direct:
+                with np.errstate(over="ignore", under="ignore"):
+                    out[done : done + kept] = rows[:kept]
+            done, trials, failures = done + kept, trials + made, 0 if kept else failures + made
+            if failures > 1000 and failures * max(self.adoption_rate, LEAST_ADOPTION) > 1000:
+                raise _native.stuck()
+        return trials
+
+    def _can_rewind(self, stream: Stream) -> bool:
+        """The lock must be held throughout, so the density must be ours and not the user's code."""
+        is_numpys = type(stream.bit_generator).__module__.startswith("numpy.")
+        return is_numpys and isinstance(self.density, Formula)
+
+    def _overshoot(self, stream: Stream, rows: Array) -> tuple[int, int]:
+        """Make more trials than are needed, then rewind the generator to the last that was."""
+        points = np.empty(
+            (
+                min(int((len(rows) + 3) / max(self.adoption_rate, LEAST_ADOPTION)), SCRATCH),
+                rows.shape[1],
+            )
+        )
+        with stream.lock:
+            checkpoint = stream.bit_generator.state
+            points, undecided = stream.propose(self.table.view, points)
+            adopted = np.delete(np.arange(len(points)), self._rejected(points, undecided))[
+                : len(rows)
+            ]
+            rows[: len(adopted)] = points[adopted]
+            if len(adopted) == len(rows):
+                stream.bit_generator.state = checkpoint
+                points, _ = stream.propose(self.table.view, points[: adopted[-1] + 1])
+        return len(points), len(adopted)
+
+    def _rejected(self, points: Array, undecided: NDArray[Any]) -> NDArray[np.int64]:
+        """Which trials fall above the graph. Every value is held against its box's bounds.
+
+        Those that are measured from another origin have it added, in `points`.
+        """
+        trial, lower, upper = undecided["trial"], undecided["lower"], undecided["upper"]
+        if not len(trial):
+            return trial.copy()
+        charts, offsets = undecided["chart"], points.take(trial, axis=0)
+        if self.charts:
+            points[trial] = self.placed(charts, offsets)
+            logs = self.in_charts("log_at", charts, offsets)
+        else:
+            logs = self.density.log_at(offsets)
+        outside = (logs > upper) | (logs < lower)
+        if outside.any():
+            self._check(charts[outside], offsets[outside], lower[outside], upper[outside])
+        with np.errstate(under="ignore", over="ignore"):
+            return trial.compress(undecided["height"] > np.exp(logs - upper))
+
+    def _check(self, charts: Indices, offsets: Array, lower: Array, upper: Array) -> None:
+        low, high = self.in_charts("enclosure", charts, offsets)
+        points = self.placed(charts, offsets)
+        for i in np.flatnonzero((low > upper) | (high < lower))[:1]:
+            cure = (
+                "The cover was proved, so this is a fault in pbrandom or a damaged sampler"
+                if isinstance(self.density, Formula)
+                else "Probing missed a feature there, or the function has changed. Build the "
+                "Sampler again with this point in points=, or write a density that can be traced"
+            )
+            with np.errstate(over="ignore", under="ignore"):
+                value, least, most = np.exp(
+                    [max(low[i], min(high[i], lower[i])), lower[i], upper[i]]
+                )
+            raise CoverError(
+                f"the density is {value:.6g} at {at(points[i])}, outside the bounds "
+                f"[{least:.6g}, {most:.6g}] of its block. {cure}"
+            )
+
+
+class _BoxList(Sequence[Box]):
+    """The boxes as blocks, made on demand since there may be a million."""
+
+    def __init__(self, boxes: Boxes) -> None:
+        self._boxes = boxes
+
+    def __len__(self) -> int:
+        return len(self._boxes)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} Box blocks>"
+
+    @overload
+    def __getitem__(self, index: int) -> Box: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Box]: ...
+    @quiet
+    def __getitem__(self, index: int | slice) -> Box | list[Box]:
+        if isinstance(index, slice):
+            return [self[i] for i in range(len(self))[index]]
+        with np.errstate(over="ignore", under="ignore"):
+            top = np.clip(np.exp(self._boxes.upper[index]), 5e-324, np.finfo(float).max)
+        return Box(np.column_stack([self._boxes.low[index], self._boxes.high[index]]), (0.0, top))

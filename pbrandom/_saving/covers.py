@@ -1,0 +1,234 @@
+"""Covers to plain arrays and back, for files and pickles. docs/saving.md gives the format.
+
+The first pickles and files hold no witness values, and open without that check.
+"""
+
+import copy
+import io
+import os
+from dataclasses import replace
+from typing import IO, Any
+
+import numpy as np
+
+from .._building import function_for
+from .._cover.boxes import Boxes
+from .._cover.given.blocks import GivenCover
+from .._cover.proving.proved import doubt_of_saved
+from .._density.bounding.operations import OPERATIONS
+from .._density.formula import Formula
+from .._density.function import Function
+from .._density.graph import MAX_NODES, Graph, Numbers
+from .._density.intake import domain as domains
+from .._density.unpickling import mend
+from .._drawing.builtin import BUILTINS, Builtin
+from .._drawing.found import Density, FoundCover
+from .._drawing.table import Table
+from .._drawing.target import Cover
+from .._errors import CoverError, at, warn_uncertified
+from .._native import Array
+from .._shapes import Curve
+from . import archive, witness
+from .archive import Arrays, RefusedError
+
+_PICKLE = "the pickled Sampler"
+_TABLE = ("strips", "pieces", "alias", "remainders", "remainder_pieces", "charts", "origins")
+
+
+def to_bytes(cover: Cover) -> bytes:
+    if isinstance(cover, Builtin):
+        return archive.pack({"builtin": cover.name}, {})
+    if not isinstance(cover, FoundCover):
+        raise ValueError(
+            "a Sampler with your own blocks cannot be saved, since blocks may hold code. Keep the "
+            "code that builds it, pickle it, or leave blocks=None to have them found"
+        )
+    boxes, density = cover.boxes, cover.density
+    arrays: Arrays = {"domain": cover.domain, "low": boxes.low, "high": boxes.high}
+    arrays |= {
+        "lower": boxes.lower,
+        "upper": boxes.upper,
+        "estimated": boxes.stalled.astype(np.uint8),
+        "chart": boxes.chart.astype(np.uint32),
+    }
+    arrays |= cover.table.arrays() | witness.of_density(cover)
+    if isinstance(density, Formula):
+        names, steps, numbers = _flatten(density.graph)
+        header = {"log": density.log, "operations": names, "floor": density.floor}
+        header["doubt"] = cover.doubt
+        arrays |= {
+            "steps": steps,
+            "numbers": numbers,
+            "reach": np.array([[chart.low, chart.high] for chart in (density, *cover.charts)]),
+        }
+    else:
+        assert isinstance(density, Function)
+        header = {"log": density.log, "noise": density.noise}
+    return archive.pack(header, arrays)
+
+
+def _flatten(graph: Graph) -> tuple[list[str], Any, Array]:
+    names = sorted({op for op, _, _ in graph})
+    steps = [
+        [names.index(op), *(*args, -1, -1, -1)[:3], len(numbers)] for op, args, numbers in graph
+    ]
+    return names, np.array(steps, np.int32), np.array([x for *_, row in graph for x in row], float)
+
+
+def _graph(names: list[str], steps: Any, numbers: Array, ndim: int) -> Graph:
+    graph, used = [], 0
+    if not 0 < len(steps) <= MAX_NODES:
+        raise ValueError("its formula has no steps, or too many")
+    for i, (name, *args, count) in enumerate(steps.tolist()):
+        op, args, own = (
+            names[name],
+            [a for a in args if a != -1],
+            numbers[used : used + count].tolist(),
+        )
+        used += count
+        if op in ("variable", "constant"):
+            sound = not args and len(own) == 1 and (op == "constant" or own[0] in range(ndim))
+        else:
+            entry = OPERATIONS[op]
+            fits = count % 2 == 0 < count if op == "interp" else count == (op == "power")
+            sound = (
+                not entry.definition and 0 < entry.arity == len(args) and fits and len(own) == count
+            )
+        if not sound or not all(0 <= a < i for a in args):
+            raise ValueError(f"step {i} of its formula is malformed")
+        graph.append((op, tuple(args), Numbers(own) if op == "interp" else tuple(own)))
+    return tuple(graph)
+
+
+def _from_version_1(arrays: Arrays) -> Arrays:
+    """It has the user's origin alone."""
+    count, ndim = arrays["low"].shape
+    added: Arrays = {"chart": np.zeros(count, np.uint32), "charts": np.zeros(0, np.uint32)}
+    return arrays | added | {"origins": np.zeros((0, 2 * ndim))}
+
+
+def _parts(header: dict[str, Any], arrays: Arrays) -> tuple[Array, Boxes, Table, list[Formula]]:
+    """Everything is checked here, since a checksum shows only that damage was not by accident."""
+    domain, table = domains.parse(arrays["domain"]), Table(*(arrays[name] for name in _TABLE))
+    low, high, lower, upper, estimated = (
+        arrays[name] for name in ("low", "high", "lower", "upper", "estimated")
+    )
+    n, ndim = len(lower), len(domain)
+    chart = arrays["chart"].astype(np.uint32).astype(np.intp)
+    shapes = low.shape == high.shape == (n, ndim)
+    shapes &= lower.shape == upper.shape == estimated.shape == chart.shape == (n,)
+    if not (n and shapes and table.view and table.ndim == ndim):
+        raise ValueError("its arrays differ in shape")
+    boxes = Boxes.new(
+        low.astype(float), high.astype(float), lower.astype(float), upper.astype(float)
+    )
+    if not (np.isfinite(boxes.log_volumes).all() and (lower <= upper).all()):
+        raise ValueError("a box has no finite volume")
+    if chart.max() > len(table.origins) or (len(table.origins) and "operations" not in header):
+        raise ValueError("a box is measured from an origin that it lacks")
+    boxes.stalled, boxes.chart = estimated.astype(bool), chart
+    if "witness_points" in arrays:
+        points, logs = arrays["witness_points"], arrays["witness_logs"]
+        if (points.shape, logs.shape) != ((len(points), ndim), (2, len(points))):
+            raise ValueError("its stored values differ in shape")
+    if "operations" not in header:
+        return domain, boxes, table, []
+    graph = _graph(header["operations"], arrays["steps"], arrays["numbers"], ndim)
+    origins = [None, *table.origins.reshape(-1, 2, ndim)]
+    formulas = [
+        Formula(graph, bool(header["log"]), start, end, float(header["floor"]), origin)
+        for (start, end), origin in zip(arrays["reach"].reshape(-1, 2, ndim), origins, strict=True)
+    ]
+    for formula in formulas:
+        formula.log_magnitude(low[:1])
+    return domain, boxes, table, formulas
+
+
+def _read(file: IO[bytes], name: str, cure: str, density: Any, args: tuple[Any, ...]) -> Cover:
+    """`cure` is the way out if `density` is not the one that was stored."""
+    try:
+        header, arrays = archive.unpack(file)
+        try:
+            if "builtin" in header:
+                return BUILTINS[header["builtin"]]
+            if header["version"] == 1:
+                arrays = _from_version_1(arrays)
+            domain, boxes, table, formulas = _parts(header, arrays)
+            log, noise = bool(header["log"]), float(header.get("noise", 0))
+        except Exception as error:
+            raise RefusedError(f"it was altered, and is malformed ({error})") from None
+    except RefusedError as error:
+        raise ValueError(f"cannot load {name}: {error}") from None
+
+    function = None
+    if density is not None:
+        function = function_for(density, log, args, domains.ordinary_points(domain, 32))
+        function.noise = noise
+        _check_fit(function, boxes[boxes.chart == 0], name, cure)
+    source: Density | None = formulas[0] if formulas else function
+    if source is None:
+        raise ValueError(
+            f"{name} was probed, so it holds no formula. Pass its function, as density="
+        )
+    if "witness_points" in arrays:
+        witness.check_density(source, arrays, name, "Build it again" if formulas else cure)
+    cover = FoundCover(source, domain, boxes, table, bool(formulas), tuple(formulas[1:]))
+    doubt = doubt_of_saved(cover) if formulas and header["version"] == 1 else header.get("doubt")
+    if doubt:
+        warn_uncertified(f"{name} is not certified, because {doubt}")
+        cover = replace(cover, certified=False, doubt=str(doubt))
+    return cover
+
+
+def _check_fit(function: Function, boxes: Boxes, name: str, cure: str) -> None:
+    boxes = boxes[
+        ~boxes.stalled & (boxes.log_volumes > boxes.log_volumes.max(initial=-np.inf) - 14)
+    ]
+    boxes = boxes[
+        np.arange(0, len(boxes), len(boxes) // (20_000 if function.batch_form else 1000) + 1)
+    ]
+    points = boxes.at(domains.scatter(len(boxes), boxes.ndim))
+    low, high = function.enclosure(points)
+    outside = (low > boxes.upper) | (high < boxes.lower)
+    if outside.any():
+        raise CoverError(
+            f"this density does not fit the cover in {name}: at {at(points[outside][0])} it is "
+            f"outside the saved bounds. {cure}"
+        )
+
+
+def load(path: str | os.PathLike[str], density: Any) -> Cover:
+    name, cure = os.fspath(path), "Pass the one that was saved, or build a new Sampler"
+    archive.check_is_file(name)
+    with open(name, "rb") as file:
+        return _read(file, name, cure, density, ())
+
+
+def parts_of(cover: Cover) -> tuple[Any, ...]:
+    """For pickle. A found cover goes as its versioned file does."""
+    density = cover.density
+    code = (density.function, density.args) if isinstance(density, Function) else ()
+    return to_bytes(cover), *code
+
+
+def parts_of_given(cover: GivenCover) -> tuple[Any, ...]:
+    values = witness.of_density(cover) | witness.of_blocks(cover)
+    return cover.density, cover.domain, cover.blocks, cover.found_mass, values
+
+
+def from_parts(content: bytes, density: Any = None, args: tuple[Any, ...] = ()) -> Cover:
+    mend(density, args)
+    return _read(io.BytesIO(content), _PICKLE, witness.PICKLE_CURE, density, args)
+
+
+def given_from_parts(
+    density: Density, domain: Array, blocks: Any, log_mass: Any, values: Any = None
+) -> Cover:
+    if mend(density, blocks):
+        # The first pickles measure a Curve before its distribution can be mended.
+        blocks = tuple(copy.copy(block) if type(block) is Curve else block for block in blocks)
+    cover = GivenCover(density, domain, blocks, log_mass)
+    if values:
+        witness.check_density(density, values, _PICKLE, witness.PICKLE_CURE)
+        witness.check_blocks(cover, values)
+    return cover
