@@ -91,10 +91,6 @@ double pb_propose_one(pb_stream *stream, const pb_table *table) {
     return batch.n_undecided ? NAN : stream->point;
 }
 
-void pb_round_outward(double *ends, size_t n, double relative, double tiny) {
-    path_for(n)->round_outward(ends, n, relative, tiny);
-}
-
-void pb_multiply_intervals(double *out, const double *a, const double *b, size_t n) {
-    path_for(n)->multiply_intervals(out, a, b, n);
+int pb_run_tape(const pb_tape *tape, pb_run *run) {
+    return path_for(run->n * tape->tile)->run_tape(tape, run);
 }

@@ -65,6 +65,67 @@ const double *pb_wedges(int law, size_t *layers);
 /* One draw of a 1-D law; NaN if the stream is stuck. */
 double pb_draw(pb_stream *stream, int law, double a, double b);
 
+/* A tape: a formula, or its bounds, as a flat list of steps. See kernels/tape.h. */
+enum {
+    /* Named for the NumPy functions that they match. */
+    PB_ADD, PB_SUBTRACT, PB_MULTIPLY, PB_DIVIDE, PB_NEGATIVE, PB_ABSOLUTE, PB_SQRT,
+    PB_MAXIMUM, PB_MINIMUM, PB_FMAX, PB_FMIN, PB_LESS, PB_LESS_EQUAL, PB_EQUAL, PB_WHERE,
+    PB_SIGN, PB_RINT, PB_FLOOR, PB_EXP, PB_EXPM1, PB_LOG, PB_LOG1P,
+    /* Rounded outward, for intervals. */
+    PB_RAISED, PB_LOWERED, PB_GREATEST_SUM, PB_LEAST_SUM, PB_GREATEST_PRODUCT, PB_LEAST_PRODUCT,
+    PB_GREATEST_MULTIPLE, PB_LEAST_MULTIPLE,
+    /* A step's index is of a table, */
+    PB_SEARCH, PB_LOOK_UP, PB_COLUMN,
+    /* of a function, */
+    PB_CALL, PB_CALL_TWO, PB_CALL_SCIPY, PB_FOREIGN,
+    /* of an input's axis or an output, or is a loop's rows, or the kernel that folds them. */
+    PB_INPUT, PB_OUTPUT, PB_LOOP, PB_FOLD, PB_SPREAD, PB_REPEAT,
+    PB_KERNELS
+};
+enum { PB_PADDING = 8 }; /* the most lanes of any path */
+
+/* An operand past the registers is a constant. */
+typedef struct {
+    uint32_t kernel, out, in[4], index;
+} pb_step;
+
+typedef struct {
+    const double *values;
+    size_t n;
+} pb_numbers;
+
+/* One of these is set. Python finds it by an operation's name, and never in a file. */
+typedef struct {
+    double (*of_one)(double);
+    double (*of_two)(double, double);
+    double (*of_scipy)(double, int);
+} pb_function;
+
+typedef struct {
+    size_t n_steps, n_constants, n_tables, n_functions, n_registers, n_inputs, n_outputs, ndim;
+    size_t width, tile; /* values in a register, and how many rows of data those make */
+    const pb_step *steps;
+    const double *constants; /* each PB_PADDING times over */
+    const pb_numbers *tables;
+    const pb_function *functions;
+} pb_tape;
+
+/* One pass of a tape over some points. What follows `stop` is its progress, and starts at zero. */
+typedef struct {
+    const double *inputs[2]; /* a row of ndim for each point */
+    double *outputs;         /* a row of n for each output */
+    double *registers;       /* a row of width + PB_PADDING for each */
+    size_t n, stop;
+    size_t done, step, loop, row, rows, count;
+} pb_run;
+
+/* No other function may be given a tape that fails this. */
+int pb_tape_is_sound(const pb_tape *tape);
+
+/* Runs to the point `stop`. Returns 0 at a foreign step, which the caller must carry out on `count`
+ * values, and step over. */
+int pb_run_tape(const pb_tape *tape, pb_run *run);
+
 /* A found cover, laid out for drawing. Python has checked every length and index in it. */
 enum { PB_STRIPS = 4096, PB_COLUMN_WEIGHT = 4096, PB_MAX_UNDECIDED = 16384 };
 
@@ -101,7 +162,3 @@ size_t pb_lay_strips(const double *low, const double *high, const double *sure, 
 
 /* The weights must average PB_COLUMN_WEIGHT, and are used up. */
 void pb_build_alias(int64_t *weights, size_t columns, uint32_t *alias);
-
-/* For interval arithmetic; see kernels/intervals.h. */
-void pb_round_outward(double *ends, size_t n, double relative, double tiny);
-void pb_multiply_intervals(double *out, const double *a, const double *b, size_t n);

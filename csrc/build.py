@@ -8,6 +8,8 @@ from pathlib import Path
 from cffi import FFI
 
 CSRC = Path("csrc")
+LIBM_OF_ONE = "sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
+LIBM_OF_TWO = "pow atan2 fmod"
 
 # A fused multiply-add rounds differently, and would make the streams depend on the CPU.
 if sys.platform == "win32":
@@ -43,9 +45,12 @@ for variable in ("CC", "CFLAGS", "CPPFLAGS", "LDFLAGS", "LDSHARED", "CL", "_CL_"
 
 ffi = FFI()
 ffi.cdef((CSRC / "api.h").read_text())
+# A tape calls these through pointers.
+ffi.cdef("".join(f"double {name}(double);" for name in LIBM_OF_ONE.split()))
+ffi.cdef("".join(f"double {name}(double, double);" for name in LIBM_OF_TWO.split()))
 ffi.set_source(
     "pbrandom._c",
-    '#include "pbrandom.h"',
+    '#include <math.h>\n#include "pbrandom.h"',
     sources=sorted(map(str, CSRC.rglob("*.c"))),
     depends=sorted(map(str, CSRC.rglob("*.h"))),
     include_dirs=[str(CSRC)],

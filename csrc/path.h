@@ -17,8 +17,7 @@ typedef struct {
     void (*unit_floats)(source *, float *, size_t);
     void (*dirichlet)(source *, double *, size_t, const double *, size_t);
     void (*propose)(source *, const pb_table *, pb_batch *, size_t);
-    void (*round_outward)(double *, size_t, double, double);
-    void (*multiply_intervals)(double *, const double *, const double *, size_t);
+    bool (*run_tape)(const pb_tape *, pb_run *);
 } path;
 
 extern const path pb_portable, pb_avx2, pb_avx512;

@@ -2,7 +2,7 @@
 
 import ctypes
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NewType
 
 import numpy as np
@@ -32,12 +32,19 @@ UNDECIDED = np.dtype(
     [("trial", "i8"), ("height", float), ("lower", float), ("upper", float), ("chart", "i8")]
 )
 
+_KERNELS = """add subtract multiply divide negative absolute sqrt maximum minimum fmax fmin less
+less_equal equal where sign rint floor exp expm1 log log1p raised lowered greatest_sum least_sum
+greatest_product least_product greatest_multiple least_multiple search look_up column call call_two
+call_scipy foreign input output loop fold spread repeat"""
+KERNELS: dict[str, int] = {name: getattr(lib, f"PB_{name.upper()}") for name in _KERNELS.split()}
+
 PATHS = ("portable", "avx2", "avx512")
 
 # Draws in one call to C. Python sees Ctrl-C between calls.
 RUN = 1 << 18
 
 _DOUBLES, _FLOATS = ffi.typeof("double[]"), ffi.typeof("float[]")
+_RUN = ffi.typeof("pb_run *")
 _empty, _from_buffer, _fill, _draw = np.empty, ffi.from_buffer, lib.pb_fill, lib.pb_draw
 _propose_one = lib.pb_propose_one
 
@@ -52,6 +59,9 @@ _STATEFUL = (
 
 _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+_capsule_is = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_IsValid", ctypes.pythonapi)
 )
 
 
@@ -116,19 +126,6 @@ def _pointer(array: NDArray[Any], kind: str) -> Any:
     return _from_buffer(f"{kind}[]", array)
 
 
-def round_outward(ends: Array, relative: float, tiny: float) -> None:
-    """Widen, in place, intervals whose ends lie along the first axis."""
-    lib.pb_round_outward(_from_buffer(_DOUBLES, ends), ends.size // 2, relative, tiny)
-
-
-def multiply_intervals(a: Array, b: Array) -> Array:
-    """The products of two arrays of intervals of one shape."""
-    out = _empty(a.shape)
-    pointers = _from_buffer(_DOUBLES, out), _from_buffer(_DOUBLES, a), _from_buffer(_DOUBLES, b)
-    lib.pb_multiply_intervals(*pointers, a.size // 2)
-    return out
-
-
 def lay_strips(low: Array, high: Array, sure: Array, volume: float) -> Array:
     """The ends of strips of this volume under the sure heights of ascending boxes."""
     ends = np.empty((STRIPS, 2))
@@ -148,6 +145,71 @@ def drop_rows(rows: Array, dropped: NDArray[np.int64]) -> int:
     arguments = *rows.shape, _pointer(dropped, "uint64_t"), len(dropped)
     kept: int = lib.pb_drop_rows(_pointer(rows, "double"), *arguments)
     return kept
+
+
+def libm(name: str) -> Any:
+    """The address of a function of C's maths library."""
+    return ffi.addressof(lib, name)
+
+
+def of_scipy(name: str) -> Any:
+    """The address of a function of scipy.special, if it is one of a single double."""
+    from scipy.special import cython_special
+
+    signature = b"double (double, int __pyx_skip_dispatch)"
+    capsules = getattr(cython_special, "__pyx_capi__", {})
+    for key in name, *(f"__pyx_fuse_{i}{name}" for i in range(3)):
+        if key in capsules and _capsule_is(capsules[key], signature):
+            return ffi.cast("double (*)(double, int)", _capsule_pointer(capsules[key], signature))
+    return None
+
+
+class TapeView:
+    """A tape as C sees it. Raises ValueError unless C finds it sound."""
+
+    def __init__(
+        self,
+        steps: NDArray[np.uint32],
+        constants: Array,
+        tables: Sequence[Array],
+        functions: Sequence[tuple[str, Any]],
+        **sizes: int,
+    ) -> None:
+        fields = {"call": "of_one", "call_two": "of_two", "call_scipy": "of_scipy"}
+        numbers = [_pointer(np.ascontiguousarray(table, float), "double") for table in tables]
+        parts = {
+            "steps": _pointer(steps, "pb_step"),
+            "constants": _pointer(constants.repeat(lib.PB_PADDING), "double"),
+            "tables": ffi.new("pb_numbers[]", [(values, len(values)) for values in numbers]),
+            "functions": ffi.new("pb_function[]", [{fields[kind]: f} for kind, f in functions]),
+        }
+        counts = {f"n_{name}": len(part) for name, part in parts.items()}
+        self.c = ffi.new("pb_tape *", sizes | parts | counts | {"n_constants": len(constants)})
+        self._kept = numbers, parts
+        if not lib.pb_tape_is_sound(self.c):
+            raise ValueError("its tape has a step that is out of range")
+
+    def registers(self) -> Array:
+        """Each run has its own, since threads share a tape."""
+        return _empty((self.c.n_registers, self.c.width + lib.PB_PADDING))
+
+    def run(
+        self, inputs: Sequence[Array], stride: int, foreign: Callable[[int, Array], None]
+    ) -> Array:
+        """The outputs, made `stride` points to a call. `foreign` does the steps that C cannot."""
+        tape, n = self.c, len(inputs[0])
+        if [x.shape for x in inputs] != [(n, tape.ndim)] * tape.n_inputs:
+            raise ValueError("the points do not fit the tape")
+        outputs, registers = _empty((tape.n_outputs, n)), self.registers()
+        given = [_from_buffer(_DOUBLES, np.ascontiguousarray(x, float)) for x in inputs]
+        arrays = _from_buffer(_DOUBLES, outputs), _from_buffer(_DOUBLES, registers)
+        run = ffi.new(_RUN, (given, *arrays, n))
+        while run.stop < n:
+            run.stop = min(n, run.stop + stride)
+            while not lib.pb_run_tape(tape, run):
+                foreign(tape.steps[run.step].index, registers[:, : run.count])
+                run.step += 1
+        return outputs
 
 
 class TableView:

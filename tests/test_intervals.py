@@ -1,5 +1,6 @@
 """Every operation's bound holds the high-precision value, and its slopes the derivative."""
 
+import functools
 import math
 import sys
 
@@ -11,6 +12,7 @@ from mpmath import mp, mpf
 
 from pbrandom._density.bounding import intervals as iv
 from pbrandom._density.bounding.operations import OPERATIONS
+from pbrandom._density.bounding.tape import Tape
 from pbrandom._density.graph import Numbers
 
 KNOTS = Numbers([-3, -1, 0, 0, 0.1, 2, 1e6, 5, 0, 0, 7, 1e-9, -2, 3])
@@ -119,13 +121,33 @@ def interval_and_point(draw):
         | st.floats(-1, 1).map(lambda d: x + d)
     )
     others = draw(ends), draw(ends)
-    return iv.between(min(x, *others), max(x, *others)), x
+    return iv.Interval(min(x, *others), max(x, *others)), x
 
 
 def test_every_primitive_is_covered():
     primitives = {name for name, entry in OPERATIONS.items() if not entry.definition}
     through_formulas = {"where", "both", "either", "sum_of_squares", "total", "log_total"}
+    through_formulas |= {"product", "greatest"}
     assert primitives - through_formulas == {case[0] for case in CASES}
+
+
+@functools.cache
+def recorded(name, numbers, part):
+    entry = OPERATIONS[name]
+
+    def rule(_, low, high):
+        intervals = list(map(iv.Interval, low, high))
+        bound = entry.bound(*intervals, *numbers)
+        results = [bound] if part == "bound" else entry.slopes(bound, *intervals, *numbers)
+        return [end for result in results for end in result.ends]
+
+    return Tape(rule, 2, entry.arity)
+
+
+def in_c(name, numbers, part, intervals):
+    """Pairs of ends."""
+    low, high = np.array([x.ends for x in intervals]).T[:, None]
+    return recorded(name, numbers, part)(low, high).reshape(-1, 2).tolist()
 
 
 def real_value(truth, points):
@@ -144,10 +166,10 @@ def real_value(truth, points):
 def test_bounds_enclose(name, numbers, truth, arguments):
     entry = OPERATIONS[name]
     intervals, points = zip(*arguments[: entry.arity], strict=True)
-    low, high = entry.bound(*intervals, *numbers).ends.ravel().tolist()
-    value = real_value(truth, points)
-    assert low <= high
-    assert value is None or low <= value <= high
+    value, at_once = real_value(truth, points), entry.bound(*intervals, *numbers).ends
+    for low, high in map(float, at_once), *in_c(name, numbers, "bound", intervals):
+        assert low <= high
+        assert value is None or low <= value <= high
 
 
 @each_operation
@@ -158,29 +180,12 @@ def test_slopes_enclose_difference_quotients(name, numbers, truth):
     for _ in range(60):
         starts = rng.normal(0, 10 ** rng.uniform(-0.5, 0.7), entry.arity)
         ends = starts + 10 ** rng.uniform(-6, 0.5, entry.arity)
-        intervals = list(map(iv.between, starts, ends))
-        slopes = entry.slopes(entry.bound(*intervals, *numbers), *intervals, *numbers)
-        for i, slope in enumerate(slopes):
+        intervals = list(map(iv.Interval, starts, ends))
+        for i, (low, high) in enumerate(in_c(name, numbers, "slopes", intervals)):
             moved = [*starts[:i], ends[i], *starts[i + 1 :]]
             before, after = real_value(truth, starts), real_value(truth, moved)
-            has_pole = np.isinf(slope.ends).any() and name in ("divide", "power", "tan")
+            has_pole = np.isinf([low, high]).any() and name in ("divide", "power", "tan")
             if before is not None and after is not None and not has_pole:
-                low, high = slope.ends.ravel().tolist()
                 assert low <= (after - before) / (mpf(ends[i]) - mpf(starts[i])) <= high
                 compared += 1
     assert compared > 3
-
-
-def test_vector_paths_round_as_the_portable_one(cpu_path):
-    values = np.array([*EDGES, *(-x for x in EDGES), np.inf, -np.inf])
-    a, b = (
-        np.sort(np.random.default_rng(seed).choice(values, (2, 1, 999)), axis=0) for seed in (1, 2)
-    )
-    with np.errstate(all="ignore"):
-        for operation in iv.Interval.__mul__, iv.Interval.__add__:
-            singly = [
-                operation(*(iv.Interval(x[..., [i]].copy()) for x in (a, b))).ends
-                for i in range(999)
-            ]
-            together = operation(iv.Interval(a), iv.Interval(b)).ends
-            np.testing.assert_array_equal(together, np.concatenate(singly, axis=2))

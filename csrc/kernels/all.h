@@ -25,8 +25,10 @@
 
 #include "dirichlet.h"
 
+#include "steps.h"
+#include "tape.h"
+
 #include "found.h"
-#include "intervals.h"
 
 const path PATH = {
     .laws =
@@ -47,6 +49,5 @@ const path PATH = {
     .unit_floats = unit_floats,
     .dirichlet = dirichlet,
     .propose = propose,
-    .round_outward = round_outward,
-    .multiply_intervals = multiply_intervals,
+    .run_tape = run_tape,
 };

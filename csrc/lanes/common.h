@@ -50,3 +50,20 @@ INLINE word rank(real x, const double *edges, size_t n) {
     for (size_t i = 0; i < n; i++) count += as_word(edges[i] - x) >> 63;
     return count;
 }
+
+/* Tests that give a whole word of ones or zeros in each lane, to pick with. */
+#if LANES == 1
+#define WHERE(test) (0 - (word)(test))
+#else
+#define WHERE(test) ((word)(test))
+#endif
+
+INLINE real only(word where, real x) { return as_real(where & as_word(x)); }
+INLINE real pick(word where, real yes, real no) {
+    return as_real((where & as_word(yes)) | (~where & as_word(no)));
+}
+
+#define SIGN 0x8000000000000000
+
+INLINE real negated(real x) { return as_real(as_word(x) ^ SIGN); }
+INLINE real magnitude(real x) { return as_real(as_word(x) & ~SIGN); }

@@ -3,33 +3,57 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import NoProofError
+from .._native import Array
 from .bounding.operations import OPERATIONS
 
 MAX_NODES = 200_000
 
 
-class Numbers(tuple[float, ...]):
-    """An operation's fixed numbers. A table of knots is long, so its hash is kept."""
+class Numbers(Sequence[float]):
+    """Many fixed numbers of one node, such as a column of data: an array that can be a key."""
+
+    def __init__(self, values: ArrayLike) -> None:
+        self.array = np.array(values, float)
+        self.array.flags.writeable = False
+        self._hash = hash(self.array.tobytes())
 
     def __hash__(self) -> int:
-        if "hash" not in vars(self):
-            vars(self)["hash"] = super().__hash__()
-        return vars(self)["hash"]  # type: ignore[no-any-return]
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is Numbers and self.array.tobytes() == other.array.tobytes()
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.array[index].tolist()
+
+    def __iter__(self) -> Iterator[float]:
+        yield from self.array.tolist()
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        return self.array.copy() if copy else self.array
 
     def __reduce__(self) -> Any:
-        return Numbers, (tuple(self),)
+        return Numbers, (self.array,)
 
 
 # Each step is an operation's name, the earlier steps that it takes, and its fixed numbers.
-# The last step is the result. "variable" holds its axis, and "constant" its value.
-Graph = tuple[tuple[str, tuple[int, ...], tuple[float, ...]], ...]
+# The last step is the result. "variable" holds its axis, "constant" its value, and "column" a
+# value for each row of some data. What depends on a column has rows too, until they are folded.
+Graph = tuple[tuple[str, tuple[int, ...], Sequence[float]], ...]
+
+# Within these, a product or an exponential of constants has neither overflowed nor underflowed.
+_LEAST, _MOST = 1e-300, 1e300
 
 
 class Pool:
@@ -39,7 +63,7 @@ class Pool:
         self._nodes: dict[Any, Node] = {}
         self._limit = limit
 
-    def node(self, op: str, args: tuple[Node, ...], numbers: tuple[float, ...] = ()) -> Node:
+    def node(self, op: str, args: tuple[Node, ...], numbers: Sequence[float] = ()) -> Node:
         key = op, args, numbers
         if (node := self._nodes.get(key)) is None:
             if len(self._nodes) >= self._limit:
@@ -55,29 +79,31 @@ class Pool:
             return value
         return self.node("constant", (), (float(value) + 0.0 if value == value else math.nan,))
 
+    def column(self, values: ArrayLike) -> Node:
+        array = np.asarray(values, float) + 0.0
+        if (array == array.flat[0]).all():
+            return self.constant(array.flat[0])
+        return self.node("column", (), Numbers(array))
+
     def unpack(self, graph: Graph) -> Node:
         nodes: list[Node] = []
         for op, args, numbers in graph:
             nodes.append(self.node(op, tuple(nodes[i] for i in args), numbers))
         return nodes[-1]
 
-    def apply(self, op: str, *operands: Node | float, numbers: tuple[float, ...] = ()) -> Node:
+    def apply(self, op: str, *operands: Node | float, numbers: Sequence[float] = ()) -> Node:
         """A node for this operation, with constants folded and exact identities used."""
         entry = OPERATIONS[op]
         args = tuple(map(self.constant, operands))
         if entry.definition:
             return self.constant(entry.definition(*args))
+        if entry.folds:
+            return self._over_rows(op, args[0], numbers[0])
+        if all(arg.is_fixed for arg in args) and (
+            (fixed := self._folded(op, args, numbers)) is not None
+        ):
+            return fixed
         values = [arg.value for arg in args]
-        if None not in values and op != "sum_of_squares":
-            with np.errstate(all="ignore"):
-                value = float(entry.value(*map(np.float64, values), *[numbers] * bool(numbers)))
-            # exp(-2000) is no double, so it stays an expression.
-            if (
-                op not in ("exp", "multiply", "divide", "power")
-                or 0 in values
-                or 1e-300 < abs(value) < 1e300
-            ):
-                return self.constant(value)
         if op in ("add", "multiply") and values[1] is not None:
             args, values = args[::-1], values[::-1]
         match op, values:
@@ -95,6 +121,31 @@ class Pool:
                 return args[1]
         return self.node(op, args, numbers)
 
+    @np.errstate(all="ignore")
+    def _folded(self, op: str, args: tuple[Node, ...], numbers: Sequence[float]) -> Node | None:
+        """None if the result is no double, as exp(-2000) is not."""
+        data = [arg.data for arg in args]
+        value = OPERATIONS[op].value(*data, *([numbers] if numbers else []))
+        if op in ("exp", "multiply", "divide", "power"):
+            is_plain = (
+                (data[0] == 0) | (data[-1] == 0) | (abs(value) > _LEAST) & (abs(value) < _MOST)
+            )
+            if not is_plain.all():
+                return None
+        return self.column(value) if np.ndim(value) else self.constant(value)
+
+    def _over_rows(self, op: str, x: Node, rows: float) -> Node:
+        if x.rows:
+            return self.node(op, (x,), (rows,))
+        match op:  # all the rows are alike
+            case "total":
+                return rows * x
+            case "log_total":
+                return math.log(rows) + x
+            case "product":
+                return x**rows
+        return x
+
 
 def _binary(op: str, *, swapped: bool = False) -> Callable[[Node, Node | float], Node]:
     return lambda a, b: a.pool.apply(op, b, a) if swapped else a.pool.apply(op, a, b)
@@ -103,16 +154,34 @@ def _binary(op: str, *, swapped: bool = False) -> Callable[[Node, Node | float],
 class Node:
     """An expression. Nodes compare by identity, and come after their arguments in `index`."""
 
-    __slots__ = ("args", "index", "numbers", "op", "pool", "value")
+    __slots__ = ("args", "index", "numbers", "op", "pool", "rows", "value")
     __array_ufunc__ = None
 
     def __init__(
-        self, pool: Pool, index: int, op: str, args: tuple[Node, ...], numbers: tuple[float, ...]
+        self, pool: Pool, index: int, op: str, args: tuple[Node, ...], numbers: Sequence[float]
     ) -> None:
         self.pool, self.index, self.op, self.args, self.numbers = pool, index, op, args, numbers
         self.value = numbers[0] if op == "constant" else None
+        self.rows: int = len(numbers) if op == "column" else 0
+        for arg in args:
+            if arg.rows and not OPERATIONS[op].folds:
+                self.rows = arg.rows
 
-    def to(self, op: str, *others: Node | float, numbers: tuple[float, ...] = ()) -> Node:
+    @property
+    def is_fixed(self) -> bool:
+        return self.op in ("constant", "column")
+
+    @property
+    def data(self) -> Any:
+        """The value of a constant, or the array of a column."""
+        return np.asarray(self.numbers) if self.rows else np.float64(self.value)
+
+    @property
+    def fixed(self) -> tuple[Sequence[float], ...]:
+        """What its operation's rules take after the arguments."""
+        return (self.numbers,) if self.numbers else ()
+
+    def to(self, op: str, *others: Node | float, numbers: Sequence[float] = ()) -> Node:
         """`x.to("less", y)` is less(x, y)."""
         return self.pool.apply(op, self, *others, numbers=numbers)
 

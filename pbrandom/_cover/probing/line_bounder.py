@@ -51,8 +51,7 @@ class LineBounder:
         def window(extra: int) -> tuple[Any, ...]:
             """The least, the most and the number of turns, with `extra` more points a side."""
             start, stop = (np.clip(i, *fences) for i in (first - extra, last + extra))
-            ends = extremes(start, stop).ends
-            return *ends.reshape(2, -1), np.searchsorted(plateaus, stop) - np.searchsorted(
+            return *extremes(start, stop), np.searchsorted(plateaus, stop) - np.searchsorted(
                 turns, start, "right"
             )
 
@@ -82,9 +81,9 @@ class LineBounder:
 
     def excesses(self, boxes: Boxes) -> Array:
         """For each box, how far in logs its points go outside its bounds."""
-        least, most = RangeExtremes(self._survey.logs)(*self._rows(boxes)).ends.reshape(2, -1)
+        least, most = RangeExtremes(self._survey.logs)(*self._rows(boxes))
         ceiling = np.logaddexp(boxes.upper, np.log(self._survey.function.noise))
-        return np.fmax(np.fmax(most - ceiling, boxes.lower - least), 0)
+        return np.fmax(np.fmax(most - ceiling, boxes.lower - least), 0)  # type: ignore[no-any-return]
 
     def mend(self, boxes: Boxes, excesses: Array) -> None:
         """Bound all afresh. A pilot meets only some of the faults, so the other boxes widen too."""

@@ -1,64 +1,78 @@
-"""Interval arithmetic on arrays, rounded outward.
+"""Interval arithmetic, rounded outward. An end is a slot, or a number if it is known already.
 
-Callers silence NumPy's floating-point warnings. An infinite end means "beyond the doubles".
+An infinite end means "beyond the doubles". Callers silence NumPy's floating-point warnings.
+The bounds are Moore's (Interval Analysis, 1966); csrc/kernels/steps.h rounds them.
 """
 
 from __future__ import annotations
 
+import math
+import sys
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..._native import Array, multiply_intervals, round_outward
+from .slots import Slot, fold, recorder_of, where
 
 EPSILON = 2.0**-52
 TINY = 5e-324
 WHOLE = (-np.inf, np.inf)
 
 # What the proof assumes of the libraries: a relative error, and an absolute one near underflow.
-NUMPY_ERROR = (16 * EPSILON, 4 * TINY)
+LIBM_ERROR = (16 * EPSILON, 4 * TINY)
 SCIPY_ERROR = (1e-11, 1e-305)
 
 
 class Interval:
-    """`ends[0] <= value <= ends[1]` wherever the value is defined.
+    """`low <= value <= high` wherever the value is defined."""
 
-    `ends` has the shape (2, terms, boxes), and the last two axes broadcast.
-    """
-
-    __slots__ = ("ends",)
+    __slots__ = ("high", "low")
     __array_ufunc__ = None
 
-    def __init__(self, ends: Array) -> None:
-        self.ends = ends
+    def __init__(self, low: Any, high: Any) -> None:
+        self.low: Any = low if type(low) is Slot else np.float64(low)
+        self.high: Any = high if type(high) is Slot else np.float64(high)
 
     @property
-    def low(self) -> Array:
-        return self.ends[0]  # type: ignore[no-any-return]
-
-    @property
-    def high(self) -> Array:
-        return self.ends[1]  # type: ignore[no-any-return]
+    def ends(self) -> tuple[Any, Any]:
+        return self.low, self.high
 
     def __neg__(self) -> Interval:
-        return Interval(np.negative(self.ends[::-1], order="C"))
+        return Interval(-self.high, -self.low)
 
     def __add__(self, other: Interval | float) -> Interval:
-        return rounded(self.ends + exactly(other).ends, EPSILON, 0.0)
+        other = exactly(other)
+        if recorder := recorder_of(*self.ends, *other.ends):
+            return Interval(
+                recorder.step("least_sum", self.low, other.low),
+                recorder.step("greatest_sum", self.high, other.high),
+            )
+        return rounded(self.low + other.low, self.high + other.high, EPSILON, 0.0)
 
     def __sub__(self, other: Interval | float) -> Interval:
-        return rounded(self.ends - exactly(other).ends[::-1], EPSILON, 0.0)
+        return self + -exactly(other)
 
     def __rsub__(self, other: float) -> Interval:
         return exactly(other) - self
 
     def __mul__(self, other: Interval | float) -> Interval:
-        a, b = self.ends, exactly(other).ends
-        if a.shape != b.shape:
-            shape = 2, max(a.shape[1], b.shape[1]), max(a.shape[2], b.shape[2])
-            a, b = _spread(a, shape), _spread(b, shape)
-        return Interval(multiply_intervals(a, b))
+        a, b = self, exactly(other)
+        if not (recorder := recorder_of(*a.ends, *b.ends)):
+            corners = [_product(x, y) for x in a.ends for y in b.ends]
+            return Interval(min(low for low, _ in corners), max(high for _, high in corners))
+        if not recorder_of(*a.ends):
+            a, b = b, a
+        if recorder_of(*b.ends) or b.low != b.high or not 0 < abs(b.low) < np.inf:
+            ends = *a.ends, *b.ends
+            return Interval(
+                recorder.step("least_product", *ends), recorder.step("greatest_product", *ends)
+            )
+        low, high = a.ends if b.low > 0 else (-a).ends
+        return Interval(
+            recorder.step("least_multiple", low, abs(b.low)),
+            recorder.step("greatest_multiple", high, abs(b.low)),
+        )
 
     def __truediv__(self, other: Interval | float) -> Interval:
         return self * reciprocal(exactly(other))
@@ -68,7 +82,7 @@ class Interval:
 
     def __abs__(self) -> Interval:
         low, high = self.ends
-        return between(np.maximum(np.maximum(low, -high), 0.0) + 0.0, np.maximum(-low, high) + 0.0)
+        return Interval(np.fmax(np.fmax(low, -high), 0.0) + 0.0, np.fmax(-low, high) + 0.0)
 
     def __pow__(self, p: float) -> Interval:
         if p < 0:
@@ -76,69 +90,72 @@ class Interval:
         if p == 1:
             return self
         base = abs(self) if p % 2 == 0 else self if p % 1 == 0 else self.within(0, np.inf)
-        error = (EPSILON, TINY) if p in (2, 0.5) else NUMPY_ERROR
-        return rounded(base.ends**p, *error)
+        return rounded(
+            base.low**p, base.high**p, *((EPSILON, TINY) if p in (2, 0.5) else LIBM_ERROR)
+        )
 
     def __and__(self, other: Interval) -> Interval:
-        return between(np.maximum(self.low, other.low), np.minimum(self.high, other.high))
+        return Interval(np.fmax(self.low, other.low), np.fmin(self.high, other.high))
+
+    def __or__(self, other: Interval) -> Interval:
+        return Interval(np.fmin(self.low, other.low), np.fmax(self.high, other.high))
 
     __radd__, __rmul__ = __add__, __mul__
 
     def within(self, low: float, high: float) -> Interval:
-        ends = self.ends if low == -np.inf else np.maximum(self.ends, low) + 0.0
-        return Interval(ends if high == np.inf else np.minimum(ends, high))
+        ends = [x if low == -np.inf else np.fmax(x, low) + 0.0 for x in self.ends]
+        return Interval(*(x if high == np.inf else np.fmin(x, high) for x in ends))
 
-    def widened(self, slack: Array | float) -> Interval:
-        return rounded(between(self.low - slack, self.high + slack).ends, EPSILON, 0.0)
-
-
-def _spread(ends: Array, shape: tuple[int, ...]) -> Array:
-    if ends.shape == shape:
-        return ends
-    spread = np.empty(shape)
-    spread[...] = ends
-    return spread
+    def widened(self, slack: Any) -> Interval:
+        return self + Interval(-slack, slack)
 
 
-def exactly(value: Interval | Array | float) -> Interval:
-    """An array must have the axes (terms, boxes)."""
-    if isinstance(value, Interval):
-        return value
-    return between(value, value)
+def exactly(value: Any) -> Interval:
+    return value if type(value) is Interval else Interval(value, value)
 
 
-def between(low: Any, high: Any) -> Interval:
-    ends = np.empty((2, *(np.broadcast(low, high).shape or (1, 1))))
-    ends[0], ends[1] = low, high
-    return Interval(ends)
+def _raised(x: float, relative: float, tiny: float) -> float:
+    """As the kernel `raised`."""
+    if x != x:
+        return math.inf
+    x = max(float(x), -sys.float_info.max)
+    bound = x + (abs(x) * relative + tiny)
+    return min(bound, 0.0) if math.copysign(1, x) < 0 else bound
 
 
-def rounded(ends: Array, relative: float, tiny: float) -> Interval:
-    """Takes over `ends`, a new array of results that have at most this error."""
-    ends = np.ascontiguousarray(ends)
-    round_outward(ends, relative, tiny)
-    return Interval(ends)
+def rounded(low: Any, high: Any, relative: float, tiny: float) -> Interval:
+    """From results that have at most this error. Underflow keeps the sign, and NaN says nothing."""
+    return Interval(
+        low.recorder.step("lowered", low, relative, tiny)
+        if type(low) is Slot
+        else -_raised(-low, relative, tiny),
+        high.recorder.step("raised", high, relative, tiny)
+        if type(high) is Slot
+        else _raised(high, relative, tiny),
+    )
 
 
-def choose(mask: Any, yes: Interval, no: Interval) -> Interval:
-    return Interval(np.ascontiguousarray(np.where(mask, yes.ends, no.ends)))
+def _product(a: float, b: float) -> tuple[float, float]:
+    """A zero factor gives exactly zero, even beside infinity."""
+    return rounded(a * b, a * b, EPSILON, TINY).ends if a and b else (0.0, 0.0)
 
 
-EVERYTHING, ZERO, ONE = between(*WHOLE), exactly(0.0), exactly(1.0)
+def choose(test: Any, yes: Interval, no: Interval) -> Interval:
+    return Interval(where(test, yes.low, no.low), where(test, yes.high, no.high))
+
+
+EVERYTHING, ZERO, ONE = Interval(*WHOLE), exactly(0.0), exactly(1.0)
 
 
 def reciprocal(x: Interval) -> Interval:
-    low, high = x.ends
-    if x.ends.size == 2 and low.item() * high.item() > 0:  # a constant, and so worth a short cut
-        return rounded(1 / x.ends[::-1], EPSILON, TINY)
-    ends = between(1 / -(0.0 - high), 1 / (low + 0.0)).ends  # a zero end takes the inner sign
-    ends[:, ((low < 0) & (high > 0)) | (high == 0) & (low == 0)] = np.nan
-    return rounded(ends, EPSILON, TINY)
+    # A zero end takes the inner sign.
+    bound = rounded(1 / -(0.0 - x.high), 1 / (x.low + 0.0), EPSILON, TINY)
+    return choose((x.low < 0) & (x.high > 0), EVERYTHING, bound)
 
 
 def monotone(
-    f: Callable[[Array], Array],
-    error: tuple[float, float] = NUMPY_ERROR,
+    f: Callable[[Any], Any],
+    error: tuple[float, float] = LIBM_ERROR,
     *,
     domain: tuple[float, float] = WHOLE,
     image: tuple[float, float] = WHOLE,
@@ -147,27 +164,27 @@ def monotone(
     """The bound for a function that only rises, or only falls."""
 
     def bound(x: Interval) -> Interval:
-        ends = f(x.within(*domain).ends)
-        return rounded(ends[::-1] if falling else ends, *error).within(*image)
+        first, last = map(f, x.within(*domain).ends)
+        return rounded(*((last, first) if falling else (first, last)), *error).within(*image)
 
     return bound
 
 
 def _may_hold(x: Interval, first: float, period: float) -> Any:
     """Whether x may hold `first` plus a multiple of `period`."""
-    turns = (x.ends - first) / period
-    slack = 4 * EPSILON * (np.abs(turns) + 1)
-    return ~(np.floor(turns[1] + slack[1]) < turns[0] - slack[0])
+    start, end = ((end - first) / period for end in x.ends)
+    before, after = (4 * EPSILON * (abs(turns) + 1) for turns in (start, end))
+    return ~(np.floor(end + after) < start - before)
 
 
-def wave(f: Callable[[Array], Array], crest: float) -> Callable[[Interval], Interval]:
+def wave(f: Callable[[Any], Any], crest: float) -> Callable[[Interval], Interval]:
     """The bound for sin or cos."""
 
     def bound(x: Interval) -> Interval:
-        first, last = f(x.ends)
-        low = np.where(_may_hold(x, crest - np.pi, 2 * np.pi), -1.0, np.minimum(first, last))
-        high = np.where(_may_hold(x, crest, 2 * np.pi), 1.0, np.maximum(first, last))
-        return rounded(between(low, high).ends, *NUMPY_ERROR).within(-1, 1)
+        first, last = map(f, x.ends)
+        low = where(_may_hold(x, crest - np.pi, 2 * np.pi), -1.0, np.minimum(first, last))
+        high = where(_may_hold(x, crest, 2 * np.pi), 1.0, np.maximum(first, last))
+        return rounded(low, high, *LIBM_ERROR).within(-1, 1)
 
     return bound
 
@@ -180,27 +197,21 @@ def tan(x: Interval) -> Interval:
     return choose(_may_hold(x, np.pi / 2, np.pi), EVERYTHING, monotone(np.tan)(x))
 
 
-def sinc(x: Interval) -> Interval:
-    x = abs(x)
-    angle = between(np.pi, np.nextafter(np.pi, 4)) * x
-    central = Interval(np.sinc(x.ends[::-1])).widened(NUMPY_ERROR[0])
-    return choose(x.high < 0.75, central, sin(angle) / angle).within(-0.22, 1)
-
-
 def arctan2(y: Interval, x: Interval) -> Interval:
     """Away from the cut along the negative axis, the extremes are at corners."""
-    corners = np.arctan2((y.ends + 0.0)[:, None], x.ends[None])
-    ends = between(corners.min(axis=(0, 1)), corners.max(axis=(0, 1))).ends
-    angle = choose(meets_cut(y, x), between(-np.pi, np.pi), Interval(ends))
-    return rounded(angle.ends, *NUMPY_ERROR)
+    a, b, c, d = (exactly(np.arctan2(up + 0.0, along)) for up in y.ends for along in x.ends)
+    angle = choose(meets_cut(y, x), Interval(-np.pi, np.pi), a | b | c | d)
+    return rounded(*angle.ends, *LIBM_ERROR)
 
 
 def meets_cut(y: Interval, x: Interval) -> Any:
     return (x.low <= 0) & (y.low <= 0) & (y.high >= 0)
 
 
-def total(x: Interval, terms: int) -> Interval:
-    ends = np.broadcast_to(x.ends, (2, terms, x.ends.shape[2]))
-    slack = terms * EPSILON * np.abs(ends).sum(axis=1, keepdims=True)
-    slack[0] *= -1
-    return rounded(ends.sum(axis=1, keepdims=True) + np.nan_to_num(slack), EPSILON, 0.0)
+def total(x: Interval, rows: float) -> Interval:
+    """A sum of n terms errs by under n ulps of the sum of their sizes (Higham 2002, 4.2)."""
+    low, high = (fold(np.add, end, rows) for end in x.ends)
+    below, above = (rows * EPSILON * fold(np.add, abs(end), rows) for end in x.ends)
+    # An infinite term is left to speak for itself.
+    below, above = (np.fmin(slack, sys.float_info.max) for slack in (below, above))
+    return rounded(low - below, high + above, EPSILON, 0.0)

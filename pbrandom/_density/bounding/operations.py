@@ -1,6 +1,7 @@
 """The one table of operations. Each has the name of the ufunc that it traces, if there is one.
 
 To make a function traceable, add an entry: `defined` from others, or an `Operation` with a bound.
+Its rules may use any ufunc, or any function of arrays that is wrapped in `slots.foreign`.
 Saved samplers hold these names, so an entry's meaning never changes.
 """
 
@@ -20,15 +21,16 @@ from .intervals import (
     WHOLE,
     ZERO,
     Interval,
-    between,
     choose,
     monotone,
 )
+from .slots import fold, where
 from .special_bounds import special
 
 Rule = Callable[..., Any]
 HALF_LINE = (0.0, math.inf)
 LN2 = math.log(2)
+CHOOSING = ("maximum", "minimum", "where")  # each gives one of its last two arguments
 
 
 def _unknown(*_: Any) -> Interval:
@@ -39,12 +41,14 @@ def _unknown(*_: Any) -> Interval:
 class Operation:
     """Rules take the arguments, then the node's fixed numbers if it has any."""
 
-    value: Rule = _unknown  # on arrays of doubles
+    value: Rule = _unknown  # on slots, or on numbers
     bound: Rule = _unknown  # on Intervals
     slopes: Rule | None = None  # given the result's Interval first: each argument's derivative
     domain: tuple[float, float] = WHOLE  # the value is NaN outside it
     arity: int = 1
     is_test: bool = False  # gives 0 or 1, and 0 for NaN
+    folds: bool = False  # it joins the rows of its argument, whose number is its fixed one
+    keeps_level: bool = True  # on constants its value in doubles is taken as exact
     # These three are on Nodes.
     definition: Rule | None = None
     log_magnitude: Rule | None = None  # for an op that overflows, and has its argument's sign
@@ -56,6 +60,12 @@ class Operation:
         return self.slopes is _jumps
 
 
+def domain_of(op: str, numbers: Sequence[float]) -> tuple[float, float]:
+    """The operation is NaN where its first argument lies outside this range."""
+    entry = OPERATIONS[op]
+    return HALF_LINE if entry.value is _power and numbers[0] % 1 else entry.domain
+
+
 def defined(definition: Rule, *, is_test: bool = False) -> Operation:
     return Operation(definition=definition, arity=definition.__code__.co_argcount, is_test=is_test)
 
@@ -63,7 +73,7 @@ def defined(definition: Rule, *, is_test: bool = False) -> Operation:
 def smooth(
     f: Rule,
     slope: Rule,
-    error: tuple[float, float] = iv.NUMPY_ERROR,
+    error: tuple[float, float] = iv.LIBM_ERROR,
     domain: tuple[float, float] = WHOLE,
     image: tuple[float, float] = WHOLE,
     falling: bool = False,
@@ -79,31 +89,34 @@ def _jumps(y: Interval, *args: Interval) -> Sequence[Interval]:
 
 
 def steps(f: Rule) -> Operation:
-    return Operation(f, lambda x: Interval(f(x.ends)), _jumps)
+    return Operation(f, lambda x: Interval(f(x.low), f(x.high)), _jumps)
 
 
 def comparison(f: Rule, bound: Rule | None = None) -> Operation:
     def ordered(a: Interval, b: Interval) -> Interval:
-        return Interval(f(a.ends[::-1], b.ends).astype(float, order="C"))
+        return Interval(f(a.high, b.low), f(a.low, b.high))
 
     return Operation(lambda a, b: f(a, b) * 1.0, bound or ordered, _jumps, arity=2, is_test=True)
 
 
 def _equal(a: Interval, b: Interval) -> Interval:
-    return between((a.low == b.high) & (a.high == b.low), (a.low <= b.high) & (b.low <= a.high))
+    return Interval((a.low == b.high) & (a.high == b.low), (a.low <= b.high) & (b.low <= a.high))
 
 
 def _where(condition: Interval, a: Interval, b: Interval) -> Interval:
-    either = between(np.minimum(a.low, b.low), np.maximum(a.high, b.high))
-    return choose(condition.low > 0, a, choose(condition.high > 0, either, b))
+    return choose(condition.low > 0, a, choose(condition.high > 0, a | b, b))
 
 
 def _greater_part(a: Interval, b: Interval) -> list[Interval]:
-    return [between(a.low > b.high, a.high >= b.low), between(b.low > a.high, b.high >= a.low)]
+    return [Interval(a.low > b.high, a.high >= b.low), Interval(b.low > a.high, b.high >= a.low)]
 
 
 def _signs(x: Interval) -> Interval:
-    return between(-1.0, np.where(x.high > 0, 1.0, -1.0))
+    return Interval(-1.0, where(x.high > 0, 1.0, -1.0))
+
+
+def _power(x: Any, p: tuple[float]) -> Any:
+    return x ** p[0]
 
 
 def _power_slope(y: Interval, x: Interval, p: tuple[float]) -> list[Interval]:
@@ -113,13 +126,14 @@ def _power_slope(y: Interval, x: Interval, p: tuple[float]) -> list[Interval]:
 
 def _unbroken(a: Interval, b: Interval) -> Any:
     """Whether a % b has a fixed divisor, and does not wrap."""
-    first, last = a.ends // b.low
+    first, last = (np.rint((end - np.remainder(end, b.low)) / b.low) for end in a.ends)
     return (b.low == b.high) & (first == last) & (np.abs(first) < 2**50)
 
 
 def _remainder(a: Interval, b: Interval) -> Interval:
-    anything = between(np.minimum(b.low, 0), np.maximum(b.high, 0))
-    return choose(_unbroken(a, b), iv.rounded(a.ends % b.low, iv.EPSILON, 0.0), anything)
+    anything = Interval(np.minimum(b.low, 0), np.maximum(b.high, 0))
+    low, high = (np.remainder(end, b.low) for end in a.ends)
+    return choose(_unbroken(a, b), iv.rounded(low, high, iv.EPSILON, 0.0), anything)
 
 
 def _arctan2_slopes(_: Interval, y: Interval, x: Interval) -> list[Interval]:
@@ -149,11 +163,18 @@ def _truth(a: Any) -> Any:
     return a if a.op in OPERATIONS and OPERATIONS[a.op].is_test else _not(_not(a))
 
 
-def _logic(f: Rule, on_ends: Rule) -> Operation:
-    def bound(a: Interval, b: Interval) -> Interval:
-        return Interval(on_ends(a.ends, b.ends))
+def _on_ends(f: Rule) -> Rule:
+    return lambda a, b: Interval(f(a.low, b.low), f(a.high, b.high))
 
-    return Operation(f, bound, _jumps, arity=2, is_test=True)
+
+def over_rows(value: Rule, bound: Rule, slope: Rule) -> Operation:
+    """The rules take a value for each row, and then the number of rows."""
+    return Operation(
+        lambda x, n: value(x, n[0]),
+        lambda x, n: bound(x, n[0]),
+        lambda y, x, n: [slope(y, x)],
+        folds=True,
+    )
 
 
 _tanh = monotone(np.tanh, image=(-1, 1))
@@ -166,7 +187,7 @@ OPERATIONS: dict[str, Operation] = {
     "negative": Operation(np.negative, Interval.__neg__, lambda y, x: [-ONE]),
     "multiply": Operation(np.multiply, Interval.__mul__, lambda y, a, b: [b, a], arity=2),
     "divide": Operation(np.divide, Interval.__truediv__, lambda y, a, b: [1 / b, -y / b], arity=2),
-    "power": Operation(lambda x, p: x ** p[0], lambda x, p: x ** p[0], _power_slope),
+    "power": Operation(_power, _power, _power_slope),
     "subtract": defined(lambda a, b: a + -b),
     "positive": defined(lambda x: x),
     "conjugate": defined(lambda x: x),
@@ -180,20 +201,20 @@ OPERATIONS: dict[str, Operation] = {
     "absolute": Operation(np.abs, abs, lambda y, x: [choose(x.low >= 0, ONE, _signs(x))]),
     "maximum": Operation(
         np.maximum,
-        lambda a, b: Interval(np.maximum(a.ends, b.ends)),
+        _on_ends(np.fmax),
         lambda y, a, b: _greater_part(a, b),
         arity=2,
     ),
     "minimum": Operation(
         np.minimum,
-        lambda a, b: Interval(np.minimum(a.ends, b.ends)),
+        _on_ends(np.fmin),
         lambda y, a, b: _greater_part(b, a),
         arity=2,
     ),
     "where": Operation(
-        np.where,
+        where,
         _where,
-        lambda y, c, a, b: [EVERYTHING, c, between(1 - c.high, 1 - c.low)],
+        lambda y, c, a, b: [EVERYTHING, c, Interval(1 - c.high, 1 - c.low)],
         arity=3,
     ),
     "sign": steps(np.sign),
@@ -223,8 +244,8 @@ OPERATIONS: dict[str, Operation] = {
     "less": comparison(np.less),
     "less_equal": comparison(np.less_equal),
     "equal": comparison(np.equal, _equal),
-    "both": _logic(np.minimum, np.minimum),
-    "either": _logic(np.maximum, np.maximum),
+    "both": Operation(np.fmin, _on_ends(np.fmin), _jumps, arity=2, is_test=True),
+    "either": Operation(np.fmax, _on_ends(np.fmax), _jumps, arity=2, is_test=True),
     "greater": defined(lambda a, b: b < a, is_test=True),
     "greater_equal": defined(lambda a, b: b.to("less_equal", a), is_test=True),
     "not_equal": defined(lambda a, b: _not(a.to("equal", b)), is_test=True),
@@ -257,7 +278,9 @@ OPERATIONS: dict[str, Operation] = {
     ),
     "tan": Operation(np.tan, iv.tan, lambda y, x: [y**2 + 1]),
     "sinc": Operation(
-        np.sinc, iv.sinc, lambda y, x: [((iv.cos(_about(math.pi) * x) - y) / x).within(-1.4, 1.4)]
+        sb.sinc,
+        sb.bound_sinc,
+        lambda y, x: [((iv.cos(_about(math.pi) * x) - y) / x).within(-1.4, 1.4)],
     ),
     "arcsin": smooth(np.arcsin, lambda y, x: (1 - x**2) ** -0.5, domain=(-1, 1)),
     "arccos": smooth(np.arccos, lambda y, x: -((1 - x**2) ** -0.5), domain=(-1, 1), falling=True),
@@ -325,20 +348,24 @@ OPERATIONS: dict[str, Operation] = {
     "xlog1py": defined(lambda a, b: a.to("equal", 0).to("where", 0, a * b.to("log1p"))),
     "i0": defined(lambda x: x.to("log_i0").to("exp")),
     "i0e": defined(lambda x: (x.to("log_i0") - abs(x)).to("exp")),
-    # Only the compiler makes these. The two totals run over the axis of terms.
+    # Over the rows of data
+    "total": over_rows(lambda x, n: fold(np.add, x, n), iv.total, lambda y, x: ONE),
+    "log_total": over_rows(
+        sb.log_total, sb.bound_log_total, lambda y, x: iv.exp(x - y).within(0, 1)
+    ),
+    "product": over_rows(
+        lambda x, n: fold(np.multiply, x, n), sb.bound_product, lambda y, x: y / x
+    ),
+    "greatest": over_rows(
+        lambda x, n: fold(np.maximum, x, n),
+        lambda x, n: Interval(*(fold(np.maximum, end, n) for end in x.ends)),
+        lambda y, x: Interval(0, x.high >= y.low),
+    ),
+    # Only a rewrite makes this.
     "sum_of_squares": Operation(
         lambda *z: sb.sum_of_squares(z[-1])(*z[:-1]),
         lambda *z: sb.sum_of_squares(z[-1]).bound(*z[:-1]),
         lambda y, *z: sb.sum_of_squares(z[-1]).slopes(*z[:-1]),
-        arity=0,
-    ),
-    "total": Operation(
-        lambda x, n: x.sum(axis=0), lambda x, n: iv.total(x, n[0]), lambda y, x, n: [ONE], arity=0
-    ),
-    "log_total": Operation(
-        lambda x, n: sb.log_total(x)[0],
-        lambda x, n: Interval(sb.log_total(x.ends)).widened((n[0] + 200) * iv.EPSILON),
-        lambda y, x, n: [iv.exp(x - y).within(0, 1)],
         arity=0,
     ),
 }

@@ -14,7 +14,7 @@ One step is no identity. A zero that misses c only through rounding, as that of 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -91,7 +91,7 @@ class _Rules:
         steps = np.diag(SNAP * np.spacing(np.abs(np.nan_to_num(origin))))
         self._nearby = np.vstack([steps, -steps])
 
-    def apply(self, op: str, *operands: Split | float, numbers: tuple[float, ...] = ()) -> Split:
+    def apply(self, op: str, *operands: Split | float, numbers: Sequence[float] = ()) -> Split:
         pool = next(x.whole.pool for x in operands if isinstance(x, Split))
         args = [x if isinstance(x, Split) else _unmoved(pool.constant(x)) for x in operands]
         plain = pool.apply(op, *(arg.whole for arg in args), numbers=numbers)
@@ -111,7 +111,7 @@ class _Rules:
         return replace(split, roams=any(arg.roams for arg in args))
 
     @staticmethod
-    def _any(op: str, plain: Node, args: list[Split], numbers: tuple[float, ...]) -> Split:
+    def _any(op: str, plain: Node, args: list[Split], numbers: Sequence[float]) -> Split:
         """No identity is known, so the change is found by subtracting."""
         if OPERATIONS[op].is_test:
             return Split(plain, ZERO, plain)

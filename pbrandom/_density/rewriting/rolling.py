@@ -76,7 +76,9 @@ def _merge(group: tuple[Node, ...], done: dict[tuple[Node, ...], Node]) -> Node:
         return first
     if group not in done:
         if first.op == "constant":
-            done[group] = first.pool.node("column", (), Numbers(node.numbers[0] for node in group))
+            done[group] = first.pool.node(
+                "column", (), Numbers([node.numbers[0] for node in group])
+            )
         else:
             columns = zip(*(node.args for node in group), strict=True)
             args = tuple(_merge(column, done) for column in columns)

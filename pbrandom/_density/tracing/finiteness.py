@@ -13,6 +13,7 @@ from functools import reduce
 from typing import NamedTuple
 
 from ..._errors import NoProofError
+from ..bounding import operations
 from ..bounding.operations import OPERATIONS
 from ..graph import Node, Pool
 
@@ -232,9 +233,7 @@ class Finiteness:
 
 def domain_of(node: Node) -> tuple[float, float]:
     """The node is NaN where its argument lies outside this range."""
-    if node.op == "power" and node.numbers[0] % 1:
-        return 0, math.inf
-    return OPERATIONS[node.op].domain
+    return operations.domain_of(node.op, node.numbers)
 
 
 def _test(condition: Node) -> Node:

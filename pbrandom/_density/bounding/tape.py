@@ -1,0 +1,167 @@
+"""From recorded slots to a *tape*: a flat list of steps on registers, which C runs.
+
+Steps that no output needs are left out. Those that depend on data go in loops over its rows, and a
+register is used again as soon as its last reader is past. csrc/kernels/tape.h runs the result.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ... import _native
+from ..._native import KERNELS, Array
+from .slots import Recorder, Slot
+
+# These tune speed. TILE also fixes the order of a sum over data, and so its last bits.
+WIDTH = 256  # values in a register, so that a dozen registers fit the first cache
+TILE = 32  # rows of data in a register
+FOREIGN_FACTOR = 32  # a tape that calls Python has this many times both, to call it less often
+WORK = 20_000_000  # operations in one call to C. Python sees Ctrl-C between calls
+
+_TABLES = ("search", "look_up", "column")
+_FUNCTIONS = ("call", "call_two", "call_scipy")
+
+
+class _Step(NamedTuple):
+    """Its values have names, and as yet no registers. A constant's name is negative."""
+
+    kernel: str
+    out: int | None
+    args: Sequence[int] = ()
+    extra: Any = None
+    claims: Sequence[int] = ()  # values that need their registers from here on
+
+
+def _needed(roots: Sequence[Slot], *, in_loop: bool = False) -> list[Slot]:
+    """In the order of their making. `in_loop` stops at the slots that depend on no rows."""
+    found = {slot.index: slot for slot in roots}
+    pending = list(found.values())
+    while pending:
+        slot = pending.pop()
+        for arg in slot.args if slot.rows or not in_loop else ():
+            if arg.index not in found:
+                found[arg.index] = arg
+                pending.append(arg)
+    return sorted(found.values(), key=attrgetter("index"))
+
+
+class _Plan:
+    """The steps in order. Each stage runs its loops, and then what needed only those."""
+
+    def __init__(self, outputs: Sequence[Slot]) -> None:
+        slots = _needed(outputs)
+        self.steps: list[_Step] = []
+        self.constants = [slot.extra for slot in slots if slot.kernel == "constant"]
+        constants = (slot.index for slot in slots if slot.kernel == "constant")
+        self._names = {index: ~i for i, index in enumerate(constants)}
+        self._unused = slots[-1].index + 1
+        self.work, self.most_rows = 1, 0
+
+        stages: dict[int, list[Slot]] = defaultdict(list)
+        for slot in slots:
+            if not slot.rows and slot.kernel != "constant":
+                stages[slot.stage].append(slot)
+        for stage in sorted(stages):
+            loops: dict[int, list[Slot]] = defaultdict(list)
+            for slot in stages[stage]:
+                if slot.kernel == "fold":
+                    loops[slot.args[0].rows].append(slot)
+            for rows, folds in loops.items():
+                self._loop(rows, folds)
+            self._plain([slot for slot in stages[stage] if slot.kernel != "fold"], self._names, 1)
+        for i, slot in enumerate(outputs):
+            self.steps.append(_Step("output", None, [self._names.get(slot.index, slot.index)], i))
+
+    def _plain(self, slots: list[Slot], names: dict[int, int], rows: int) -> None:
+        name = names.get
+        for slot in slots:
+            args = [name(arg.index, arg.index) for arg in slot.args]
+            self.steps.append(_Step(slot.kernel, name(slot.index, slot.index), args, slot.extra))
+        self.work += rows * len(slots)
+
+    def _loop(self, rows: int, folds: list[Slot]) -> None:
+        body = _needed([fold.args[0] for fold in folds], in_loop=True)
+        body = [slot for slot in body if slot.kernel != "constant"]
+        names = self._names | {slot.index: self._unused + i for i, slot in enumerate(body)}
+        self._unused += len(body)
+        outer = [slot.index for slot in body if not slot.rows]
+        # These last from one tile to the next.
+        kept = [names[index] for index in outer] + [fold.index for fold in folds]
+        self.steps.append(_Step("loop", None, (), rows, kept))
+        self.steps += [_Step("spread", names[index], [index]) for index in outer]
+        self._plain([slot for slot in body if slot.rows] + folds, names, rows)
+        self.steps.append(_Step("repeat", None, kept))
+        self.most_rows = max(self.most_rows, rows)
+
+
+class Tape:
+    """What `rule` does to `n_inputs` lists of `ndim` slots, ready to run on arrays of points."""
+
+    def __init__(self, rule: Callable[..., Sequence[Any]], n_inputs: int, ndim: int) -> None:
+        recorder = Recorder()
+        inputs = [[recorder.input(i * ndim + j) for j in range(ndim)] for i in range(n_inputs)]
+        with np.errstate(all="ignore"):
+            results = rule(recorder, *inputs)
+        plan = _Plan([x if type(x) is Slot else recorder.constant(x) for x in results])
+        self.work, self._constants = plan.work, plan.constants
+        self._foreign: list[tuple[Any, int, list[int]]] = []
+        steps, tables, functions, self._registers = self._allocate(plan.steps)
+        factor = FOREIGN_FACTOR if self._foreign else 1
+        self.view = _native.TapeView(
+            steps,
+            np.array(plan.constants, float),
+            tables,
+            functions,
+            n_registers=self._registers,
+            n_inputs=n_inputs,
+            n_outputs=len(results),
+            ndim=ndim,
+            width=WIDTH * factor,
+            tile=min(max(plan.most_rows, 1), TILE * factor),
+        )
+
+    @property
+    def calls_python(self) -> bool:
+        return bool(self._foreign)
+
+    def _allocate(self, plan: list[_Step]) -> tuple[Any, list[Array], list[tuple[str, Any]], int]:
+        last = {name: i for i, step in enumerate(plan) for name in step.args}
+        place = {~i: ~i for i in range(len(self._constants))}
+        free: list[int] = []
+        rows, tables, functions, count = [], [], [], 0
+        for i, (kernel, out, args, extra, claims) in enumerate(plan):
+            operands = [place[name] for name in args]
+            for name in set(args):
+                if name >= 0 and last[name] == i:
+                    free.append(place[name])
+            for name in claims if out is None else (out,):
+                if name not in place:
+                    place[name] = free.pop() if free else count
+                    count = max(count, place[name] + 1)
+            target = 0 if out is None else place[out]
+            if kernel in _TABLES:
+                tables.append(extra)
+                extra = len(tables) - 1
+            elif kernel in _FUNCTIONS:
+                functions.append((kernel, extra))
+                extra = len(functions) - 1
+            elif kernel == "foreign":
+                self._foreign.append((extra, target, operands))
+                extra = len(self._foreign) - 1
+            rows.append((KERNELS[kernel], target, *(*operands, 0, 0, 0, 0)[:4], extra or 0))
+        steps, count = np.array(rows), max(count, 1)
+        steps[steps < 0] = count + ~steps[steps < 0]
+        return steps.astype(np.uint32), tables, functions, count
+
+    def __call__(self, *inputs: Array) -> Array:
+        """A row for each output, from inputs that have a row for each point."""
+        return self.view.run(inputs, max(1, WORK // self.work), self._call_python)
+
+    def _call_python(self, index: int, registers: Array) -> None:
+        function, out, operands = self._foreign[index]
+        values = [registers[i] if i >= 0 else self._constants[~i] for i in operands]
+        with np.errstate(all="ignore"):
+            registers[out] = function(*values)
