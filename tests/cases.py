@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pytest
 from helpers import P_FLOOR, law_p
+from scipy import integrate, stats
 
 import pbrandom
 
@@ -42,6 +43,33 @@ class Case:
         )
         if self.mass:
             assert sampler.mass[0] <= self.mass <= sampler.mass[1]
+
+
+@dataclass
+class Known:
+    """A density, its mass, and the chance of one event."""
+
+    density: Any
+    domain: Any
+    mass: float
+    event: Any = None
+    chance: float = 0.0
+    log: bool = False
+
+    def check(self, sampler):
+        low, high = sampler.mass
+        assert low <= self.mass * (1 + 1e-8)
+        assert self.mass * (1 - 1e-8) <= high < 3 * low
+        draws = sampler.rvs(200_000, 1)
+        ends = np.reshape(sampler.domain, (-1, 2))
+        assert ((draws >= ends[:, 0]) & (draws <= ends[:, 1])).all()
+        if self.event:
+            happened = self.event(*draws.reshape(len(draws), -1).T)
+            assert stats.binomtest(happened.sum(), len(draws), self.chance).pvalue > P_FLOOR
+
+
+def quad(f, low, high):
+    return integrate.quad(f, low, high, epsabs=0, epsrel=1e-10, limit=500)[0]
 
 
 def logged(*args, **fields):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from mpmath import mp, mpf
 
 from pbrandom._density.bounding import intervals as iv
-from pbrandom._density.bounding.operations import OPERATIONS
+from pbrandom._density.bounding.operations import OPERATIONS, PRIMITIVES
 from pbrandom._density.bounding.tape import Tape
 from pbrandom._density.graph import Numbers
 
@@ -125,10 +125,9 @@ def interval_and_point(draw):
 
 
 def test_every_primitive_is_covered():
-    primitives = {name for name, entry in OPERATIONS.items() if not entry.definition}
     through_formulas = {"where", "both", "either", "sum_of_squares", "total", "log_total"}
     through_formulas |= {"product", "greatest"}
-    assert primitives - through_formulas == {case[0] for case in CASES}
+    assert PRIMITIVES - through_formulas == {case[0] for case in CASES}
 
 
 @functools.cache

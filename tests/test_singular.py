@@ -1,46 +1,15 @@
 """Spikes, poles, heavy tails and edges: each gets the right law and mass, or a true refusal."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 import pytest
-from cases import HALF, INF, UNIT, each_case
-from helpers import P_FLOOR
+from cases import HALF, INF, UNIT, Known, each_case, quad
 from numpy import cos, exp, floor, hypot, log, maximum, pi, sin, sqrt
-from scipy import integrate, special, stats
+from scipy import special
 from scipy.special import beta, gamma, gammaln
 
 from pbrandom import DensityError, Sampler, UncertifiedWarning
 
 LINE, BOTH = (-INF, INF), (-1, 1)
-
-
-@dataclass
-class Known:
-    """A density, its mass, and the chance of one event."""
-
-    density: Any
-    domain: Any
-    mass: float
-    event: Any = None
-    chance: float = 0.0
-    log: bool = False
-
-    def check(self, sampler):
-        low, high = sampler.mass
-        assert low <= self.mass * (1 + 1e-8)
-        assert self.mass * (1 - 1e-8) <= high < 3 * low
-        draws = sampler.rvs(200_000, 1)
-        ends = np.reshape(sampler.domain, (-1, 2))
-        assert ((draws >= ends[:, 0]) & (draws <= ends[:, 1])).all()
-        if self.event:
-            happened = self.event(*draws.reshape(len(draws), -1).T)
-            assert stats.binomtest(happened.sum(), len(draws), self.chance).pvalue > P_FLOOR
-
-
-def quad(f, low, high):
-    return integrate.quad(f, low, high, epsabs=0, epsrel=1e-10, limit=500)[0]
 
 
 def near_end(a, distance):

@@ -87,8 +87,11 @@ class Boxes:
 
     def by_volume(self, n: int) -> Boxes:
         """n boxes, picked evenly through the running volume."""
+        return self[self.rows_by_volume(n)]
+
+    def rows_by_volume(self, n: int) -> Indices:
         shares = np.cumsum(np.exp(self.log_volumes - self.log_volumes.max()))
-        return self[np.searchsorted(shares, (np.arange(n) + 0.5) / n * shares[-1])]
+        return np.searchsorted(shares, (np.arange(n) + 0.5) / n * shares[-1])  # type: ignore[no-any-return]
 
     def resized(self, low: Array, high: Array) -> Boxes:
         """The same rows with other corners, less any that those leave empty."""

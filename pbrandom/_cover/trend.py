@@ -7,7 +7,7 @@ shells' masses fall geometrically, and their sum is known. A logarithmic factor,
 diverges at 1). Three shells give both the fall and the drift, as in a generalised Pareto tail.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -29,7 +29,7 @@ class Trend(NamedTuple):
         return self.log_rest < np.inf and abs(self.drift) <= STEADY_DRIFT
 
 
-def keeps_level(log_masses: ArrayLike, error: float) -> NDArray[np.bool_]:
+def keeps_level(log_masses: ArrayLike, error: Any) -> NDArray[np.bool_]:
     """Whether three evenly spaced shells, along the first axis, neither fall nor bend to a peak."""
     earlier, later = np.diff(np.asarray(log_masses, float), axis=0)
     return (later > -error) & ~(later < (1 - BEND) * earlier - error)  # type: ignore[no-any-return]

@@ -8,15 +8,17 @@ import numpy as np
 from .. import _errors
 from .._native import Array
 from .._quiet import quiet
+from .bounding.operations import OPERATIONS
 from .bounding.program import Program
-from .graph import Graph, Pool
+from .graph import Graph, Node, Pool
 from .intake.domain import as_rows
 from .rewriting.cancellation import without_cancellation
-from .rewriting.centring import SNAP, centred
+from .rewriting.centring import centred
 from .rewriting.gamma_ratios import with_gamma_ratios
-from .rewriting.logarithms import in_logarithms
+from .rewriting.logarithms import Forms, in_logarithms
 from .rewriting.quadratics import with_squares_completed
 from .rewriting.rolling import rolled
+from .rewriting.sealing import sealed
 
 # A log density below this can only have come from an exact zero or an overflow.
 VANISHED = -1e290
@@ -53,19 +55,47 @@ class Formula:
         return coarse + (fine + points)  # type: ignore[no-any-return]
 
     @cached_property
-    def program(self) -> Program:
-        """Gives the log of the density's magnitude, and its sign."""
-        root = Pool().unpack(self.graph)
+    def _forms(self) -> dict[Node, Forms]:
+        """Of each node, about this origin. The last is the density's."""
+        root = sealed(Pool().unpack(self.graph))
         coarse, fine = self.origin
         if not np.isnan(coarse).all():
             root = centred(root, coarse)
         if not np.isnan(fine).all():
-            root = centred(root, fine, SNAP)  # there is no third move, to mend a near miss
-        root = without_cancellation(root)
-        forms = in_logarithms(root, self.low, self.high, self.floor)
+            root = centred(root, fine, is_found=True)  # there is no third move, to mend a near miss
+        return in_logarithms(without_cancellation(root), self.low, self.high, self.floor)
+
+    @cached_property
+    def program(self) -> Program:
+        """Gives the log of the density's magnitude, and its sign."""
+        root, forms = next(reversed(self._forms.items()))
         log, sign = (forms.value, root.pool.constant(1)) if self.log else (forms.log, forms.sign)
         log = with_gamma_ratios(log, self.low, self.high)
         return Program(*rolled(with_squares_completed(log), sign))
+
+    @property
+    def may_tie(self) -> bool:
+        return any(node.op.startswith("rounded ") for node in self._forms)
+
+    def terms_at(self, points: Array) -> tuple[Array, Array]:
+        """Bounds at points: on the log sizes of each sum's terms, and on each test.
+
+        Their shapes are (2 ends, sums, 2 terms, points) and (tests, 2 ends, points).
+        """
+        terms, tests = [], []
+        for node, forms in self._forms.items():
+            if node.rows or not node.args:
+                continue
+            if node.op in ("add", "maximum", "minimum", "logaddexp"):
+                parts = [self._forms[arg] for arg in node.args]
+                terms += [part.value if node.op == "logaddexp" else part.log for part in parts]
+            elif node.op in ("log1p", "expm1"):
+                terms += [node.pool.constant(0), self._forms[node.args[0]].log]
+            elif OPERATIONS[node.op].is_test:
+                tests.append(forms.value)
+        ends = Program(*terms, *tests).bounds(points, points)[0]
+        pairs = ends[: len(terms)].reshape(-1, 2, 2, len(points))
+        return np.moveaxis(pairs, 2, 0), ends[len(terms) :]
 
     @quiet
     def __call__(self, *coordinates: Any) -> Any:

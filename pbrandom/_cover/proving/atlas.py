@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._density.formula import Formula
-from ..._density.rewriting.centring import SNAP
+from ..._density.rewriting.centring import BLUR
 from ..._native import Array
 from ..boxes import Boxes, Indices
 from ..charts import each_chart
@@ -113,7 +113,7 @@ class Atlas:
         constants = np.r_[constants, np.negative(constants)] - np.nansum(formula.origin[:, axis])
         named = np.r_[0, formula.low[axis], formula.high[axis], constants]
         misses = np.nan_to_num(np.abs(named - np.clip(named, start, end)), nan=np.inf)
-        if misses.min() <= end - start + SNAP * np.spacing(abs(end)):
+        if misses.min() <= end - start + BLUR * np.spacing(abs(end)):
             return float(named[misses.argmin()])
         low, high = (np.tile(corner[0], (GRID, 1)) for corner in (run.low, run.high))
         width = np.inf

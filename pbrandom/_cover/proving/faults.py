@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._density.formula import Formula
+from ..._density.intake.domain import scatter
 from ..boxes import Boxes, Splitter
 from ..refinement import Cutter, subdivide
 from .atlas import Atlas
@@ -22,6 +23,7 @@ LATER_SUSPECTS = 512  # a family that outgrows this is an edge
 PARTS = 4096  # that each round cuts its suspects into
 HALVINGS, MOST_HALVINGS = 32, 96  # on each axis, and on all together
 CORNER_WALKS = 2048
+PILOT_EACH, MOST_PILOT, PILOT_WORK = 16, 500_000, 10**8  # points, and their operations
 
 # Past these, a function's own doubles overflow or underflow, and its author means nothing by them.
 FAR = 1e30
@@ -38,6 +40,7 @@ def try_points(atlas: Atlas, boxes: Boxes, fractions: ArrayLike) -> None:
 
 def search_for_faults(atlas: Atlas, boxes: Boxes, cutter: Cutter) -> None:
     boxes = _suspects(atlas, boxes[boxes.lower == -np.inf])
+    _try_a_pilot(atlas, boxes[np.isfinite(boxes.log_volumes)])
     boxes = boxes[np.argsort(-boxes.log_volumes, kind="stable")[:FIRST_SUSPECTS]]
     boxes.node, boxes.upper = np.arange(len(boxes)), np.zeros(len(boxes))
     _walk_to_corners(atlas, boxes[np.arange(0, len(boxes), len(boxes) // CORNER_WALKS + 1)])
@@ -51,6 +54,13 @@ def search_for_faults(atlas: Atlas, boxes: Boxes, cutter: Cutter) -> None:
         family = np.bincount(boxes.node)[boxes.node]
         rows = np.lexsort([boxes.node, family])[: max(count // 2, LATER_SUSPECTS)]
         boxes = boxes[rows[family[rows] <= LATER_SUSPECTS]]
+
+
+def _try_a_pilot(atlas: Atlas, boxes: Boxes) -> None:
+    """Points where trials would fall, in case an edge outnumbers a fault that lies among it."""
+    n = min(PILOT_EACH * len(boxes), MOST_PILOT, PILOT_WORK // atlas.formulas[0].program.cost)
+    if n:
+        try_points(atlas, boxes.by_volume(n), scatter(n, boxes.ndim))
 
 
 def _suspects(atlas: Atlas, boxes: Boxes) -> Boxes:

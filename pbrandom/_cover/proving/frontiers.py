@@ -31,6 +31,7 @@ class Frontier:
     side: int  # 1 or -1
     limit: float  # its distance from the origin
     spacing: float  # in depth, between its shells
+    scale: float  # the distance of the body of the mass
     ndim: int
     is_tail: bool = False
     is_noise: bool = False  # it was rounding that ended the bounds, not the doubles
@@ -107,9 +108,12 @@ def find_frontiers(boxes: Boxes, atlas: Atlas, domain: Array) -> list[Frontier]:
     own, frontiers = atlas.formulas[0], []
     for axis, side in zip(*np.nonzero(np.isinf(domain)), strict=True):
         limit = abs((own.low, own.high)[side][axis])
-        spacing = _spacing(_scale((), axis, boxes, atlas), limit)
+        scale = _scale((), axis, boxes, atlas)
+        spacing = _spacing(scale, limit)
         frontiers.append(
-            Frontier(int(axis), (), 2 * int(side) - 1, limit, spacing, boxes.ndim, is_tail=True)
+            Frontier(
+                int(axis), (), 2 * int(side) - 1, limit, spacing, scale, boxes.ndim, is_tail=True
+            )
         )
     if boxes.upper.max() < np.inf:
         return frontiers
@@ -132,8 +136,8 @@ def find_frontiers(boxes: Boxes, atlas: Atlas, domain: Array) -> list[Frontier]:
         for side, reaches in (-1, -lost.low[:, axis]), (1, lost.high[:, axis]):
             if (same & is_pole[:, axis] & (reaches > 0)).any():
                 limit = reaches[same & (is_pole | is_noise)[:, axis]].max()
-                spacing = _spacing(limit, scales[same, axis][0])
-                frontier = Frontier(axis, origin, side, limit, spacing, boxes.ndim)
+                spacing = _spacing(limit, scale := scales[same, axis][0])
+                frontier = Frontier(axis, origin, side, limit, spacing, scale, boxes.ndim)
                 if limit > own.floor:
                     frontier = replace(frontier, limit=NOISE_MARGIN * limit, is_noise=True)
                 poles[axis, origin, side] = frontier

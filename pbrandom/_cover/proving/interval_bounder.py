@@ -182,11 +182,16 @@ class IntervalBounder:
         each_axis = np.eye(boxes.ndim, dtype=bool)
         # Pins go to two places, in case one is the pole.
         places = self._inside / 2, 1 - self._inside / 2
-        holds_pole, stays_unbounded = (
-            np.minimum(*(self._pinned(boxes, pins, u)[1] for u in places)) == np.inf
+        alone, without = (
+            np.stack([self._pinned(boxes, pins, u)[1] for u in places])
             for pins in (~each_axis, each_axis)
         )
-        cures = ~stays_unbounded
+        cures = without.min(axis=0) < np.inf
+        # A pin may miss the support. Then a pole is looked for where it most often is, at zero.
+        is_at_zero = (boxes.low == 0) | (boxes.high == 0)
+        holds_pole = (alone == np.inf).all(axis=0) | (
+            (alone == -np.inf).any(axis=0) & (np.abs(alone) == np.inf).all(axis=0) & is_at_zero
+        )
         useful = np.where(
             holds_pole.any(axis=1, keepdims=True),
             holds_pole,

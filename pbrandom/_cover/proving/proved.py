@@ -26,7 +26,7 @@ from .interval_bounder import IntervalBounder
 from .outlands import check_rays, mass_past_blocks, mass_within_doubles
 from .peeling import peel
 from .remainder import SHORT, SLIGHT, TWICE, LooseBoundsError, estimate_remainder
-from .review import doubt_of_grain, doubt_of_noise
+from .review import doubt_of_grain, doubt_of_noise, doubt_of_ties
 
 FARTHEST = 1e300
 FINEST = NARROWEST / 1024  # so that the boxes beside the floor can be cut too
@@ -143,7 +143,14 @@ class _Attempt:
         self._mass = _rough_log_mass(self._bounded, self._atlas)
         cuts = min(_SHELL_CUTS, _ample(formula))
         self._remainder = estimate_remainder(
-            boxes, self._mass, self._frontiers, bounder, cutter, cuts, self._is_far
+            boxes,
+            self._mass,
+            self._frontiers,
+            bounder,
+            cutter,
+            cuts,
+            self._is_far,
+            max_blocks and max_blocks // 2,
         )
 
     @cached_property
@@ -192,7 +199,7 @@ class _Attempt:
             charts=atlas.formulas[1:],
             holes=np.setdiff1d(self._boxes.node, self._bounded.node),
         )
-        if doubt := doubt_of_grain(cover):
+        if doubt := doubt_of_grain(cover) or doubt_of_ties(cover):
             raise NoProofError(doubt)
         if doubt := self._doubt_of_stalls() or remainder.doubt or doubt_of_noise(cover):
             return replace(cover, certified=False, doubt=f"{doubt}. {_CURE}")

@@ -4,12 +4,14 @@ This is the one part of a certified cover that is estimated. Each frontier gets 
 
 - the last shell is negligible, or the bounds show that the shells fall, and they fall steadily:
   the remainder is their trend's, and is drawn just past the frontier;
-- they fall, but not as a power does: the same, with a doubt that withholds the certificate;
-- their lower bounds do not fall: the density is not integrable;
+- they fall, but not as a power does, or `rays` shows that the trend may not hold: the same, with a
+  doubt that withholds the certificate;
+- their lower bounds do not fall, and nor do those at points: the density is not integrable;
 - anything else: it cannot be told.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -18,9 +20,10 @@ from ..._native import Array
 from ..boxes import NEGLIGIBLE, Boxes, log_sum
 from ..refinement import DROPPED, FORGOTTEN, Cutter
 from ..trend import SLOWEST_FALL, keeps_level, trend
-from .atlas import Mask
+from .atlas import Atlas, Mask
 from .frontiers import THICKEST, Frontier, shells
 from .interval_bounder import IntervalBounder
+from .rays import change_across, is_level_along_rays, shows_no_fall, takeover
 from .weighing import log_means, log_sums, weigh
 
 # These protect the law. All are logs; a share is of the proved mass.
@@ -53,6 +56,7 @@ def estimate_remainder(
     cutter: Cutter,
     budget: int,
     is_last: bool,
+    most_boxes: int | None,
 ) -> Remainder:
     """`is_last` says that the frontiers are as far as the doubles go."""
     remainder = Remainder()
@@ -73,7 +77,11 @@ def estimate_remainder(
     masses = log_means(parts, bounder) + parts.log_size
     series = np.stack([lower, log_sums(masses, parts.node, count), upper], axis=1)
     for i, frontier in enumerate(frontiers):
-        three = _Shells(frontier, *(series[3 * i : 3 * i + 3].T - mass))
+        rows = np.flatnonzero((parts.node == 3 * i + 2) & (masses > -np.inf))
+        last = parts[rows]
+        last.upper = masses[rows] - last.log_size
+        bounds = series[3 * i : 3 * i + 3].T - mass
+        three = _Shells(frontier, frontiers, bounder.atlas, boxes, last, *bounds)
         try:
             rest, doubt = three.judge(is_last and not frontier.is_noise)
         except DensityError as fault:
@@ -85,8 +93,8 @@ def estimate_remainder(
         remainder.doubt = remainder.doubt or doubt
         remainder.log_mass = np.logaddexp(remainder.log_mass, mass + rest)
         if rest > DROPPED:
-            rows = np.flatnonzero((parts.node == 3 * i + 2) & (masses > -np.inf))
-            remainder.parts.append(_past(frontier, parts[rows], masses[rows], mass + rest))
+            share = most_boxes and max(1, most_boxes // len(frontiers))
+            remainder.parts.append(_past(frontier, last, mass + rest, share))
     return remainder
 
 
@@ -95,6 +103,10 @@ class _Shells:
     """One frontier's three shells: the logs of their shares of the proved mass."""
 
     frontier: Frontier
+    all_frontiers: list[Frontier]
+    atlas: Atlas
+    cover: Boxes
+    last: Boxes  # the last shell, with its estimated densities for upper bounds
     lower: Array
     mean: Array
     upper: Array
@@ -104,8 +116,16 @@ class _Shells:
         """A wave has no lower bound, so to be well under the first shell's estimate will do."""
         return bool(self.upper[2] < max(self.lower[0], self.mean[0] - TWICE))
 
-    @property
+    @cached_property
     def diverges(self) -> bool:
+        frontier = self.frontier
+        if not len(self.last):
+            is_pole = not (frontier.is_tail or frontier.is_noise)
+            return is_pole and is_level_along_rays(frontier, self.cover, self.atlas)
+        return self._is_level and shows_no_fall(frontier, self.all_frontiers, self.last, self.atlas)
+
+    @property
+    def _is_level(self) -> bool:
         # Gauss's rule errs by about the square of what the bounds do.
         is_level = keeps_level(self.mean, min(np.fmax(self.upper - self.lower, 0).max(), 0.2) ** 2)
         return bool(is_level and not self.falls and self.lower[2] > self.upper[0] - 2 * TWICE)
@@ -124,7 +144,7 @@ class _Shells:
                 f"far as {frontier.limit:.0e}"
             )
         if self.upper[2] - np.log(SLOWEST_FALL) < NEGLIGIBLE:
-            return -np.inf, None
+            return -np.inf, self._doubt_of_trend(-np.inf)
         seen = trend(np.arange(3) * frontier.spacing, self.mean - np.log(frontier.thickness))
         slack = self.upper[2] - self.mean[2]
         is_loose = not slack < 2 * TWICE
@@ -144,18 +164,40 @@ class _Shells:
         rest = float(seen.log_rest + np.log(fall) - fall - np.log(-np.expm1(-fall)))
         if frontier.is_tail and rest > UNDRAWABLE:
             raise cannot_tell(f"much of its mass lies past {frontier.limit:.0e}, {self.where}")
+        if doubt := self._doubt_of_trend(rest):
+            return rest, doubt
         is_sure = seen.is_steady and slack < TWICE and (is_last or rest < SHORT)
-        if is_sure or rest < SLIGHT:
+        if rest < SLIGHT or (is_sure and not self._is_misplaced(rest, seen.fall)):
             return rest, None
         return rest, (
             f"about {np.exp(rest - np.logaddexp(0, rest)):.1g} of its mass lies {self.where}, past "
             f"a distance of {frontier.limit:.0e}, where it has no bounds and is only estimated"
         )
 
+    def _doubt_of_trend(self, rest: float) -> str | None:
+        """Noise hides a stretch of the doubles, and a slow fall leaves much past them."""
+        matters = len(self.last) and (self.frontier.is_noise or rest > SLIGHT)
+        if matters and (
+            place := takeover(self.frontier, self.all_frontiers, self.last, self.atlas)
+        ):
+            return f"its form changes near {place}, where it has no bounds and is only estimated"
+        return None
 
-def _past(frontier: Frontier, shell: Boxes, masses: Array, total: float) -> Boxes:
+    def _is_misplaced(self, rest: float, fall: float) -> bool:
+        """The remainder follows the last shell on the other axes, and must really do so."""
+        if self.frontier.ndim == 1 or rest < SHORT:
+            return False
+        change = change_across(self.frontier, self.all_frontiers, self.last, self.atlas) / fall
+        return bool(rest + np.log(min(change, 1)) > SHORT)
+
+
+def _past(frontier: Frontier, shell: Boxes, total: float, most: int | None) -> Boxes:
     """Flat boxes just past the frontier, which follow its last shell on the other axes."""
+    masses = shell.log_volumes
     rows = np.flatnonzero(masses > log_sum(masses) + SLIGHT)[: 1 if shell.ndim == 1 else None]
+    if most and len(rows) > most:
+        rows, counts = np.unique(shell.rows_by_volume(most), return_counts=True)
+        masses[rows] = np.log(counts)
     end = frontier.back(-THICKEST).limit if frontier.is_tail else 0.0
     boxes = frontier.spanning(shell[rows], frontier.limit, end)
     heights = masses[rows] - log_sum(masses[rows]) + total - boxes.log_size

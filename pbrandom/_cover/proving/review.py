@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._density.formula import Formula
 from ..._density.intake.domain import scatter
 from ..._drawing.found import FoundCover
 from ..._errors import at
@@ -9,6 +10,7 @@ from ..boxes import log_gap, log_sum
 
 # These protect the law.
 BLUR = np.log(1e-4)  # the greatest share of the mass that rounding a trial's point may misplace
+TIED = np.log(1e-12)  # a box with a smaller undecided share is not searched for a tie
 NOISE = 0.1  # the most that rounding may blur a typical value, in relative terms
 
 
@@ -37,3 +39,18 @@ def doubt_of_noise(cover: FoundCover) -> str | None:
         return None
     worst = cover.placed(boxes.chart, points)[(most - least).argmax()]
     return f"it cancels to rounding noise, as at {at(worst)}"
+
+
+def doubt_of_ties(cover: FoundCover) -> str | None:
+    """A test on rounded constants can be undecided over a whole region, and at each point of it."""
+    if not (isinstance(cover.density, Formula) and cover.density.may_tie):
+        return None
+    boxes = cover.boxes
+    boxes = boxes[log_gap(boxes.lower, boxes.upper) + boxes.log_size > cover.log_volume + TIED]
+    points = boxes.at(scatter(len(boxes), boxes.ndim))
+    least, most = cover.in_charts("enclosure", boxes.chart, points)
+    is_tied = log_gap(least, most) > boxes.upper + BLUR
+    if not is_tied.any():
+        return None
+    place = at(cover.placed(boxes.chart, points)[is_tied.argmax()])
+    return f"the last bit of a rounded value decides one of its tests, as at {place}"

@@ -7,7 +7,7 @@ Saved samplers hold these names, so an entry's meaning never changes.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -368,4 +368,16 @@ OPERATIONS: dict[str, Operation] = {
         lambda y, *z: sb.sum_of_squares(z[-1]).slopes(*z[:-1]),
         arity=0,
     ),
+}
+
+# Those that a traced graph may hold, and so a file.
+PRIMITIVES = {name for name, entry in OPERATIONS.items() if not entry.definition and entry.arity}
+
+# Their twins, which no rewrite knows; see rewriting/sealing.py.
+OPERATIONS |= {
+    f"{seal} {name}": replace(
+        OPERATIONS[name], keeps_level=seal == "exact", log_magnitude=None, complement=None
+    )
+    for name in PRIMITIVES
+    for seal in ("exact", "rounded")
 }

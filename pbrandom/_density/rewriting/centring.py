@@ -8,7 +8,8 @@ splits are identities of real numbers, whatever t is. A node is written as their
 would otherwise cancel; elsewhere it keeps its shape, which is easier to bound.
 
 One step is no identity. A zero that misses c only through rounding, as that of `sin(x)` misses
-`np.pi`, or that of `0.09 - x*x` misses 0.3, is put at c. That moves it by a few doubles at most.
+`np.pi`, or that of `0.09 - x*x` misses 0.3, is put at c. It is never moved as far as the next
+double, nor where nothing was rounded: the gap of `1 + 2**-52 - x*x` at 1 is meant.
 """
 
 from __future__ import annotations
@@ -26,7 +27,10 @@ from ..bounding.operations import OPERATIONS
 from ..bounding.program import Program
 from ..graph import Node, Numbers, in_order
 
-SNAP = 4  # how many doubles a zero may be moved; protects the law
+# These protect the law.
+SNAP = 0.9  # how many doubles a zero may be moved
+BLUR = 4  # and how many, if it is to be moved to an origin that a search has found
+SHORT_BITS = 26  # an origin of no more binary digits did not come from rounding
 CANCELS = Fraction(1, 16)  # a sum this much smaller than its terms is rewritten; tunes the bounds
 MOST_BITS = 4096  # in a centre: room for 1 + 1e-300 and its square. Tunes speed
 HALF_PI = Fraction(math.pi / 2) + Fraction(6.123233995736766e-17)
@@ -44,15 +48,16 @@ class Split:
     roams: bool = False  # it depends on an axis that was not moved, so its change may be large
 
 
-def centred(root: Node, origin: Array, blur: float = 0.5) -> Node:
+def centred(root: Node, origin: Array, *, is_found: bool = False) -> Node:
     """`root` at `origin + t`, as an expression in t. An axis whose origin is NaN stays as it is.
 
-    The origin itself may be `blur` doubles off, as when it is the end `loc + scale` of a domain.
+    The origin itself may have been rounded, as when it is the end `loc + scale` of a domain.
     """
-    rules, splits, moved = _Rules(origin), dict[Node, Split](), set[Node]()
+    rules = _Rules(origin, BLUR if is_found else SNAP)
+    splits, moved = dict[Node, Split](), set[Node]()
     for node in in_order(root):
         if node.op == "variable" and not np.isnan(place := origin[int(node.numbers[0])]):
-            error = blur * math.ulp(place) if place else 0.0
+            error = _error_of_origin(place, is_found)
             splits[node] = Split(float(place) + node, Fraction(place), node, error)
         elif any(arg in moved for arg in node.args):
             args = [splits[arg] for arg in node.args]
@@ -62,6 +67,13 @@ def centred(root: Node, origin: Array, blur: float = 0.5) -> Node:
             continue
         moved.add(node)
     return splits[root].whole
+
+
+def _error_of_origin(place: float, is_found: bool) -> float:
+    if is_found and place:
+        return BLUR * math.ulp(place)
+    is_short = math.ldexp(math.frexp(place)[0], SHORT_BITS) % 1 == 0
+    return 0.0 if is_short else math.ulp(place) / 2
 
 
 def _unmoved(node: Node) -> Split:
@@ -87,8 +99,8 @@ def _rounded(centre: Fraction) -> Fraction:
 class _Rules:
     """A method for each operation that has an identity. It gets the plain node, then the splits."""
 
-    def __init__(self, origin: Array) -> None:
-        steps = np.diag(SNAP * np.spacing(np.abs(np.nan_to_num(origin))))
+    def __init__(self, origin: Array, doubles: float) -> None:
+        steps = np.diag(doubles * np.spacing(np.abs(np.nan_to_num(origin))))
         self._nearby = np.vstack([steps, -steps])
 
     def apply(self, op: str, *operands: Split | float, numbers: Sequence[float] = ()) -> Split:

@@ -14,6 +14,10 @@ from ..graph import Node, in_order
 
 LARGE = 1e4  # below this, the plain bounds are good enough; tunes speed
 
+# Protects the law. Weights such as 0.7, 0.3 and -1 are meant to cancel, and a gammaln that kept
+# what their rounding leaves would rule the tail.
+ROUNDING = Fraction(1, 2**50)
+
 Sum = dict[Node | None, Fraction]  # each term's coefficient; None is the constant term
 
 
@@ -43,7 +47,7 @@ def _parts(node: Node) -> list[tuple[Node, Fraction]]:
         case "multiply", [float(k), _] if 1e-100 < abs(k) < 1e100:
             return [(node.args[1], Fraction(k))]
         case "divide", [_, float(k)] if 1e-100 < abs(k) < 1e100:
-            return [(node.args[0], Fraction(1 / k))]
+            return [(node.args[0], 1 / Fraction(k))]
     return []
 
 
@@ -74,6 +78,8 @@ def _as_node(terms: Sum, like: Node) -> Node:
 def _cancel(terms: Sum, low: Array, high: Array) -> bool:
     """Apply the identity in place wherever signs differ, and say whether it was applied."""
 
+    sizes: dict[Node, Fraction | int] = {}
+
     def span(node: Node) -> tuple[float, float]:
         return Program(node).ranges(low, high)[node]
 
@@ -81,6 +87,9 @@ def _cancel(terms: Sum, low: Array, high: Array) -> bool:
         weight = terms.pop(term)
         for part, sign in (base, 1), (gap.to("gammaln"), 1), (base.args[0].to("log_beta", gap), -1):
             terms[part] = terms.get(part, 0) + sign * weight
+            sizes[part] = max(sizes.get(part, 0), abs(weight))
+            if abs(terms[part]) < ROUNDING * sizes[part]:
+                terms[part] = Fraction(0)
 
     # Arguments that differ by a constant make a family, and its least member stands for it.
     families: dict[frozenset[tuple[Node | None, Fraction]], list[tuple[Fraction, Node]]] = {}

@@ -46,13 +46,13 @@ class Forms:
         return self.log + self.sign.to("log") if self.wide else self.value.to("log")
 
 
-def in_logarithms(root: Node, low: Array, high: Array, floor: float) -> Forms:
-    """The forms of `root` on a box, down to `floor` in any coordinate."""
+def in_logarithms(root: Node, low: Array, high: Array, floor: float) -> dict[Node, Forms]:
+    """The forms of each node on a box, down to `floor` in any coordinate. The root's are last."""
     ranges = Program(root).ranges(low, high)
     forms: dict[Node, Forms] = {}
     for node in in_order(root):
         forms[node] = _forms(node, [forms[arg] for arg in node.args], *ranges[node], floor)
-    return forms[root]
+    return forms
 
 
 def _log(x: float) -> float:
@@ -152,7 +152,7 @@ def _improve(out: Forms, node: Node, args: list[Forms]) -> None:
             out.log = a.log.to(node.op, b.log)
         case "maximum" if wide and 0 in (a.value.value, b.value.value):
             other = a if b.value.value == 0 else b
-            out.log = (other.sign > 0).to("where", other.log, -math.inf)
+            out.log = other.sign.to("less_equal", 0).to("where", -math.inf, other.log)
         case "less" | "less_equal" if a.wide and b.wide and a.sign.value == b.sign.value == 1:
             out.value = a.log.to(node.op, b.log)
         case _ if a.wide or out.overflows:

@@ -16,6 +16,10 @@ MAX_TERMS = 80  # a quadratic in 10 variables has 66
 # Expanding (x - 1e15)**2 and collecting it again must lose nothing.
 _PRECISE = decimal.Context(prec=120, traps=[])
 _NOISE = Decimal("1e-90")
+# These protect the law: collecting must not make a cancellation that the function lacks.
+SMALL_CONSTANT = Decimal(10**4)  # may appear in a log density from nowhere
+LARGEST_BESIDE_TERMS = Decimal(10**8)  # a constant that linear terms may have to cancel
+LEAST_PIVOT = Decimal("1e-16")  # of its diagonal entry; the squares lose half as many digits
 
 Monomial = tuple[Node, ...]
 
@@ -131,7 +135,9 @@ def _collect(polynomial: Polynomial, new: dict[Node, Node], additive: bool) -> N
     if not all(1e-300 < abs(c) < 1e300 for c in terms.values()) or abs(after) > 1e300:
         return None
     same_signs = not terms and len(signs) == 1 and after * min(signs) >= -_NOISE * abs(before)
-    if not same_signs and not (additive and abs(after) <= max(2 * abs(before), Decimal(10**4))):
+    limit = max(2 * abs(before), SMALL_CONSTANT)
+    limit = min(limit, LARGEST_BESIDE_TERMS) if terms else limit
+    if not same_signs and not (additive and abs(after) <= limit):
         return None
     for (atom,), c in terms.items():
         total = total + float(c) * new[atom]
@@ -163,7 +169,7 @@ def _complete(
         del terms[monomial]
     sign, diagonal = 1 if rows[0][0] > 0 else -1, [abs(rows[i][i]) for i in range(n)]
     for i, row in enumerate(rows):
-        if row[i] * sign <= _NOISE * diagonal[i] or not 1e-300 < abs(row[i]) < 1e300:
+        if row[i] * sign <= LEAST_PIVOT * diagonal[i] or not 1e-300 < abs(row[i]) < 1e300:
             return None
         terms[()] -= row[n] ** 2 / row[i]
         for below in rows[i + 1 :]:

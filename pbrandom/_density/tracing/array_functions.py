@@ -26,6 +26,7 @@ from .arrays import (
     has_traced,
     product,
     trace_of,
+    traced_in,
     wrapped,
 )
 from .kinds import promoted
@@ -181,6 +182,12 @@ def _isclose(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
     return (np.abs(np.subtract(a, b)) <= atol + rtol * np.abs(b)) & np.isfinite(b) | np.equal(a, b)
 
 
+def _is_complex(x: Any) -> Any:
+    for number in traced_in(x):
+        number.check_is_real()
+    return np.zeros(np.shape(x), bool)[()]
+
+
 def _round(a: Any, decimals: int = 0) -> Any:
     return elementwise(lambda x: round(x, decimals), as_array(a))
 
@@ -247,8 +254,8 @@ _WRITTEN_ANEW: dict[Any, Callable[..., Any]] = {
     np.nanmin: lambda a, axis=None, **options: np.fmin.reduce(a, axis, **options),
     np.isclose: _isclose,
     np.allclose: lambda *args, **options: _isclose(*args, **options).all().item(),
-    np.isreal: lambda x: np.ones(np.shape(x), bool)[()],
-    np.iscomplex: lambda x: np.zeros(np.shape(x), bool)[()],
+    np.isreal: lambda x: ~_is_complex(x),
+    np.iscomplex: _is_complex,
     np.result_type: lambda *xs: np.dtype(promoted(*(getattr(x, "dtype", x) for x in xs))),
     np.copy: lambda a: as_array(a).copy(),
     np.full_like: _full_like,

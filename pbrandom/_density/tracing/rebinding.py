@@ -15,6 +15,7 @@ import array
 import collections
 import copy
 import dis
+import enum
 import functools
 import gc
 import itertools
@@ -47,6 +48,17 @@ _NOT_COPIED = {"__dict__", "__weakref__", "_abc_impl", "__init_subclass__", "__d
 _HEAP_TYPE, _IMMUTABLE_TYPE = 1 << 9, 1 << 8
 
 
+_ASKING = {"is_", "is_not", "isinstance", "__class__"}
+
+
+class Curiosity(enum.IntEnum):
+    """Whether code asks what a value is. No stand-in `is` True, or has the type of a maximum."""
+
+    NONE = 0
+    POSSIBLE = 1
+    LIKELY = 2
+
+
 def _code_objects(code: types.CodeType) -> Iterator[types.CodeType]:
     yield code
     for constant in code.co_consts:
@@ -71,17 +83,22 @@ def _catches(code: types.CodeType) -> bool:
 
 
 @functools.lru_cache(1024)
-def _asks_identity(code: types.CodeType) -> bool:
-    """Whether it has an `is` that may be about a number, unlike `is None` and `is Kind.A`."""
+def _curiosity(code: types.CodeType) -> Curiosity:
+    """`is None` is harmless, and `is Kind.A` most likely so; any other `is` may be of a number."""
 
-    def is_harmless(operand: dis.Instruction) -> bool:
-        if operand.opname in ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_ATTR"):
-            return operand.argval not in ("True_", "False_")
-        return operand.opname == "LOAD_CONST" and operand.argval is None
+    def of(operand: dis.Instruction) -> Curiosity:
+        if operand.opname == "LOAD_CONST" and operand.argval is None:
+            return Curiosity.NONE
+        is_named = operand.opname in ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_ATTR")
+        is_named &= operand.argval not in ("True_", "False_")
+        return Curiosity.POSSIBLE if is_named else Curiosity.LIKELY
 
     if code.co_name == "__eq__":  # as a dataclass's, which begins with `self is other`
-        return False
-    return any(b.opname == "IS_OP" and not is_harmless(a) for a, b in _pairs(code, "IS_OP"))
+        return Curiosity.NONE
+    found = [of(a) for a, b in _pairs(code, "IS_OP") if b.opname == "IS_OP"]
+    if any(_ASKING.intersection(part.co_names) for part in _code_objects(code)):
+        found.append(Curiosity.POSSIBLE)
+    return max(found, default=Curiosity.NONE)
 
 
 def _is_compiled(kind: type) -> bool:
@@ -139,7 +156,7 @@ class Rebinder:
     """Makes the twins for one trace."""
 
     def __init__(self, trace: Trace) -> None:
-        self.asks_identity = False
+        self.curiosity = Curiosity.NONE
         self._trace, self._stand_ins = trace, StandIns(trace)
         self._builtins = self._stand_ins.builtins | {
             "__import__": lambda *args, **options: self._twin(__import__(*args, **options))
@@ -229,7 +246,7 @@ class Rebinder:
         if _is_users(function):
             if _catches(code):
                 return lambda *_, **__: self._trace.refuse(f"{code.co_name} catches exceptions")
-            self.asks_identity |= _asks_identity(code)
+            self.curiosity = max(self.curiosity, _curiosity(code))
             space = self._space(space)
         elif not function.__closure__:  # else it may be a decorator's wrapper
             return function

@@ -126,6 +126,12 @@ class _Conversion(type):
         return getattr(cls.original, name)
 
 
+def _isinstance(value: Any, kinds: Any) -> bool:
+    if type(value) is Traced and isinstance(1j, kinds) and not isinstance(1.0, kinds):
+        value.check_is_real()
+    return isinstance(value, kinds)
+
+
 def original_type(kind: Any) -> Any:
     return kind.original if type(kind) is _Conversion else kind
 
@@ -172,6 +178,7 @@ _STAND_INS |= {
     id(np.asanyarray): _array_maker(np.asanyarray),
     id(np.ascontiguousarray): _array_maker(np.ascontiguousarray, ndmin=1),
     id(np.issubdtype): _NumPyFunction(np.issubdtype),
+    id(isinstance): _isinstance,
     id(issubclass): lambda kind, other: issubclass(original_type(kind), other),
 }
 _STAND_INS |= {

@@ -20,7 +20,7 @@ import numpy as np
 
 from ..._errors import NoProofError
 from ..bounding.operations import OPERATIONS
-from ..graph import MAX_NODES, Graph, Node, Pool, pack
+from ..graph import MAX_NODES, Graph, Node, Pool, in_order, pack
 from .finiteness import Finiteness
 from .idioms import IDIOMS
 from .kinds import BITWISE, BOOLEANS, PYTHON, is_wide, kind_of_number, result_kind
@@ -30,6 +30,14 @@ MAX_STEPS = 1_000_000  # over all paths
 
 _ON_BOOLEANS = BITWISE | {"add": "logical_or", "multiply": "logical_and"}
 _LIBRARIES = {"numpy", "scipy", "pandas", "numba", "pbrandom"} | sys.stdlib_module_names
+
+
+_TOO_MANY_PATHS = f"it has more than {MAX_PATHS} paths through its branches"
+_TOO_MANY_STEPS = f"its paths take more than {MAX_STEPS:,} operations in all"
+
+
+class TooManyPathsError(NoProofError):
+    """The function could be followed, but for its size."""
 
 
 class UnknownPathError(Exception):
@@ -63,7 +71,8 @@ class Trace:
     def refuse(self, obstacle: str) -> NoReturn:
         """Give up. The obstacle is remembered, in case the function swallows the exception."""
         self._obstacle = self._obstacle or obstacle
-        raise NoProofError(obstacle)
+        is_size = obstacle in (_TOO_MANY_PATHS, _TOO_MANY_STEPS)
+        raise (TooManyPathsError if is_size else NoProofError)(obstacle)
 
     def node(self, value: Any) -> Node:
         if type(value) is Traced:
@@ -88,7 +97,7 @@ class Trace:
         """The operation on numbers, with a result of this kind."""
         self._steps += 1
         if self._steps > MAX_STEPS:
-            self.refuse(f"its paths take more than {MAX_STEPS:,} operations in all")
+            self.refuse(_TOO_MANY_STEPS)
         if kind in BOOLEANS:
             self.adds_tests |= name == "add"
             name = _ON_BOOLEANS.get(name, name)
@@ -121,7 +130,7 @@ class Trace:
         if condition not in self._decisions:
             depth = len(self._decisions)
             if depth >= MAX_PATHS:
-                self.refuse(f"it has more than {MAX_PATHS} paths through its branches")
+                self.refuse(_TOO_MANY_PATHS)
             self._decisions[condition] = self._script[depth] if depth < len(self._script) else True
         return self._decisions[condition]
 
@@ -140,7 +149,7 @@ class Trace:
                 return pack(result)
             finished.append((decisions[-1][0], result))
             self._script = [taken for _, taken in decisions[:-1]] + [False]
-        self.refuse(f"it has more than {MAX_PATHS} paths through its branches")
+        self.refuse(_TOO_MANY_PATHS)
 
     def _follow(self, call: Callable[[list[Traced]], Any], ndim: int) -> Node:
         self._decisions, self._texts = {}, set()
@@ -293,6 +302,11 @@ class Traced:
         scale = 10.0 ** operator.index(digits)
         return Traced(self.trace, (self.node * scale).to("rint") / scale, self.kind)
 
+    def check_is_real(self) -> None:
+        """In Python a negative float has a complex root, which the graph holds as NaN."""
+        if self.kind is float and any(node.op == "power" for node in in_order(self.node)):
+            self.trace.refuse("it asks whether a power is complex")
+
     def converted(self, kind: type) -> Traced:
         if kind is self.kind:
             return self
@@ -317,6 +331,8 @@ class Traced:
             return lambda *others: self.trace.arrays.each(name, self, *others)
         if name.startswith("_") or not hasattr(self.kind, name):
             raise AttributeError(name)
+        if name == "imag":
+            self.check_is_real()
         if name in ("real", "T"):
             return self
         if name in ("shape", "ndim", "size", "imag", "dtype", "nbytes", "itemsize"):

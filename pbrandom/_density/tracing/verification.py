@@ -24,8 +24,8 @@ from ..intake.signatures import FORMS, as_number
 from ..rewriting.rolling import rolled
 from . import arrays
 from .edges import points_by_edges
-from .rebinding import Rebinder
-from .trace import Trace, Traced
+from .rebinding import Curiosity, Rebinder
+from .trace import TooManyPathsError, Trace, Traced
 
 # These protect the law: they say what is excused.
 TOLERANCE = 1e-9
@@ -42,15 +42,19 @@ ORDINARY_POINTS, OUTLYING_POINTS = 24, 16
 @quiet
 def traced(function: Function) -> Graph:
     """The function's graph. Raises NoProofError if it has none."""
-    graph, trace, asks_identity = _trace(function, eager=False)
-    if asks_identity:  # no stand-in `is` True
-        graph, trace, _ = _trace(function, eager=True)
+    graph, trace, curiosity = _trace(function, eager=False)
+    if curiosity:
+        try:
+            graph, trace, _ = _trace(function, eager=True)
+        except TooManyPathsError:
+            if curiosity is Curiosity.LIKELY:
+                raise
     if trace.adds_tests:
         _check_sum_of_tests(function)
     return graph
 
 
-def _trace(function: Function, *, eager: bool) -> tuple[Graph, Trace, bool]:
+def _trace(function: Function, *, eager: bool) -> tuple[Graph, Trace, Curiosity]:
     trace = Trace(arrays, eager=eager)
     rebinder = Rebinder(trace)
 
@@ -58,7 +62,7 @@ def _trace(function: Function, *, eager: bool) -> tuple[Graph, Trace, bool]:
         twin, args = rebinder.fresh((function.function, function.args))
         return twin(*FORMS[function.form](arrays.as_array(coordinates)), *args)
 
-    return trace.graph(call, function.ndim), trace, rebinder.asks_identity
+    return trace.graph(call, function.ndim), trace, rebinder.curiosity
 
 
 @quiet

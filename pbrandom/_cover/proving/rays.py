@@ -1,0 +1,134 @@
+"""Evidence from single points on the way into a pole, or out along a tail.
+
+Shells are known to a few per cent, and only where they hold mass. Bounds at a point are good to
+rounding, however faint the density is there. So points have the last word on what the shells only
+suggest, and can look past a frontier, where no box has useful bounds.
+"""
+
+import numpy as np
+
+from ..._density.formula import Formula
+from ..._density.intake.domain import scatter
+from ..._errors import at
+from ..._native import Array
+from ..boxes import Boxes
+from ..trend import keeps_level
+from .atlas import Atlas
+from .frontiers import Frontier
+
+# These protect the law.
+DEEP = 40.0  # in logs: a coordinate this far toward a frontier is on the way there too
+GAIN = 0.01  # in logs: a lesser term that gains this much on the greater may take over
+KNOWN = 0.1  # in logs: bounds this near each other say what the density is
+ROUNDING = 1e-12  # of a logarithm's size
+LAST_POLE, LAST_TAIL = 1e-323, 1.7e308
+
+# These trade speed against what is seen.
+POINTS = 64  # from a shell
+RUNGS = 256  # on the way past a frontier
+RAYS = 64  # into a faint pole
+
+
+def _points(shell: Boxes, n: int) -> tuple[Boxes, Array]:
+    boxes = shell.by_volume(n)
+    return boxes, boxes.at(scatter(n, shell.ndim))
+
+
+def _at_depth(frontier: Frontier, points: Array, spacings: float) -> Array:
+    """The points, moved along its axis to so many shells before the frontier."""
+    moved = points.copy()
+    moved[:, frontier.axis] = frontier.side * frontier.back(spacings * frontier.spacing).limit
+    return moved
+
+
+def _deep(frontier: Frontier, boxes: Boxes, points: Array, atlas: Atlas) -> np.ndarray:
+    logs = np.log(np.abs(points[:, frontier.axis])) - np.log(frontier.scale)
+    is_on_side = frontier.faces(boxes, atlas) & (frontier.side * points[:, frontier.axis] > 0)
+    return is_on_side & ((logs if frontier.is_tail else -logs) > DEEP)  # type: ignore[no-any-return]
+
+
+def shows_no_fall(frontier: Frontier, others: list[Frontier], shell: Boxes, atlas: Atlas) -> bool:
+    """Whether some point of the last shell has as much mass around it as one nearer the body.
+
+    A shell can grow merely by reaching further along another axis, as for `(x * y) ** -0.999`.
+    """
+    boxes, points = _points(shell, POINTS)
+    nearer, shift = points.copy(), np.zeros(len(points))
+    for other in others:
+        rows = _deep(other, boxes, points, atlas) | (other is frontier)
+        steps = (np.log(other.scale) - np.log(np.abs(points[rows, other.axis]))) / 8
+        nearer[rows, other.axis] *= np.exp(steps)
+        shift[rows] += steps
+    most = atlas.each(boxes.chart, Formula.enclosure, points)[1]
+    least = atlas.each(boxes.chart, Formula.least_log, nearer) + shift
+    return bool((most >= least - ROUNDING * np.abs(shift)).any())
+
+
+def is_level_along_rays(frontier: Frontier, cover: Boxes, atlas: Atlas) -> bool:
+    """For a pole that is too faint to have shells. Some rays pass as near the body as they can."""
+    boxes = frontier.between(cover[cover.upper == np.inf], atlas, 0, frontier.limit)
+    if not len(boxes):
+        return False
+    boxes = boxes[np.arange(0, len(boxes), len(boxes) // RAYS + 1)]
+    body = cover.at(0.5)[(cover.lower + cover.log_size).argmax()]
+    points = np.vstack(
+        [boxes.at(scatter(len(boxes), boxes.ndim)), body.clip(boxes.low, boxes.high)]
+    )
+    boxes, masses = Boxes.join(boxes, boxes), []
+    for spacings in 2, 1, 0:
+        moved = _at_depth(frontier, points, spacings)
+        logs = atlas.each(boxes.chart, Formula.least_log, moved)
+        masses.append(logs + np.log(np.abs(moved[:, frontier.axis])))
+    error = ROUNDING * (np.abs(masses).max(axis=0) + abs(np.log(frontier.limit)))
+    return bool((keeps_level(masses, error) & (error < GAIN)).any())
+
+
+def change_across(frontier: Frontier, others: list[Frontier], shell: Boxes, atlas: Atlas) -> float:
+    """How much the fall toward the frontier differs over its last shell, in logs for each depth.
+
+    Coordinates that are closing in on a point of their own are held still.
+    """
+    boxes, points = _points(shell, POINTS)
+    same = boxes.chart == boxes.chart[POINTS // 2]
+    boxes, points = boxes[same], points[same]
+    for other in others:
+        if _deep(other, boxes, points, atlas).all():
+            points[:, other.axis] = points[0, other.axis]
+    first, last = (
+        atlas.each(boxes.chart, Formula.log_magnitude, _at_depth(frontier, points, spacings))
+        for spacings in (1, 0)
+    )
+    falls = (first - last)[np.isfinite(first - last)]
+    return float(np.std(falls) / frontier.spacing) if len(falls) else 0.0
+
+
+def takeover(frontier: Frontier, others: list[Frontier], shell: Boxes, atlas: Atlas) -> str | None:
+    """Where a term that is slight at the frontier gains on another, so that no trend foretells it.
+
+    Each sum of the formula is watched along a ray, and so is each test.
+    """
+    boxes, points = _points(shell, 1)
+    if any(f.axis != frontier.axis and _deep(f, boxes, points, atlas)[0] for f in others):
+        return None  # the shells close in on a point, and a ray along one axis would leave them
+    formula = atlas.formulas[boxes.chart[0]]
+    end = LAST_TAIL if frontier.is_tail else LAST_POLE
+    distances = np.r_[
+        frontier.back(frontier.spacing).limit, np.geomspace(frontier.limit, end, RUNGS)
+    ]
+    ray = np.repeat(points, len(distances), axis=0)
+    ray[:, frontier.axis] = frontier.side * distances
+    (low, high), tests = formula.terms_at(ray)
+    depths = np.log(distances) - np.log(frontier.limit)
+    is_greater = (low[..., 1] >= low[:, ::-1, 1]).argmax(axis=1)
+    sums = np.arange(len(low))
+    greater, lesser = low[sums, is_greater], (low[sums, 1 - is_greater], high[sums, 1 - is_greater])
+    # Past the frontier the greater term may be noise, and then it is taken to keep its trend.
+    trend = greater[:, 1:2] + (greater[:, :1] - greater[:, 1:2]) * depths / depths[0]
+    is_known = high[sums, is_greater] - greater < KNOWN
+    ratios = lesser[0] - np.where(is_known, greater, trend)
+    changes = (ratios > lesser[1][:, 1:2] - greater[:, 1:2] + GAIN).any(axis=0)
+    changes |= ((tests[:, 0] == tests[:, 1]) & (tests[:, 0] == 1 - tests[:, 0, 1:2])).any(axis=0)
+    if frontier.is_noise:  # where the density has bounds again, `outlands` weighs it
+        least, most = formula.enclosure(ray)
+        changes &= ~(most - least < KNOWN)
+    return at(formula.placed(ray[2:][changes[2:]][0])) if changes[2:].any() else None

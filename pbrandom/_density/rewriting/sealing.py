@@ -1,0 +1,82 @@
+"""Keeps the other rewrites away from values whose last bit decides a whole region.
+
+With r = round(x, 1), the test `r*r <= 0.09` holds or fails over a stretch of x, as the doubles have
+it. An identity of real numbers could change that. So what a test or a step computes from such
+*level* values is renamed, to operations that no rewrite knows:
+
+- "exact add" and its kin round just as the user's code does, and so are computed in doubles;
+- "rounded exp" and its kin may differ from it in the last bits, and so keep their intervals. A tie
+  then stays undecided, and `review.doubt_of_ties` finds it.
+"""
+
+import numpy as np
+
+from ..bounding.operations import CHOOSING, OPERATIONS
+from ..graph import Node, in_order
+
+_NEVER_ROUND = (*CHOOSING, "negative", "absolute", "greatest")
+_ROUND_ALIKE = ("add", "multiply", "divide", "remainder")
+_POWERS_ALIKE = (2, 0.5, -1)
+
+
+def sealed(root: Node) -> Node:
+    nodes, level = in_order(root), set[Node]()
+    for node in nodes:
+        if _may_be_level(node, level):
+            level.add(node)
+    deciding = {node for node in nodes if _decides(node, level)}
+    if not deciding:
+        return root
+    beneath: set[Node] = set()
+    for node in reversed(nodes):
+        if node in deciding or node in beneath:
+            beneath.update(arg for arg in node.args if arg in level and not _is_step(arg))
+
+    new: dict[Node, Node] = {}
+    twins: dict[Node, Node] = {}
+    whole: set[Node] = set()
+    for node in nodes:
+        if _is_whole(node, whole):
+            whole.add(node)
+        if node in deciding or node in beneath:
+            args = tuple(twins.get(arg, new[arg]) for arg in node.args)
+            twins[node] = node.pool.node(_sealed_name(node, whole), args, node.numbers)
+        new[node] = (
+            twins[node] if node in deciding else node.with_args(map(new.__getitem__, node.args))
+        )
+    return new[root]
+
+
+def _is_step(node: Node) -> bool:
+    return bool(node.args) and OPERATIONS[node.op].jumps
+
+
+def _may_be_level(node: Node, level: set[Node]) -> bool:
+    if not node.args:
+        return node.is_fixed
+    if node.op in CHOOSING:
+        return any(arg in level for arg in node.args[-2:])
+    return _is_step(node) or all(arg in level for arg in node.args)
+
+
+def _decides(node: Node, level: set[Node]) -> bool:
+    """Logic on tests needs no seal: it has nothing to round."""
+    if not (_is_step(node) or node.op == "remainder") or not level.issuperset(node.args):
+        return False
+    return any(arg.args and not OPERATIONS[arg.op].is_test for arg in node.args)
+
+
+def _is_whole(node: Node, whole: set[Node]) -> bool:
+    if not node.args:
+        return node.is_fixed and bool(np.all(node.data == np.rint(node.data)))
+    if node.op == "power":
+        return node.args[0] in whole and node.numbers[0] % 1 == 0 < node.numbers[0]
+    keeps = node.op in (*_NEVER_ROUND, "add", "multiply", "remainder", "total")
+    return _is_step(node) or (keeps and whole.issuperset(node.args))
+
+
+def _sealed_name(node: Node, whole: set[Node]) -> str:
+    if not node.args or node.op in _NEVER_ROUND:
+        return node.op
+    is_alike = node.op in _ROUND_ALIKE or (node.op == "power" and node.numbers[0] in _POWERS_ALIKE)
+    return f"{'exact' if is_alike or node in whole else 'rounded'} {node.op}"
