@@ -13,11 +13,11 @@ from ..._errors import at
 from ..._native import Array
 from ..boxes import Boxes
 from ..trend import keeps_level
-from .atlas import Atlas
-from .frontiers import Frontier
+from .atlas import Atlas, Mask
+from .frontiers import SPACING, Frontier
 
 # These protect the law.
-DEEP = 40.0  # in logs: a coordinate this far toward a frontier is on the way there too
+DEEP = 40.0  # in logs: a coordinate this far from its usual size is on the way to a limit too
 GAIN = 0.01  # in logs: a lesser term that gains this much on the greater may take over
 KNOWN = 0.1  # in logs: bounds this near each other say what the density is
 ROUNDING = 1e-12  # of a logarithm's size
@@ -41,27 +41,25 @@ def _at_depth(frontier: Frontier, points: Array, spacings: float) -> Array:
     return moved
 
 
-def _deep(frontier: Frontier, boxes: Boxes, points: Array, atlas: Atlas) -> np.ndarray:
-    logs = np.log(np.abs(points[:, frontier.axis])) - np.log(frontier.scale)
-    is_on_side = frontier.faces(boxes, atlas) & (frontier.side * points[:, frontier.axis] > 0)
-    return is_on_side & ((logs if frontier.is_tail else -logs) > DEEP)  # type: ignore[no-any-return]
+def _deep(frontier: Frontier, points: Array, unit: Array) -> Mask:
+    """Which coordinates on the other axes are on their way to a point, or to infinity, too."""
+    is_deep = np.abs(np.log(np.abs(points)) - np.log(unit)) > DEEP
+    is_deep[:, frontier.axis] = False
+    return is_deep  # type: ignore[no-any-return]
 
 
-def shows_no_fall(frontier: Frontier, others: list[Frontier], shell: Boxes, atlas: Atlas) -> bool:
+def shows_no_fall(frontier: Frontier, unit: Array, shell: Boxes, atlas: Atlas) -> bool:
     """Whether some point of the last shell has as much mass around it as one nearer the body.
 
     A shell can grow merely by reaching further along another axis, as for `(x * y) ** -0.999`.
     """
     boxes, points = _points(shell, POINTS)
-    nearer, shift = points.copy(), np.zeros(len(points))
-    for other in others:
-        rows = _deep(other, boxes, points, atlas) | (other is frontier)
-        steps = (np.log(other.scale) - np.log(np.abs(points[rows, other.axis]))) / 8
-        nearer[rows, other.axis] *= np.exp(steps)
-        shift[rows] += steps
+    steps = np.where(_deep(frontier, points, unit), np.log(unit) - np.log(np.abs(points)), 0)
+    steps[:, frontier.axis] = np.log(frontier.scale) - np.log(np.abs(points[:, frontier.axis]))
+    nearer, shift = points * np.exp(SPACING * steps), SPACING * steps.sum(axis=1)
     most = atlas.each(boxes.chart, Formula.enclosure, points)[1]
     least = atlas.each(boxes.chart, Formula.least_log, nearer) + shift
-    return bool((most >= least - ROUNDING * np.abs(shift)).any())
+    return bool((most >= least - ROUNDING * np.abs(steps).sum(axis=1)).any())
 
 
 def is_level_along_rays(frontier: Frontier, cover: Boxes, atlas: Atlas) -> bool:
@@ -83,7 +81,7 @@ def is_level_along_rays(frontier: Frontier, cover: Boxes, atlas: Atlas) -> bool:
     return bool((keeps_level(masses, error) & (error < GAIN)).any())
 
 
-def change_across(frontier: Frontier, others: list[Frontier], shell: Boxes, atlas: Atlas) -> float:
+def change_across(frontier: Frontier, unit: Array, shell: Boxes, atlas: Atlas) -> float:
     """How much the fall toward the frontier differs over its last shell, in logs for each depth.
 
     Coordinates that are closing in on a point of their own are held still.
@@ -91,9 +89,7 @@ def change_across(frontier: Frontier, others: list[Frontier], shell: Boxes, atla
     boxes, points = _points(shell, POINTS)
     same = boxes.chart == boxes.chart[POINTS // 2]
     boxes, points = boxes[same], points[same]
-    for other in others:
-        if _deep(other, boxes, points, atlas).all():
-            points[:, other.axis] = points[0, other.axis]
+    points = np.where(_deep(frontier, points, unit).all(axis=0), points[0], points)
     first, last = (
         atlas.each(boxes.chart, Formula.log_magnitude, _at_depth(frontier, points, spacings))
         for spacings in (1, 0)
@@ -102,13 +98,13 @@ def change_across(frontier: Frontier, others: list[Frontier], shell: Boxes, atla
     return float(np.std(falls) / frontier.spacing) if len(falls) else 0.0
 
 
-def takeover(frontier: Frontier, others: list[Frontier], shell: Boxes, atlas: Atlas) -> str | None:
+def takeover(frontier: Frontier, unit: Array, shell: Boxes, atlas: Atlas) -> str | None:
     """Where a term that is slight at the frontier gains on another, so that no trend foretells it.
 
     Each sum of the formula is watched along a ray, and so is each test.
     """
     boxes, points = _points(shell, 1)
-    if any(f.axis != frontier.axis and _deep(f, boxes, points, atlas)[0] for f in others):
+    if _deep(frontier, points, unit).any():
         return None  # the shells close in on a point, and a ray along one axis would leave them
     formula = atlas.formulas[boxes.chart[0]]
     end = LAST_TAIL if frontier.is_tail else LAST_POLE

@@ -81,7 +81,7 @@ def estimate_remainder(
         last = parts[rows]
         last.upper = masses[rows] - last.log_size
         bounds = series[3 * i : 3 * i + 3].T - mass
-        three = _Shells(frontier, frontiers, bounder.atlas, boxes, last, *bounds)
+        three = _Shells(frontier, cutter.unit, bounder.atlas, boxes, last, *bounds)
         try:
             rest, doubt = three.judge(is_last and not frontier.is_noise)
         except DensityError as fault:
@@ -103,7 +103,7 @@ class _Shells:
     """One frontier's three shells: the logs of their shares of the proved mass."""
 
     frontier: Frontier
-    all_frontiers: list[Frontier]
+    unit: Array
     atlas: Atlas
     cover: Boxes
     last: Boxes  # the last shell, with its estimated densities for upper bounds
@@ -122,7 +122,7 @@ class _Shells:
         if not len(self.last):
             is_pole = not (frontier.is_tail or frontier.is_noise)
             return is_pole and is_level_along_rays(frontier, self.cover, self.atlas)
-        return self._is_level and shows_no_fall(frontier, self.all_frontiers, self.last, self.atlas)
+        return self._is_level and shows_no_fall(frontier, self.unit, self.last, self.atlas)
 
     @property
     def _is_level(self) -> bool:
@@ -177,9 +177,7 @@ class _Shells:
     def _doubt_of_trend(self, rest: float) -> str | None:
         """Noise hides a stretch of the doubles, and a slow fall leaves much past them."""
         matters = len(self.last) and (self.frontier.is_noise or rest > SLIGHT)
-        if matters and (
-            place := takeover(self.frontier, self.all_frontiers, self.last, self.atlas)
-        ):
+        if matters and (place := takeover(self.frontier, self.unit, self.last, self.atlas)):
             return f"its form changes near {place}, where it has no bounds and is only estimated"
         return None
 
@@ -187,7 +185,7 @@ class _Shells:
         """The remainder follows the last shell on the other axes, and must really do so."""
         if self.frontier.ndim == 1 or rest < SHORT:
             return False
-        change = change_across(self.frontier, self.all_frontiers, self.last, self.atlas) / fall
+        change = change_across(self.frontier, self.unit, self.last, self.atlas) / fall
         return bool(rest + np.log(min(change, 1)) > SHORT)
 
 
