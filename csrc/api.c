@@ -85,6 +85,12 @@ void pb_propose(pb_stream *stream, const pb_table *table, pb_batch *batch, size_
     path_for(n)->propose(&src, table, batch, n);
 }
 
+int pb_draw_found(pb_stream *stream, const pb_table *table, pb_job *job) {
+    source src;
+    source_open(&src, stream);
+    return path_for(job->n * job->tapes[0]->tile)->draw_found(&src, table, job);
+}
+
 double pb_propose_one(pb_stream *stream, const pb_table *table) {
     pb_batch batch = {.points = &stream->point, .undecided = &stream->undecided};
     pb_propose(stream, table, &batch, 1);

@@ -149,6 +149,22 @@ typedef struct {
 /* Makes n trials, or fewer if the list of the undecided fills. */
 void pb_propose(pb_stream *stream, const pb_table *table, pb_batch *batch, size_t n);
 
+enum { PB_MAX_SURPRISES = 256 };
+
+/* A call for draws from a formula's cover. What follows `most_trials` starts at zero. */
+typedef struct {
+    const pb_tape *const *tapes; /* for each chart; each gives a log and a sign, and calls no Python */
+    double *registers;           /* enough for any of them */
+    pb_undecided *surprises;     /* trials whose values were not as their bounds said */
+    double *surprise_points;
+    double *out;
+    size_t n, most_trials;
+    size_t kept, made, n_surprises;
+} pb_job;
+
+/* Draws until it has n, or has made `most_trials`, or meets a surprise. 0 if memory ran out. */
+int pb_draw_found(pb_stream *stream, const pb_table *table, pb_job *job);
+
 /* One 1-D trial's point if it is sure; else NaN, with the trial left in the stream. */
 double pb_propose_one(pb_stream *stream, const pb_table *table);
 

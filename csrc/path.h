@@ -2,6 +2,9 @@
 #ifndef PB_PATH_H
 #define PB_PATH_H
 
+#include <float.h>
+#include <stdlib.h>
+
 #include "source.h"
 
 /* A law's parameters: one pair for all draws, or one for each. */
@@ -17,6 +20,7 @@ typedef struct {
     void (*unit_floats)(source *, float *, size_t);
     void (*dirichlet)(source *, double *, size_t, const double *, size_t);
     void (*propose)(source *, const pb_table *, pb_batch *, size_t);
+    bool (*draw_found)(source *, const pb_table *, pb_job *);
     bool (*run_tape)(const pb_tape *, pb_run *);
 } path;
 

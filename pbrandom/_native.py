@@ -44,7 +44,7 @@ PATHS = ("portable", "avx2", "avx512")
 RUN = 1 << 18
 
 _DOUBLES, _FLOATS = ffi.typeof("double[]"), ffi.typeof("float[]")
-_RUN = ffi.typeof("pb_run *")
+_RUN, _JOB = ffi.typeof("pb_run *"), ffi.typeof("pb_job *")
 _empty, _from_buffer, _fill, _draw = np.empty, ffi.from_buffer, lib.pb_fill, lib.pb_draw
 _propose_one = lib.pb_propose_one
 
@@ -219,10 +219,22 @@ class TableView:
         kinds = {"f": "double", "u": "uint32_t"}
         self._pointers = {name: _pointer(a, kinds[a.dtype.kind]) for name, a in arrays.items()}
         sizes = {"n_pieces": len(arrays["pieces"]), "columns": len(arrays["alias"])}
-        sizes["n_moved"] = len(arrays["charts"])
+        sizes["n_moved"], self.last_chart = len(arrays["charts"]), len(arrays["origins"])
         self.c = ffi.new(
             "pb_table *", {"ndim": ndim, "n_strips": n_strips} | sizes | self._pointers
         )
+
+
+class Judges:
+    """The tapes that settle a cover's trials, one for each chart. None may have a foreign step."""
+
+    def __init__(self, table: TableView, tapes: Sequence[TapeView]) -> None:
+        shapes = {(tape.c.n_inputs, tape.c.n_outputs, tape.c.ndim) for tape in tapes}
+        if shapes != {(1, 2, table.c.ndim)} or len(tapes) <= table.last_chart:
+            raise ValueError("the tapes do not fit the table")
+        self.table, self._tapes = table, tapes
+        self.c = ffi.new("pb_tape *[]", [tape.c for tape in tapes])
+        self.registers = max(tape.registers().size for tape in tapes)
 
 
 class Stream:
@@ -302,6 +314,22 @@ class Stream:
         batch = ffi.new("pb_batch *", pointers)
         lib.pb_propose(self._c, table.c, batch, len(rows))
         return rows[: batch.made], undecided[: batch.n_undecided]
+
+    def draw_found(
+        self, judges: Judges, rows: Array, most_trials: int
+    ) -> tuple[int, int, tuple[Array, NDArray[Any]] | None]:
+        """Fill the first of `rows`. Gives the trials, the draws, and any surprises' points."""
+        count = min(len(rows), lib.PB_MAX_SURPRISES)
+        surprises, points = _empty(count, UNDECIDED), _empty((count, rows.shape[1]))
+        parts = [judges.c, _from_buffer(_DOUBLES, _empty(judges.registers))]
+        parts += [_pointer(surprises, "pb_undecided"), _from_buffer(_DOUBLES, points)]
+        parts += [_from_buffer(_DOUBLES, rows)]
+        job = ffi.new(_JOB, (*parts, len(rows), most_trials))
+        with self.lock:
+            if not lib.pb_draw_found(self._c, judges.table.c, job):
+                raise MemoryError
+        met = job.n_surprises
+        return job.made, job.kept, (points[:met], surprises[:met]) if met else None
 
     def propose_one(self, table: TableView) -> float | tuple[Array, NDArray[Any]]:
         """A 1-D trial: its point if it is sure, and else as `propose`."""

@@ -29,6 +29,7 @@
 #include "tape.h"
 
 #include "found.h"
+#include "settling.h"
 
 const path PATH = {
     .laws =
@@ -49,5 +50,6 @@ const path PATH = {
     .unit_floats = unit_floats,
     .dirichlet = dirichlet,
     .propose = propose,
+    .draw_found = draw_found,
     .run_tape = run_tape,
 };

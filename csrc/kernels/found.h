@@ -1,4 +1,4 @@
-/* Trials from a found cover. C settles the sure ones, and lists the rest for Python to judge. */
+/* Trials from a found cover. The sure ones need no more, and the rest are listed to be judged. */
 
 INLINE size_t trial_words(size_t ndim) { return ndim < 2 ? 3 : ndim + 1; }
 
@@ -33,6 +33,13 @@ INLINE void list_undecided(pb_batch *batch, const double *row, size_t ndim, cons
         (pb_undecided){trial, height, heights[2], heights[3], 0};
 }
 
+INLINE void add_origin(const pb_table *table, size_t chart, double *point) {
+    const double *coarse = table->origins + (chart - 1) * 2 * table->ndim;
+    const double *fine = coarse + table->ndim;
+    for (size_t axis = 0; axis < table->ndim; axis++)
+        point[axis] = coarse[axis] + (fine[axis] + point[axis]);
+}
+
 /* Adds its origin to each sure trial of a moved piece. An undecided one only learns its chart,
  * since the density must be evaluated before the point is rounded. */
 static void add_origins(const pb_table *table, const double *const *rows, size_t n, pb_batch *batch,
@@ -44,13 +51,10 @@ static void add_origins(const pb_table *table, const double *const *rows, size_t
         listed += is_listed;
         if (rows[i] < first) continue;
         size_t chart = table->charts[(size_t)(rows[i] - first) / (2 * ndim + 4)];
-        const double *origin = table->origins + (chart - 1) * 2 * ndim;
-        double *point = batch->points + trial * ndim;
         if (is_listed)
             batch->undecided[listed - 1].chart = chart;
         else
-            for (size_t axis = 0; axis < ndim; axis++)
-                point[axis] = origin[axis] + (origin[ndim + axis] + point[axis]);
+            add_origin(table, chart, batch->points + trial * ndim);
     }
 }
 
@@ -101,27 +105,19 @@ static void one_piece_trial(source *src, const pb_table *table, pb_batch *batch)
 }
 
 /* In 1-D a word's low 12 bits pick a slot, and nearly every slot is a sure strip. */
+INLINE real strip_draws(const void *cover, const uint64_t *words, unsigned *in_strip) {
+    const pb_table *table = cover;
+    word w = load_words(words, 1);
+    real low, width;
+    look_up_pairs(table->strips, words, PB_STRIPS - 1, &low, &width);
+    *in_strip = word_less(w & (PB_STRIPS - 1), table->n_strips);
+    return low + width * fraction(w);
+}
+
 INLINE void strip_trials(source *src, const pb_table *table, pb_batch *batch, size_t left) {
-    double *out = batch->points + batch->made;
-    if (!source_held(src)) fetch_warming(src, at_most(left, BATCH), out);
-    const uint64_t *words = src->words + src->next;
-    size_t held = source_held(src), done = 0;
-    unsigned in_strip;
-    real x;
-    for (size_t last = (held - 1) / LANES * LANES;; done += LANES) {
-        word w = load_words(words + done, 1);
-        real low, width;
-        look_up_pairs(table->strips, words + done, PB_STRIPS - 1, &low, &width);
-        x = low + width * fraction(w);
-        in_strip = word_less(w & (PB_STRIPS - 1), table->n_strips);
-        if (RARELY(in_strip != ALL_LANES || done == last)) break;
-        store(out + done, x);
-    }
-    store_some(out + done, x, left - done);
-    done = at_most(held, done + leading_lanes(in_strip));
-    src->next += done;
-    batch->made += done;
-    if (done < held) {
+    const pb_table copy = *table; /* which no store to the output can alias */
+    batch->made += until_rare(src, &copy, strip_draws, batch->points + batch->made, left);
+    if (source_held(src)) {
         src->next++;
         one_piece_trial(src, table, batch);
     }
@@ -140,6 +136,8 @@ static void propose(source *src, const pb_table *table, pb_batch *batch, size_t 
             strip_trials(src, table, batch, left);
         else if (ndim == 2)
             piece_trials(src, table, 2, batch, count);
+        else if (ndim == 3)
+            piece_trials(src, table, 3, batch, count);
         else
             piece_trials(src, table, ndim, batch, count);
     }

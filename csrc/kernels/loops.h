@@ -32,6 +32,28 @@ INLINE void reject(source *src, double *out, size_t n, size_t ndim, size_t cost,
     }
 }
 
+/* A draw from one word in each lane, right in the lanes that `is_sure` reports. */
+typedef real slot_rule(const void *table, const uint64_t *words, unsigned *is_sure);
+
+/* Draws from a batch of at most n words, up to the first whose slot is not sure. That word, if
+ * there is one, is left at the front of the source. Returns the number of draws. */
+INLINE size_t until_rare(source *src, const void *table, slot_rule *rule, double *out, size_t n) {
+    if (!source_held(src)) fetch_warming(src, at_most(n, BATCH), out);
+    const uint64_t *words = src->words + src->next;
+    size_t held = source_held(src), done = 0;
+    unsigned is_sure;
+    real x;
+    for (size_t last = (held - 1) / LANES * LANES;; done += LANES) {
+        x = rule(table, words + done, &is_sure);
+        if (RARELY(is_sure != ALL_LANES || done == last)) break;
+        store(out + done, x);
+    }
+    store_some(out + done, x, n - done);
+    done = at_most(held, done + leading_lanes(is_sure));
+    src->next += done;
+    return done;
+}
+
 typedef void standard_fill(source *src, double *out, size_t n);
 typedef real transform_rule(real x, real a, real b);
 

@@ -1,6 +1,5 @@
 /* What each step of a tape does to one vector. All follow NumPy at zeros, infinities and NaN, and
  * exp, expm1, log and log1p are within 4 ulps. */
-#include <float.h>
 
 INLINE real truth(word where) { return only(where, splat(1)); }
 

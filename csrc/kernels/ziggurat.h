@@ -9,24 +9,21 @@ INLINE real layer_draws(const ziggurat *table, bool is_normal, const uint64_t *w
            look_up(table->widths, words, step, SLOTS - 1);
 }
 
+INLINE real normal_layers(const void *table, const uint64_t *words, unsigned *in_layer) {
+    return layer_draws(table, true, words, 1, in_layer);
+}
+
+INLINE real exponential_layers(const void *table, const uint64_t *words, unsigned *in_layer) {
+    return layer_draws(table, false, words, 1, in_layer);
+}
+
 INLINE void ziggurat_fill(source *src, const ziggurat *table, bool is_normal, double *out,
                           size_t n) {
     src->stream->trials += n;
     while (n && !src->stream->stuck) {
-        if (!source_held(src)) fetch_warming(src, at_most(n, BATCH), out);
-        const uint64_t *words = src->words + src->next;
-        size_t held = source_held(src), done = 0;
-        unsigned in_layer;
-        real x;
-        for (size_t last = (held - 1) / LANES * LANES;; done += LANES) {
-            x = layer_draws(table, is_normal, words + done, 1, &in_layer);
-            if (RARELY(in_layer != ALL_LANES || done == last)) break;
-            store(out + done, x);
-        }
-        store_some(out + done, x, n - done);
-        done = at_most(held, done + leading_lanes(in_layer));
-        src->next += done;
-        if (done < held) out[done++] = pb_ziggurat_rest(src, table, source_word(src));
+        size_t done = is_normal ? until_rare(src, table, normal_layers, out, n)
+                                : until_rare(src, table, exponential_layers, out, n);
+        if (source_held(src)) out[done++] = pb_ziggurat_rest(src, table, source_word(src));
         out += done;
         n -= done;
     }

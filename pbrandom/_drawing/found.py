@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .. import _native
 from .._cover.boxes import NEGLIGIBLE, Boxes, Indices, log_sum
 from .._cover.charts import each_chart
+from .._density.bounding.tape import WORK
 from .._density.formula import Formula
 from .._density.intake.domain import scatter
 from .._errors import CoverError, at
@@ -22,6 +23,7 @@ from .table import Table
 LEAST_ADOPTION = 1e-4
 RUN = 1 << 20  # trials in one call to C, when they are made straight into the output
 SCRATCH = 1 << 15  # and when they need a buffer
+LEAST_UNDECIDED = 1e-4  # the share of trials that a call to C allows for, at least
 # These tune speed. The adoption rate gets more points while its relative error may be this much.
 RATE_POINTS, RATE_ERROR = (256, 4096, 65_536), 0.01
 
@@ -166,17 +168,8 @@ class FoundCover:
         direct = out.dtype == np.float64
         done = trials = failures = 0
         while done < len(out):
-            # No more trials than draws remain, so that no word is taken in vain.
             rows = out[done : done + RUN] if direct else np.empty(out[done : done + SCRATCH].shape)
-            if len(rows) < 1024 and self.sure_rate < 0.5 and self._can_rewind(stream):
-                made, kept = self._overshoot(stream, rows)
-            else:
-                with stream.lock:
-                    points, undecided = stream.propose(self.table.view, rows)
-                made, kept = (
-                    len(points),
-                    _native.drop_rows(points, self._rejected(points, undecided)),
-                )
+            made, kept = (self._in_c if self._judges else self._in_python)(stream, rows)
             if not direct:
                 with np.errstate(over="ignore", under="ignore"):
                     out[done : done + kept] = rows[:kept]
@@ -185,50 +178,50 @@ class FoundCover:
                 raise _native.stuck()
         return trials
 
-    def _can_rewind(self, stream: Stream) -> bool:
-        """The lock must be held throughout, so the density must be ours and not the user's code."""
-        is_numpys = type(stream.bit_generator).__module__.startswith("numpy.")
-        return is_numpys and isinstance(self.density, Formula)
+    @cached_property
+    def _judges(self) -> tuple[_native.Judges, int] | None:
+        """The tapes that settle trials in C, if they can, and how many trials to give them."""
+        if not isinstance(self.density, Formula):
+            return None
+        tapes = [f.program.tape(len(self.domain)) for f in (self.density, *self.charts)]
+        if any(tape.calls_python for tape in tapes):
+            return None
+        work = max(tape.work for tape in tapes) * max(1 - self.sure_rate, LEAST_UNDECIDED)
+        judges = _native.Judges(self.table.view, [tape.view for tape in tapes])
+        return judges, int(np.clip(WORK / work, 1, RUN))
 
-    def _overshoot(self, stream: Stream, rows: Array) -> tuple[int, int]:
-        """Make more trials than are needed, then rewind the generator to the last that was."""
-        points = np.empty(
-            (
-                min(int((len(rows) + 3) / max(self.adoption_rate, LEAST_ADOPTION)), SCRATCH),
-                rows.shape[1],
-            )
-        )
+    def _in_c(self, stream: Stream, rows: Array) -> tuple[int, int]:
+        """Fill the first of `rows`, and count the trials and the draws."""
+        assert self._judges
+        made, kept, surprises = stream.draw_found(self._judges[0], rows, self._judges[1])
+        if surprises:
+            self._logs(*surprises)
+        return made, kept
+
+    def _in_python(self, stream: Stream, rows: Array) -> tuple[int, int]:
+        """As `_in_c`. There are no more trials than rows, so no word is taken in vain."""
         with stream.lock:
-            checkpoint = stream.bit_generator.state
-            points, undecided = stream.propose(self.table.view, points)
-            adopted = np.delete(np.arange(len(points)), self._rejected(points, undecided))[
-                : len(rows)
-            ]
-            rows[: len(adopted)] = points[adopted]
-            if len(adopted) == len(rows):
-                stream.bit_generator.state = checkpoint
-                points, _ = stream.propose(self.table.view, points[: adopted[-1] + 1])
-        return len(points), len(adopted)
+            points, undecided = stream.propose(self.table.view, rows)
+        return len(points), _native.drop_rows(points, self._rejected(points, undecided))
 
     def _rejected(self, points: Array, undecided: NDArray[Any]) -> NDArray[np.int64]:
-        """Which trials fall above the graph. Every value is held against its box's bounds.
-
-        Those that are measured from another origin have it added, in `points`.
-        """
-        trial, lower, upper = undecided["trial"], undecided["lower"], undecided["upper"]
+        """Which trials fall above the graph. Those in other charts get their origins, in place."""
+        trial = undecided["trial"]
         if not len(trial):
             return trial.copy()
-        charts, offsets = undecided["chart"], points.take(trial, axis=0)
+        offsets = points.take(trial, axis=0)
         if self.charts:
-            points[trial] = self.placed(charts, offsets)
-            logs = self.in_charts("log_at", charts, offsets)
-        else:
-            logs = self.density.log_at(offsets)
-        outside = (logs > upper) | (logs < lower)
-        if outside.any():
+            points[trial] = self.placed(undecided["chart"], offsets)
+        heights = np.exp(self._logs(offsets, undecided) - undecided["upper"])
+        return trial.compress(undecided["height"] > heights)
+
+    def _logs(self, offsets: Array, undecided: NDArray[Any]) -> Array:
+        """The log density of trials. Every value is held against its box's bounds."""
+        charts, lower, upper = undecided["chart"], undecided["lower"], undecided["upper"]
+        logs: Array = self.in_charts("log_at", charts, offsets)
+        if (outside := (logs > upper) | (logs < lower)).any():
             self._check(charts[outside], offsets[outside], lower[outside], upper[outside])
-        with np.errstate(under="ignore", over="ignore"):
-            return trial.compress(undecided["height"] > np.exp(logs - upper))
+        return logs
 
     def _check(self, charts: Indices, offsets: Array, lower: Array, upper: Array) -> None:
         low, high = self.in_charts("enclosure", charts, offsets)
