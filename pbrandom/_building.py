@@ -1,6 +1,5 @@
 """From a Sampler's arguments to its cover: given, proved or probed."""
 
-import contextlib
 import operator
 from collections.abc import Iterable
 from typing import Any
@@ -13,9 +12,12 @@ from ._cover.given.blocks import GivenCover, checked_blocks, sample_block
 from ._cover.probing.probed import probed_cover
 from ._cover.proving.proved import as_ends, proved_cover
 from ._density.function import Function
+from ._density.graph import Graph, Pool, in_order, pack
 from ._density.intake import domain as domains
 from ._density.intake.objects import Described, describe
 from ._density.intake.signatures import count_axes
+from ._density.rewriting.collapsing import collapsed
+from ._density.rewriting.rolling import unrolled
 from ._density.tracing.verification import traced, verify
 from ._drawing.assembly import LowAdoptionError
 from ._drawing.found import Density, FoundCover
@@ -25,6 +27,7 @@ from ._quiet import quiet
 from ._shapes import Block, Shape, bounds_of
 
 MAX_BLOCKS = 1_000_000
+MOST_UNROLLED = 20_000  # nodes, for a second try at a proof; tunes speed
 
 
 @quiet
@@ -103,9 +106,11 @@ def _functions(described: Described, examples: Array) -> list[Function]:
     """The object's working methods. A base class may have a `logpdf` that only raises."""
     functions: list[Function] = []
     for i, (call, log) in enumerate(described.functions, 1):
-        last = i == len(described.functions) and not functions
-        with contextlib.suppress(*[NotImplementedError] * (not last)):
+        try:
             functions.append(Function(call, described.args, log, examples, described.form))
+        except NotImplementedError:
+            if i == len(described.functions) and not functions:
+                raise
     return functions
 
 
@@ -153,7 +158,7 @@ def _proved(function: Function, domain: Array, hints: Array, max_blocks: int | N
     graph = traced(function)
     verify(function, graph, domain, np.vstack([function.examples[:12], hints[:16]]))
     try:
-        cover = proved_cover(graph, function.log, as_ends(domain), max_blocks)
+        cover = _best_proof(graph, function.log, domain, max_blocks)
     except DensityError as error:
         # The graph has NaN where the function raises; then its own exception is the one to see.
         point = fault_point(error)
@@ -164,6 +169,20 @@ def _proved(function: Function, domain: Array, hints: Array, max_blocks: int | N
         raise
     verify(function, graph, domain, cover.typical_points(20))
     return cover
+
+
+def _best_proof(graph: Graph, log: bool, domain: Array, max_blocks: int | None) -> FoundCover:
+    """Sums over data are collapsed if they can be. If that gives no proof, they are spelled out."""
+    root = Pool().unpack(graph)
+    if not any(node.rows for node in in_order(root)):
+        return proved_cover(graph, log, as_ends(domain), max_blocks)
+    first, last = collapsed(root, *domain.T), unrolled(root, MOST_UNROLLED)
+    try:
+        return proved_cover(pack(first), log, as_ends(domain), max_blocks)
+    except NoProofError:
+        if last is root:
+            raise
+    return proved_cover(pack(last), log, as_ends(domain), max_blocks)
 
 
 def _hints(points: ArrayLike | None, domain: Array) -> Array:

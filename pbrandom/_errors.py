@@ -32,6 +32,10 @@ class NoProofError(DensityError):
     """Tracing or bounding failed, though the density may be sound. Probing is the next resort."""
 
 
+class TooLargeError(NoProofError):
+    """The function could be traced, but for its size."""
+
+
 def warn_uncertified(message: str) -> None:
     """Warn at the line that called into the package."""
     frame, level = _getframe(), 1

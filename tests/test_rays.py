@@ -15,6 +15,14 @@ def sphere(x):
 
 PROVED = {
     "noise alone": Known(sphere, HALF, 0.6 * pi),
+    "faint ridge across a ray": Known(
+        lambda x, y: (
+            (exp(-((log(x) - 90) ** 2) - 1e4 * log(x / y) ** 2) + exp(-(log(x) ** 2) - log(y) ** 2))
+            / (x * y)
+        ),
+        [HALF] * 2,
+        1.01 * pi,
+    ),
     "slow pole": Known(lambda x: x**-0.99 + 1, UNIT, 101),
     "slow face": Known(lambda x, y: x**-0.995 * 2 * y, [UNIT] * 2, 200, lambda x, y: y < 0.5, 0.25),
     "poles on a simplex": Known(
@@ -36,6 +44,7 @@ SHOWN, CHANGES = "is not integrable", "form changes"
 NOT_PROVED = {
     "faint pole": (lambda x: exp(-((x - 20) ** 2)) / x, HALF, SHOWN),
     "fainter pole": (lambda x: exp(-x) / abs(x - 1000), HALF, SHOWN),
+    "faint inner pole": (lambda x: exp(-x * x) / (x - 30) ** 2, None, SHOWN),
     "faint face": (lambda x, y: exp(-((x - 40) ** 2) - y) / x, [HALF] * 2, SHOWN),
     "faint floor": (lambda x: exp(np.maximum(-x * x, -1e10)), None, SHOWN),
     "steeper term": (lambda x: x**-0.99 + 1e-6 / x, UNIT, CHANGES),

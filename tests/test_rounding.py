@@ -70,6 +70,9 @@ PROVED = {
         quad(lambda x: np.prod((x + np.arange(1, 6)) ** -(np.arange(1, 6) / 5)), 0, np.inf),
         log=True,
     ),
+    "tenths that cancel": Known(
+        lambda x: 0.1 * (x + 1) * 10 - x - 2 * log(1 + x), HALF, np.e, log=True
+    ),
     "large penalty": penalised(1e14),
     "huge penalty": penalised(1e30),
     "squared penalty": Known(

@@ -320,4 +320,4 @@ def test_an_endless_loop_on_a_traced_value_ends():
 def test_the_size_limit_is_stated():
     data = np.arange(1.0, 10**5)
     with pytest.raises(DensityError, match="more than 200,000 operations"):
-        Sampler(lambda m: -np.sum(abs(data - m)), log=True, certify=True)
+        Sampler(lambda m: -sum(abs(row - m) for row in data), log=True, certify=True)

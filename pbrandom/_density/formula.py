@@ -17,7 +17,7 @@ from .rewriting.centring import centred
 from .rewriting.gamma_ratios import with_gamma_ratios
 from .rewriting.logarithms import Forms, in_logarithms
 from .rewriting.quadratics import with_squares_completed
-from .rewriting.rolling import rolled
+from .rewriting.rolling import rolled, unrolled
 from .rewriting.sealing import sealed
 
 # A log density below this can only have come from an exact zero or an overflow.
@@ -25,6 +25,7 @@ VANISHED = -1e290
 # Rounded constants can put an edge, as of a root's domain, this far off in relative terms. A NaN or
 # negative value in such a sliver counts as zero. Protects the law.
 SLIVER = 1e-12
+MOST_UNROLLED = 5000  # nodes, about each origin; tunes speed
 
 
 class Formula:
@@ -57,10 +58,11 @@ class Formula:
     @cached_property
     def _forms(self) -> dict[Node, Forms]:
         """Of each node, about this origin. The last is the density's."""
-        root = sealed(Pool().unpack(self.graph))
-        coarse, fine = self.origin
-        if not np.isnan(coarse).all():
-            root = centred(root, coarse)
+        root, (coarse, fine) = Pool().unpack(self.graph), self.origin
+        if np.isnan(coarse).all():
+            root = sealed(root)
+        else:  # a pole at one row's datum cancels only in that row's own term
+            root = centred(sealed(unrolled(root, MOST_UNROLLED)), coarse)
         if not np.isnan(fine).all():
             root = centred(root, fine, is_found=True)  # there is no third move, to mend a near miss
         return in_logarithms(without_cancellation(root), self.low, self.high, self.floor)

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import NoProofError
+from .._errors import TooLargeError
 from .._native import Array
 from .bounding.operations import OPERATIONS
 
 MAX_NODES = 200_000
+MAX_ROWS = 1_000_000  # of data
 
 
 class Numbers(Sequence[float]):
@@ -67,7 +68,7 @@ class Pool:
         key = op, args, numbers
         if (node := self._nodes.get(key)) is None:
             if len(self._nodes) >= self._limit:
-                raise NoProofError(f"its formula has more than {self._limit:,} operations")
+                raise TooLargeError(f"its formula has more than {self._limit:,} operations")
             node = self._nodes[key] = Node(self, len(self._nodes), op, args, numbers)
         return node
 
@@ -230,6 +231,21 @@ def rewrite(root: Node, rule: Callable[[Node], Node]) -> Node:
     for node in in_order(root):
         new[node] = rule(node.with_args(new[arg] for arg in node.args))
     return new[root]
+
+
+def restricted(root: Node, rows: Any) -> Node:
+    """An expression on some of its rows; with one index, on that row alone."""
+    found, pending = {root}, [root]
+    while pending:
+        found.update(inner := [arg for arg in pending.pop().args if arg.rows and arg not in found])
+        pending += inner
+    new: dict[Node, Node] = {}
+    for node in sorted(found, key=attrgetter("index")) if root.rows else ():
+        if node.op == "column":
+            new[node] = node.pool.column(node.data[rows])
+        else:
+            new[node] = node.with_args(new.get(arg, arg) for arg in node.args)
+    return new.get(root, root)
 
 
 def pack(root: Node) -> Graph:

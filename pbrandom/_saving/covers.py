@@ -15,10 +15,10 @@ from .._building import function_for
 from .._cover.boxes import Boxes
 from .._cover.given.blocks import GivenCover
 from .._cover.proving.proved import doubt_of_saved
-from .._density.bounding.operations import OPERATIONS
+from .._density.bounding.operations import OPERATIONS, PRIMITIVES
 from .._density.formula import Formula
 from .._density.function import Function
-from .._density.graph import MAX_NODES, Graph, Numbers
+from .._density.graph import MAX_NODES, MAX_ROWS, Graph, Numbers
 from .._density.intake import domain as domains
 from .._density.unpickling import mend
 from .._drawing.builtin import BUILTINS, Builtin
@@ -72,32 +72,44 @@ def _flatten(graph: Graph) -> tuple[list[str], Any, Array]:
     steps = [
         [names.index(op), *(*args, -1, -1, -1)[:3], len(numbers)] for op, args, numbers in graph
     ]
-    return names, np.array(steps, np.int32), np.array([x for *_, row in graph for x in row], float)
+    return names, np.array(steps, np.int32), np.concatenate([row for *_, row in graph], dtype=float)
 
 
 def _graph(names: list[str], steps: Any, numbers: Array, ndim: int) -> Graph:
-    graph, used = [], 0
+    graph, rows, used = [], list[int](), 0
     if not 0 < len(steps) <= MAX_NODES:
         raise ValueError("its formula has no steps, or too many")
     for i, (name, *args, count) in enumerate(steps.tolist()):
-        op, args, own = (
-            names[name],
-            [a for a in args if a != -1],
-            numbers[used : used + count].tolist(),
-        )
+        op, args, own = names[name], [a for a in args if a != -1], numbers[used : used + count]
         used += count
-        if op in ("variable", "constant"):
-            sound = not args and len(own) == 1 and (op == "constant" or own[0] in range(ndim))
-        else:
-            entry = OPERATIONS[op]
-            fits = count % 2 == 0 < count if op == "interp" else count == (op == "power")
-            sound = (
-                not entry.definition and 0 < entry.arity == len(args) and fits and len(own) == count
-            )
-        if not sound or not all(0 <= a < i for a in args):
+        if len(own) != count or not all(0 <= a < i for a in args):
+            raise ValueError(f"step {i} of its formula is out of range")
+        rows.append(_rows_of_step(op, [rows[a] for a in args], own, ndim))
+        if rows[-1] < 0:
             raise ValueError(f"step {i} of its formula is malformed")
-        graph.append((op, tuple(args), Numbers(own) if op == "interp" else tuple(own)))
+        is_long = op in ("interp", "column")
+        graph.append((op, tuple(args), Numbers(own) if is_long else tuple(own.tolist())))
+    if rows[-1]:
+        raise ValueError("its formula has a value for each row of its data")
     return tuple(graph)
+
+
+def _rows_of_step(op: str, args: list[int], own: Array, ndim: int) -> int:
+    """From those of its arguments; -1 if no trace gives such a step."""
+    rows = max(args, default=0)
+    if op == "column":
+        return len(own) if not args and 1 < len(own) <= MAX_ROWS else -1
+    if op in ("variable", "constant"):
+        fits = not args and len(own) == 1 and (op == "constant" or own[0] in range(ndim))
+    elif op not in PRIMITIVES or OPERATIONS[op].arity != len(args) or not {0, rows} >= set(args):
+        fits = False
+    elif OPERATIONS[op].folds:
+        fits, rows = rows > 0 and own.tolist() == [rows], 0
+    elif op == "interp":
+        fits = len(own) % 2 == 0 < len(own)
+    else:
+        fits = len(own) == (1 if op == "power" else 0)
+    return rows if fits else -1
 
 
 def _from_version_1(arrays: Arrays) -> Arrays:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..._density.formula import Formula
 from ..._density.intake.domain import scatter
-from ..boxes import Boxes, Splitter
+from ..boxes import NARROWEST, Boxes, Splitter
 from ..refinement import Cutter, subdivide
 from .atlas import Atlas
 
@@ -34,7 +34,8 @@ INSET = 1e-9  # a corner is tried this far inside its box
 def try_points(atlas: Atlas, boxes: Boxes, fractions: ArrayLike) -> None:
     """Raise if the density is negative or NaN at these fractions of the boxes."""
     points = boxes.at(fractions)
-    if (near := np.abs(points).max(axis=1) < FAR).any():
+    sizes = np.abs(points)
+    if (near := ((sizes < FAR) & ((sizes > NARROWEST) | (sizes == 0))).all(axis=1)).any():
         atlas.each(boxes.chart[near], partial(Formula.log_at, least=FAINT), points[near])
 
 

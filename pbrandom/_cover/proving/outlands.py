@@ -10,15 +10,13 @@ from ..._errors import at, not_integrable
 from ..._native import Array
 from ..boxes import Boxes
 from ..refinement import Cutter
-from ..trend import keeps_level
 from .atlas import Atlas, Mask
 from .frontiers import Frontier
 from .interval_bounder import IntervalBounder
-from .rays import LAST_POLE, LAST_TAIL, ROUNDING
+from .rays import LAST_POLE, LAST_TAIL, never_falls
 from .weighing import log_sums, weigh
 
 STEP = 0.5  # in depth, between the boxes that are tried where no block can go; tunes speed
-RAY_ERROR = 1e-8  # in the log masses along a ray; protects the law
 
 
 def check_rays(domain: Array, start: Array, formula: Formula) -> None:
@@ -36,10 +34,7 @@ def check_rays(domain: Array, start: Array, formula: Formula) -> None:
     low, high = np.sort(corners, axis=0).reshape(2, -1, len(domain))
     logs = formula.bounds(low, high)[0].reshape(len(radii), -1)
     masses = logs + infinite.any(axis=1).sum() * np.log(radii)[:, None]
-    # A fall may be lost in the rounding of a huge logarithm, but a rise never comes from it.
-    error = ROUNDING * np.abs(masses[-1])
-    is_clear = (error < RAY_ERROR) | (masses[-1] > masses[-2] + error)
-    rising = is_clear & keeps_level(masses[-3:], np.maximum(error, RAY_ERROR))
+    rising = never_falls(masses[-3:])
     if rising.any():
         raise not_integrable(
             f"it falls too slowly, or not at all, toward {at(points[1, rising.argmax()])}"

@@ -84,8 +84,9 @@ def _compiled(graph: Graph, log: bool, domain: Array, reach: float, floor: float
 
 def _least_reach(graph: Graph) -> float:
     """Well past any place that the formula's constants could name."""
-    sizes = [abs(x) for _, _, numbers in graph for x in numbers if 0 < abs(x) < np.inf]
-    furthest = max(max(sizes, default=1), 1 / min(sizes, default=1))
+    sizes = np.abs(np.concatenate([numbers for *_, numbers in graph]))
+    sizes = sizes[(sizes > 0) & (sizes < np.inf)]
+    furthest = float(max(sizes.max(initial=1), 1 / sizes.min(initial=1)))
     return min(FARTHEST, max(_NEAR_REACH, 1e15 * furthest))
 
 

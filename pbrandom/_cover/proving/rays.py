@@ -11,8 +11,8 @@ from ..._density.formula import Formula
 from ..._density.intake.domain import scatter
 from ..._errors import at
 from ..._native import Array
-from ..boxes import Boxes
-from ..trend import keeps_level
+from ..boxes import NEGLIGIBLE, Boxes
+from ..trend import BEND, keeps_level
 from .atlas import Atlas, Mask
 from .frontiers import SPACING, Frontier
 
@@ -21,6 +21,7 @@ DEEP = 40.0  # in logs: a coordinate this far from its usual size is on the way 
 GAIN = 0.01  # in logs: a lesser term that gains this much on the greater may take over
 KNOWN = 0.1  # in logs: bounds this near each other say what the density is
 ROUNDING = 1e-12  # of a logarithm's size
+RAY_ERROR = 1e-8  # in the log masses along a ray
 LAST_POLE, LAST_TAIL = 1e-323, 1.7e308
 
 # These trade speed against what is seen.
@@ -62,8 +63,8 @@ def shows_no_fall(frontier: Frontier, unit: Array, shell: Boxes, atlas: Atlas) -
     return bool((most >= least - ROUNDING * np.abs(steps).sum(axis=1)).any())
 
 
-def is_level_along_rays(frontier: Frontier, cover: Boxes, atlas: Atlas) -> bool:
-    """For a pole that is too faint to have shells. Some rays pass as near the body as they can."""
+def is_level_along_rays(frontier: Frontier, unit: Array, cover: Boxes, atlas: Atlas) -> bool:
+    """For a pole too faint or too steep for shells. Some rays pass near the body of the mass."""
     boxes = frontier.between(cover[cover.upper == np.inf], atlas, 0, frontier.limit)
     if not len(boxes):
         return False
@@ -77,8 +78,19 @@ def is_level_along_rays(frontier: Frontier, cover: Boxes, atlas: Atlas) -> bool:
         moved = _at_depth(frontier, points, spacings)
         logs = atlas.each(boxes.chart, Formula.least_log, moved)
         masses.append(logs + np.log(np.abs(moved[:, frontier.axis])))
-    error = ROUNDING * (np.abs(masses).max(axis=0) + abs(np.log(frontier.limit)))
-    return bool((keeps_level(masses, error) & (error < GAIN)).any())
+    # A faint ray may be on its way up to a ridge that it will cross, unless it is a power law's.
+    earlier, later = np.diff(masses, axis=0)
+    is_straight = np.abs(later - earlier) <= BEND * np.abs(earlier) + RAY_ERROR
+    matters = masses[-1] + ROUNDING * np.abs(masses[-1]) > cover.log_sure_mass + NEGLIGIBLE
+    is_broad = ~_deep(frontier, points, unit).any(axis=1)  # any ray straight into a point rises
+    return bool((never_falls(np.array(masses)) & (is_straight | matters) & is_broad).any())
+
+
+def never_falls(masses: Array) -> Mask:
+    """For rays' lower bounds at three depths. Rounding can hide a fall, but makes no rise."""
+    error = ROUNDING * np.abs(masses[-1])
+    is_clear = (error < RAY_ERROR) | (masses[-1] > masses[-2] + error)
+    return is_clear & keeps_level(masses, np.maximum(error, RAY_ERROR))  # type: ignore[no-any-return]
 
 
 def change_across(frontier: Frontier, unit: Array, shell: Boxes, atlas: Atlas) -> float:

@@ -31,6 +31,7 @@ TWICE = np.log(2)  # `mass` allows this much error in the remainder, either way
 SLIGHT = np.log(1e-7)  # a share this small may be known only roughly
 SHORT = np.log(1e-4)  # the greatest share to certify, if the bounds gave out before the doubles
 UNDRAWABLE = np.log(0.05)  # the greatest share of a tail that may lie past the largest doubles
+HOPELESS = 100.0  # bounds so far apart say nothing, and points are asked instead
 # These tune speed.
 TOLERANCE = {1: 0.01}  # by dimension: how near a shell's bounds need be
 TOLERANCE_ABOVE = 0.1
@@ -119,10 +120,15 @@ class _Shells:
     @cached_property
     def diverges(self) -> bool:
         frontier = self.frontier
-        if not len(self.last):
+        if not self.upper[2] - self.lower[2] < HOPELESS or self.upper[2] < NEGLIGIBLE:
             is_pole = not (frontier.is_tail or frontier.is_noise)
-            return is_pole and is_level_along_rays(frontier, self.cover, self.atlas)
-        return self._is_level and shows_no_fall(frontier, self.unit, self.last, self.atlas)
+            if is_pole and is_level_along_rays(frontier, self.unit, self.cover, self.atlas):
+                return True
+        return (
+            len(self.last) > 0
+            and self._is_level
+            and shows_no_fall(frontier, self.unit, self.last, self.atlas)
+        )
 
     @property
     def _is_level(self) -> bool:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .slots import Slot, fold, recorder_of, where
+from .slots import TILE, Slot, fold, recorder_of, where
 
 EPSILON = 2.0**-52
 TINY = 5e-324
@@ -209,9 +209,10 @@ def meets_cut(y: Interval, x: Interval) -> Any:
 
 
 def total(x: Interval, rows: float) -> Interval:
-    """A sum of n terms errs by under n ulps of the sum of their sizes (Higham 2002, 4.2)."""
+    """It errs by under an ulp of its terms' sizes for each addition in line (Higham 2002, 4.2)."""
+    additions = min(rows, rows / TILE + math.log2(TILE) + 1)
     low, high = (fold(np.add, end, rows) for end in x.ends)
-    below, above = (rows * EPSILON * fold(np.add, abs(end), rows) for end in x.ends)
+    below, above = (additions * EPSILON * fold(np.add, abs(end), rows) for end in x.ends)
     # An infinite term is left to speak for itself.
     below, above = (np.fmin(slack, sys.float_info.max) for slack in (below, above))
     return rounded(low - below, high + above, EPSILON, 0.0)

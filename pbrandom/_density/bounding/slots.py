@@ -26,6 +26,9 @@ from ..._native import KERNELS, Array
 # Up to here a whole power is made of products, and so errs by at most half as many ulps.
 GREATEST_PRODUCT_POWER = 8
 
+# A fold joins at least this many rows side by side, and then those by halves. Bounds count on it.
+TILE = 32
+
 _LIBM = {name: name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "fmod")}
 _LIBM |= {f"arc{name}": f"a{name}" for name in (*list(_LIBM)[:6], "tan2")}
 

@@ -13,12 +13,11 @@ import numpy as np
 
 from ... import _native
 from ..._native import KERNELS, Array
-from .slots import Recorder, Slot
+from .slots import TILE, Recorder, Slot
 
-# These tune speed. TILE also fixes the order of a sum over data, and so its last bits.
+# These tune speed.
 WIDTH = 256  # values in a register, so that a dozen registers fit the first cache
-TILE = 32  # rows of data in a register
-FOREIGN_FACTOR = 32  # a tape that calls Python has this many times both, to call it less often
+FOREIGN_FACTOR = 32  # times the width and the tile, for a tape that must call Python
 WORK = 20_000_000  # operations in one call to C. Python sees Ctrl-C between calls
 
 _TABLES = ("search", "look_up", "column")

@@ -108,7 +108,7 @@ class _Rules:
         args = [x if isinstance(x, Split) else _unmoved(pool.constant(x)) for x in operands]
         plain = pool.apply(op, *(arg.whole for arg in args), numbers=numbers)
         rule: Callable[..., Split | None] | None = getattr(self, f"_{op}", None)
-        if plain.op != op and plain.value is not None:
+        if (plain.op != op and plain.value is not None) or any(arg.whole.rows for arg in args):
             return _unmoved(plain)
         try:
             split = rule(plain, *args, *numbers) if rule else None

@@ -6,6 +6,7 @@
 bounds say nothing of a far tail. After the identity the two gammaln(x) cancel as symbols.
 """
 
+import operator
 from fractions import Fraction
 
 from ..._native import Array
@@ -85,7 +86,10 @@ def _cancel(terms: Sum, low: Array, high: Array) -> bool:
 
     def lift(term: Node, base: Node, gap: Node) -> None:
         weight = terms.pop(term)
-        for part, sign in (base, 1), (gap.to("gammaln"), 1), (base.args[0].to("log_beta", gap), -1):
+        rise = {gap.to("gammaln"): 1, base.args[0].to("log_beta", gap): -1}
+        if gap.rows:  # some rows may have no gap at all
+            rise = {gap.to("equal", 0).to("where", 0, operator.sub(*rise)): 1}
+        for part, sign in [(base, 1), *rise.items()]:
             terms[part] = terms.get(part, 0) + sign * weight
             sizes[part] = max(sizes.get(part, 0), abs(weight))
             if abs(terms[part]) < ROUNDING * sizes[part]:

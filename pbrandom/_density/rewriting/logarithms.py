@@ -6,6 +6,7 @@ whichever of its arguments' three is safe.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,8 +65,9 @@ def _forms(node: Node, args: list[Forms], low: float, high: float, floor: float)
     if node.args and OPERATIONS[node.op].is_test and low == high:
         node, args = pool.constant(low), []
     up, down = _log(max(-low, high)), -_log(max(low, -high))
-    if node.value == 0 or (node.value is not None and not np.isfinite(node.value)):
-        up = down = 0.0
+    if node.is_fixed:
+        sizes = np.abs(node.data)[np.isfinite(node.data) & (node.data != 0)]
+        up, down = (_log(sizes.max()), -_log(sizes.min())) if sizes.size else (0.0, 0.0)
     by_rule = _spans(node, args, floor)
     up, down = min(up, by_rule[0]), min(down, by_rule[1])
 
@@ -77,8 +79,9 @@ def _forms(node: Node, args: list[Forms], low: float, high: float, floor: float)
     if args:
         _improve(forms, node, args)
     is_test = bool(args) and OPERATIONS[node.op].is_test
-    passes_zero = node.op in ("where", "maximum", "minimum", "multiply", "negative")
-    forms.vanishes = node.value == 0 or is_test or (passes_zero and any(a.vanishes for a in args))
+    passes_zero = node.op in ("where", "maximum", "minimum", "multiply", "negative", "total")
+    has_zero = node.is_fixed and not node.data.all()
+    forms.vanishes = has_zero or is_test or (passes_zero and any(a.vanishes for a in args))
     if known is not None:
         forms.sign = sign
     return forms
@@ -101,9 +104,13 @@ def _spans(node: Node, args: list[Forms], floor: float) -> tuple[float, float]:
                 [arg.down for arg in args if not arg.vanishes] or [max(arg.down for arg in args)]
             )
             return float(np.logaddexp(a.up, b.up)), max(least, ORDINARY)
-        case "negative" | "absolute" | "maximum" | "minimum" | "where", _:
+        case "negative" | "absolute" | "maximum" | "minimum" | "where" | "greatest", _:
             return max(arg.up for arg in args), max(arg.down for arg in args)
-        case "exp" | "constant", _:
+        case "total", [a]:
+            return a.up + math.log(node.numbers[0]), max(a.down, ORDINARY)
+        case "product", [a]:
+            return a.up * node.numbers[0], a.down * node.numbers[0]
+        case "exp" | "constant" | "column", _:
             return math.inf, math.inf
         case "expm1" | "sinh", [a]:
             return math.inf, a.down
@@ -130,7 +137,7 @@ def _improve(out: Forms, node: Node, args: list[Forms]) -> None:
             out.log = a.log + b.log if node.op == "multiply" else a.log - b.log
             out.sign, out.exponential = a.sign * b.sign, a.exponential or b.exponential
             clash = a.overflows or b.overflows or (node.op == "divide" and b.wide)
-            through_log = clash and all(x.value.value is None for x in args)
+            through_log = clash and not any(x.value.is_fixed for x in args)
         case "power" if wide or a.exponential:
             p = node.numbers[0]
             out.log = p * (a.log if p % 1 == 0 else a.real_log)
@@ -142,6 +149,15 @@ def _improve(out: Forms, node: Node, args: list[Forms]) -> None:
             total = _sum(a, b)
             out.log, out.sign = total.log, total.sign
             through_log = a.overflows and b.overflows and (a.sign * b.sign).value != 1
+        case "total" if out.wide:
+            out.log, out.sign = _total(a, node.numbers)
+            through_log = a.overflows and a.sign.value is None
+        case "product" if wide or a.exponential:
+            out.log = a.log.to("total", numbers=node.numbers)
+            out.sign, out.exponential = a.sign.to("product", numbers=node.numbers), True
+            out.value = out.sign * out.log.to("exp")
+        case "greatest" if wide and a.sign.value == 1:
+            out.log = a.log.to("greatest", numbers=node.numbers)
         case "where":
             out.log, out.sign = (
                 a.value.to("where", *pair)
@@ -160,7 +176,8 @@ def _improve(out: Forms, node: Node, args: list[Forms]) -> None:
     if through_log:
         # The plain form stays in use where it is safe, being more exact and easier to bound.
         sizes = (a.log, b.log) if node.op == "add" else (abs(a.log), abs(b.log))
-        safe = sizes[0].to("maximum", sizes[1]) < SAFE
+        size = sizes[0].to("maximum", sizes[1])
+        safe = (a.log.to("greatest", numbers=node.numbers) if node.op == "total" else size) < SAFE
         out.value = safe.to("where", out.value, out.sign * out.log.to("exp"))
     if node.op in ("log", "log1p", "less", "less_equal") and not (node.op == "log1p" and a.wide):
         out.log, out.sign = abs(out.value).to("log"), out.value.to("sign")
@@ -181,6 +198,19 @@ def _improve_function(out: Forms, node: Node, a: Forms) -> None:
 def _one(node: Node) -> Forms:
     one = node.pool.constant(1)
     return Forms(one, node.pool.constant(0), one, 0, 0)
+
+
+def _total(a: Forms, rows: Sequence[float]) -> tuple[Node, Node]:
+    """The log magnitude and the sign of a sum over rows: its positive terms, less its negative."""
+    if a.sign.value is not None:
+        return a.log.to("log_total", numbers=rows), a.sign
+    parts = []
+    for sign in 1, -1:
+        log = (sign * a.sign).to("less_equal", 0).to("where", -math.inf, a.log)
+        log = log.to("log_total", numbers=rows)
+        parts.append(Forms(sign * log.to("exp"), log, log.pool.constant(sign), math.inf, math.inf))
+    total = _sum(*parts)
+    return total.log, total.sign
 
 
 def _sum(a: Forms, b: Forms) -> Forms:

@@ -17,6 +17,7 @@ MAX_TERMS = 80  # a quadratic in 10 variables has 66
 _PRECISE = decimal.Context(prec=120, traps=[])
 _NOISE = Decimal("1e-90")
 # These protect the law: collecting must not make a cancellation that the function lacks.
+RESIDUE = Decimal(2) ** -52  # what is left of `0.1 * x * 10 - x`, and would rule a tail
 SMALL_CONSTANT = Decimal(10**4)  # may appear in a log density from nowhere
 LARGEST_BESIDE_TERMS = Decimal(10**8)  # a constant that linear terms may have to cancel
 LEAST_PIVOT = Decimal("1e-16")  # of its diagonal entry; the squares lose half as many digits
@@ -44,7 +45,8 @@ class Polynomial:
     def __add__(self, other: Polynomial) -> Polynomial:
         terms = self.terms.copy()
         for monomial, c in other.terms.items():
-            terms[monomial] = terms.get(monomial, 0) + c
+            before = terms.get(monomial, Decimal(0))
+            terms[monomial] = Decimal(0) if monomial and _is_residue(before, c) else before + c
         return Polynomial(terms, self.mentions + other.mentions, max(self.degree, other.degree))
 
     def __mul__(self, other: Polynomial) -> Polynomial:
@@ -55,6 +57,11 @@ class Polynomial:
                 terms[key] = terms.get(key, 0) + c * d
         mentions = self.mentions + (other.mentions if other is not self else 0)
         return Polynomial(terms, mentions, self.degree + other.degree)
+
+
+def _is_residue(a: Decimal, b: Decimal) -> bool:
+    """Whether two coefficients cancel in doubles, and miss only by the rounding of a constant."""
+    return abs(a + b) < RESIDUE * abs(a) and any(Decimal(float(c)) != c for c in (a, b))
 
 
 def _monomial(*atoms: Node) -> Monomial:
@@ -97,7 +104,7 @@ def _expand(node: Node, args: list[Polynomial]) -> tuple[Polynomial, list[Node]]
     if node.value is not None and abs(node.value) < float("inf"):
         return Polynomial({(): Decimal(node.value)}, 0, 0), []
     result, closed = None, []
-    if node.op == "add":
+    if node.op == "add" and not any(arg.op == "column" for arg in node.args):
         result = args[0] + args[1]
     elif node.op == "negative":
         result = args[0].scaled(Decimal(-1))

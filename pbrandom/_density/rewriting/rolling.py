@@ -6,26 +6,46 @@ A mixture of a thousand components then costs a few array operations, not severa
 from collections import Counter, defaultdict
 from functools import reduce
 
-from ..graph import Node, Numbers, in_order
+from ..graph import Node, Numbers, in_order, restricted, rewrite
 
+# These tune speed.
 FEWEST_TERMS = 12
 DEEPEST_TERM = 60
-_TOTALS = {"add": "total", "logaddexp": "log_total"}
+
+FOLDS = {"add": "total", "logaddexp": "log_total", "multiply": "product", "maximum": "greatest"}
+_JOINS = {fold: join for join, fold in FOLDS.items()}
 
 
-def rolled(*roots: Node) -> list[Node]:
+def rolled(*roots: Node, fewest: int = FEWEST_TERMS) -> list[Node]:
+    """a(c1) + a(c2) + ... = total(a(column)), and likewise for the other folds."""
     nodes = in_order(*roots)
+    if len(nodes) < fewest:
+        return list(roots)
     uses = Counter(arg for node in nodes for arg in node.args) + Counter(roots)
-    links = {a for n in nodes if n.op in _TOTALS for a in n.args if a.op == n.op and uses[a] == 1}
+    links = {a for n in nodes if n.op in FOLDS for a in n.args if a.op == n.op and uses[a] == 1}
     new: dict[Node, Node] = {}
     shapes = _Shapes()
     for node in nodes:
         new[node] = node.with_args(new[arg] for arg in node.args)
-        if node.op in _TOTALS and node not in links:
+        if node.op in FOLDS and node not in links and not node.rows:
             terms = [new[term] for term in _terms(node, links)]
-            if len(terms) >= FEWEST_TERMS:
-                new[node] = _roll(node.op, terms, shapes)
+            if len(terms) >= fewest:
+                new[node] = _roll(node.op, terms, shapes, fewest)
     return [new[root] for root in roots]
+
+
+def unrolled(root: Node, most: int) -> Node:
+    """With a term for each row, unless that takes more than `most` nodes."""
+    if not 0 < sum(node.rows for node in in_order(root)) <= most:
+        return root
+
+    def rule(node: Node) -> Node:
+        if node.op not in _JOINS:
+            return node
+        terms = [restricted(node.args[0], row) for row in range(node.args[0].rows)]
+        return reduce(lambda a, b: a.to(_JOINS[node.op], b), terms)
+
+    return rewrite(root, rule)
 
 
 def _terms(node: Node, links: set[Node]) -> list[Node]:
@@ -50,21 +70,21 @@ class _Shapes:
             key: object = node
             if node.op == "constant":
                 key = "constant"
-            elif depth < DEEPEST_TERM and node.op not in ("sum_of_squares", *_TOTALS.values()):
+            elif depth < DEEPEST_TERM and not any(arg.rows for arg in node.args):
                 key = node.op, node.numbers, tuple(self.of(arg, depth + 1) for arg in node.args)
             self._known[node] = self._numbers.setdefault(key, len(self._numbers))
         return self._known[node]
 
 
-def _roll(op: str, terms: list[Node], shapes: _Shapes) -> Node:
+def _roll(op: str, terms: list[Node], shapes: _Shapes, fewest: int) -> Node:
     alike: dict[int, list[Node]] = defaultdict(list)
     for term in terms:
         alike[shapes.of(term)].append(term)
     parts = []
     for group in alike.values():
-        if len(group) >= FEWEST_TERMS and len(set(group)) > 1 and group[0].value is None:
+        if len(group) >= fewest and group[0].value is None:
             merged = _merge(tuple(group), {})
-            parts.append(merged.pool.node(_TOTALS[op], (merged,), (len(group),)))
+            parts.append(merged.to(FOLDS[op], numbers=(len(group),)))
         else:
             parts += group
     return reduce(lambda a, b: a.to(op, b), parts)

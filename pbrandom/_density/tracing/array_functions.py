@@ -30,6 +30,7 @@ from .arrays import (
     wrapped,
 )
 from .kinds import promoted
+from .rows import Rows, holds_rows
 from .trace import Traced, UnknownPathError
 
 _MOVING = """append array_split atleast_1d atleast_2d atleast_3d block broadcast_arrays broadcast_to
@@ -39,6 +40,7 @@ split squeeze stack swapaxes take take_along_axis tile transpose unstack vsplit 
 _BUILT_OF_UFUNCS = """all amax amin any apply_along_axis array_equal average cumprod cumsum
 cumulative_prod cumulative_sum diff ediff1d flatnonzero imag iscomplexobj isrealobj kron max min
 nonzero prod ptp real sum trace trapezoid trapz"""
+_SHAPES: dict[Any, str] = {np.shape: "shape", np.size: "size", np.ndim: "ndim", np.transpose: "T"}
 _PADDING = "diag diagflat pad tril triu vander"
 _ORDERING = "argmax argmin argsort searchsorted sort"
 _PRODUCTS = "dot inner outer vdot"
@@ -55,6 +57,11 @@ def _by_numpy(function: Any, *args: Any, **options: Any) -> Any:
 
 
 def _moved(function: Any, *args: Any, **options: Any) -> Any:
+    if args and type(args[0]) is Rows and function in _SHAPES and len(args) + len(options) == 1:
+        return getattr(args[0], _SHAPES[function])
+    if function is np.stack and holds_rows(args[0]) and len(args) + len(options) == 1:
+        return as_array(args[0])
+
     def as_objects(value: Any) -> Any:
         if isinstance(value, list | tuple):
             return type(value)(map(as_objects, value))
@@ -88,7 +95,7 @@ def _apply(name: str, *operands: Any) -> Any:
 def _where(condition: Any, *choices: Any) -> Any:
     if not choices:
         return np.nonzero(condition)
-    truth = as_array(condition, np.bool_)
+    truth = as_array(condition, np.bool_) if has_traced(condition) else bare(condition) != 0
     return as_array(_apply("where", truth, *choices))
 
 
@@ -111,7 +118,7 @@ def _interp(
     knots = np.array([xp, fp], float)
     if period is not None or not np.isfinite(knots).all() or (np.diff(knots[0]) < 0).any():
         trace.refuse("it calls interp with a period, or with knots that do not ascend")
-    numbers = Numbers(knots.ravel().tolist())
+    numbers = Numbers(knots.ravel())
     y = elementwise(
         lambda x: Traced(trace, trace.node(x).to("interp", numbers=numbers), np.float64), x
     )
@@ -122,7 +129,8 @@ def _interp(
 def _polyval(p: Any, x: Any) -> Any:
     x = as_array(x)
     first, *rest = bare(p)
-    return reduce(lambda total, c: total * x + c, rest, np.ones(x.shape, x.dtype) * first)
+    start = x * 0 + first if type(x) is Rows else np.ones(x.shape, x.dtype) * first
+    return reduce(lambda total, c: total * x + c, rest, start)
 
 
 def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
@@ -291,7 +299,7 @@ def with_lists_as_arrays(function: Any, *args: Any, **options: Any) -> Any:
     """NumPy would make a plain array of objects from a list, and never ask us."""
 
     def convert(value: Any) -> Any:
-        if type(value) is TracedArray or type(value) is Traced or not has_traced(value):
+        if type(value) in (TracedArray, Traced, Rows) or not has_traced(value):
             return value
         if isinstance(value, list | tuple) and len(set(map(_shape, value))) > 1:
             return [convert(item) for item in value]
@@ -304,4 +312,4 @@ def with_lists_as_arrays(function: Any, *args: Any, **options: Any) -> Any:
 
 
 def _shape(value: Any) -> tuple[int, ...]:
-    return bare(value).shape  # type: ignore[no-any-return]
+    return (as_array(value) if holds_rows(value) else bare(value)).shape  # type: ignore[no-any-return]

@@ -6,12 +6,16 @@ elements have one kind, the type that the real array would have.
 
 import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
 
 from ..._errors import NoProofError
+from .contractions import as_cells_along, spelling
 from .kinds import BOOLEANS, promoted
+from .rows import Axis, Rows, aligned, folded, holds_rows
 from .trace import Trace, Traced, kind_of
 
 # NumPy's functions that can be followed, and how. `array_functions` lists them.
@@ -103,6 +107,8 @@ def bare(value: Any) -> Any:
 
 
 def array_kind(value: Any) -> type:
+    if type(value) is Rows:
+        return array_kind(value.cells)
     array = bare(value)
     if array.dtype != object:
         return array.dtype.type  # type: ignore[no-any-return]
@@ -113,6 +119,10 @@ def array_kind(value: Any) -> type:
 
 def as_array(value: Any, kind: type | None = None) -> Any:
     """As `np.asarray`: an array that is already of this kind is not copied."""
+    if type(value) is Rows:
+        return value.with_cells(as_array(value.cells, kind))
+    if holds_rows(value):
+        return _stacked(value, kind)
     if type(value) is TracedArray and kind in (None, array_kind(value)):
         return value
     kind, array = kind or array_kind(value), bare(value)
@@ -122,6 +132,22 @@ def as_array(value: Any, kind: type | None = None) -> Any:
         items, array = array.flat, np.empty(array.shape, object)
         array.reshape(-1)[:] = [_converted(x, kind) for x in items]
     return array.view(TracedArray)
+
+
+def _stacked(items: Any, kind: type | None) -> Rows:
+    trace, items = trace_of(items), [as_array(x) if holds_rows(x) else bare(x) for x in items]
+    found = aligned(trace, items)
+    if not found or len({x.shape for x in items}) > 1:
+        trace.refuse("it stacks arrays of unlike shapes")
+    return Rows(trace, as_array(np.stack([bare(x) for x in found[0]]), kind), found[1])
+
+
+def _as_operands(operands: Any) -> list[Any]:
+    """Lists as the arrays that NumPy would make of them."""
+    return [
+        (as_array(x) if has_traced(x) else np.asarray(x)) if type(x) in (list, tuple) else x
+        for x in operands
+    ]
 
 
 def as_numbers(value: Any) -> Any:
@@ -140,6 +166,12 @@ def wrapped(result: Any) -> Any:
 
 def elementwise(f: Callable[..., Any], *operands: Any) -> Any:
     """`f` must give numbers of one kind."""
+    if has_traced(operands) and (found := aligned(trace_of(operands), _as_operands(operands))):
+        return Rows(trace_of(operands), _on_each(f, *found[0]), found[1])
+    return _on_each(f, *operands)
+
+
+def _on_each(f: Callable[..., Any], *operands: Any) -> Any:
     result = np.frompyfunc(f, len(operands), 1)(*map(bare, operands))
     return result.view(TracedArray) if type(result) is np.ndarray else result
 
@@ -147,6 +179,8 @@ def elementwise(f: Callable[..., Any], *operands: Any) -> Any:
 def traced_in(value: Any) -> Iterator[Traced]:
     if type(value) is Traced:
         yield value
+    elif type(value) is Rows:
+        yield from traced_in(value.cells)
     elif isinstance(value, list | tuple):
         for item in value:
             yield from traced_in(item)
@@ -170,7 +204,7 @@ def _is_array(value: Any) -> bool:
 
 def each(name: str, *operands: Any) -> Any:
     """The operation, elementwise."""
-    trace = trace_of(operands)
+    trace, operands = trace_of(operands), tuple(_as_operands(operands))
     kind = trace.kind(name, tuple(array_kind(x) if _is_array(x) else kind_of(x) for x in operands))
     if not any(map(_is_array, operands)):
         return trace.apply(name, kind, *operands)
@@ -184,17 +218,31 @@ def product(function: Callable[..., Any], *operands: Any, **options: Any) -> Any
         return each(
             "truth", product(function, *(as_array(x, np.int64) for x in operands), **options)
         )
+    trace, operands = trace_of(operands), tuple(_as_operands(operands))
+    if not options and (spelled := spelling(function, operands)):
+        labels, result = spelled
+        if found := as_cells_along(trace, labels, operands):
+            cells, label, rows = found
+            kept = result if label in result else label + result
+            terms = _product(partial(np.einsum, f"{','.join(labels)}->{kept}"), kind, cells)
+            if label not in result:
+                return folded(trace, "add", terms, rows)[0]
+            return Rows(trace, terms, Axis(result.index(label) - len(result), rows))
+    return _product(partial(function, **options), kind, operands)
+
+
+def _product(function: Callable[..., Any], kind: type, operands: Any) -> Any:
     arrays = [
         bare(as_array(x, kind)) if has_traced(x) else bare(x).astype(kind).astype(object)
         for x in operands
     ]
-    return as_array(function(*arrays, **options), kind)[()]
+    return as_array(function(*arrays), kind)[()]
 
 
 def call_ufunc(
     ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]
 ) -> Any:
-    name, [out, *more] = ufunc.__name__, options.pop("out", [None])
+    name, [out, *more] = ufunc.__name__, options.pop("out", None) or [None]
     if more or method == "at" or options.pop("where", True) is not True:
         trace_of(inputs, out).refuse(f"it calls {name} with where=, at or several outputs")
     if has_traced(inputs):
@@ -203,7 +251,7 @@ def call_ufunc(
         result = getattr(ufunc, method)(*map(as_numbers, inputs), **options)
     if out is None:
         return result
-    if type(out) is not TracedArray and has_traced(result):
+    if type(out) not in (TracedArray, Rows) and has_traced(result):
         trace_of(result).refuse("it stores a value in an array of plain numbers")
     out[...] = result
     return out
@@ -225,8 +273,10 @@ def _traced_ufunc(
         pairwise = np.frompyfunc(
             lambda a, b: trace.apply(name, kind, a, b), 2, 1, identity=ufunc.identity
         )
-        result = getattr(pairwise, method)(bare(as_array(inputs[0], kind)), **options)
-        return as_array(result, kind)[()]
+        array = as_array(inputs[0], kind)
+        if type(array) is Rows and method == "reduce":
+            return _reduced(array, name, pairwise, **options)
+        return as_array(getattr(pairwise, method)(bare(array), **options), kind)[()]
     if name in ("matmul", "vecdot") and dtype is None:
         return product(ufunc, *inputs, **options)
     if options or method not in ("__call__", "outer"):
@@ -237,6 +287,20 @@ def _traced_ufunc(
     if dtype is not None and np.dtype(dtype).kind != "b":
         inputs = tuple(as_array(x, np.dtype(dtype).type) for x in inputs)
     return each(name, *inputs)
+
+
+def _reduced(array: Rows, name: str, pairwise: Any, axis: Any = 0, keepdims: bool = False) -> Any:
+    ndim, place = array.cells.ndim, array.cells.ndim + array.axis.place
+    axes = normalize_axis_tuple(range(ndim) if axis is None else axis, ndim)
+    cells = as_array(pairwise.reduce(bare(array.cells), axes, keepdims=True), array_kind(array))
+    if place in axes:
+        cells = folded(array.trace, name, cells, array.axis.rows)
+    if not keepdims:
+        cells = bare(cells).squeeze(axes).view(TracedArray)
+    if place in axes:
+        return cells[()]
+    gone = 0 if keepdims else sum(i > place for i in axes)
+    return Rows(array.trace, cells, Axis(array.axis.place + gone, array.axis.rows))
 
 
 def call_function(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:

@@ -19,7 +19,7 @@ import numpy as np
 from ..._native import Array
 from ..bounding.operations import OPERATIONS
 from ..bounding.program import Program
-from ..graph import Node, in_order
+from ..graph import Node, in_order, restricted
 from ..rewriting.rolling import rolled
 from .finiteness import domain_of
 
@@ -28,6 +28,7 @@ MOST_MARGINS = 1024
 MOST_STEPS = 4000  # in the margins' program
 MOST_STEPS_WITH_SUMS = 256  # a program with a rolled sum takes few points at a time
 MOST_FOLDS = 16
+MOST_ROWS = 64  # of data, whose edges are searched for
 WORK_OF_A_PASS = 1_000_000  # operations on numbers
 MOST_BRACKETS = 1024
 CROSSINGS = 4  # of one margin on one line
@@ -68,7 +69,7 @@ def points_by_edges(root: Node, domain: Array, starts: Array) -> Array:
 
 def _margins(root: Node) -> list[tuple[Node, bool]]:
     """Each margin, and whether it is a test's. Like ones take turns, in case of a cut."""
-    nodes = in_order(root)
+    nodes = in_order(*_with_some_rows(root))
     depths: dict[Node, int] = {}
     # Under a test, a fold such as `(x - c)**2` marks the middle of a branch.
     tested = in_order(*filter(_is_test, nodes))
@@ -76,7 +77,7 @@ def _margins(root: Node) -> list[tuple[Node, bool]]:
     groups: dict[tuple[int, str], list[Node]] = defaultdict(list)
     for node in nodes:
         depths[node] = 1 + max((depths[arg] for arg in node.args), default=0)
-        if node in folds or _has_edge(node):
+        if not node.rows and (node in folds or _has_edge(node)):
             groups[depths[node], node.op].append(node)
     margins: dict[Node, bool] = {}
     for node in chain.from_iterable(zip_longest(*(groups[key] for key in sorted(groups)))):
@@ -86,6 +87,17 @@ def _margins(root: Node) -> list[tuple[Node, bool]]:
             if margin.value is None:
                 margins[margin] = margins.get(margin, False) or _is_test(node)
     return list(margins.items())
+
+
+def _with_some_rows(root: Node) -> list[Node]:
+    """The root, and a sample of the rows of each edge that has rows."""
+    edges = [node for node in in_order(root) if node.rows and _has_edge(node)][:MOST_FOLDS]
+    rows = [
+        (node, row)
+        for node in edges
+        for row in range(0, node.rows, -(-node.rows * len(edges) // MOST_ROWS))
+    ]
+    return [root, *(restricted(node, row) for node, row in rows)]
 
 
 def _is_test(node: Node) -> bool:

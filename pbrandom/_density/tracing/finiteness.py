@@ -12,6 +12,8 @@ import math
 from functools import reduce
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._errors import NoProofError
 from ..bounding import operations
 from ..bounding.operations import OPERATIONS
@@ -22,7 +24,7 @@ DEEPEST_ZERO = 40  # how far a zero is followed into its factors
 FEW_CAUSES = 8  # past this many, causes are added up, since long sums are rolled into arrays
 
 _PIECEWISE = {"where", "absolute", "maximum", "minimum", "sign", "floor", "rint", "remainder"}
-_PIECEWISE |= {"interp", "arctan2"}
+_PIECEWISE |= {"interp", "arctan2", "greatest"}
 _BOUNDED = {"tanh", "arctan", "erf", "sign", "interp", "arcsin", "arccos", "arctan2"}
 _PERIODIC = {"sin", "cos", "tan", "sinc"}
 _RISING = {"floor", "rint", "sinh", "arcsinh"}
@@ -113,9 +115,9 @@ class Finiteness:
     def _conditions(self, node: Node, args: list[_Facts]) -> tuple[Node, Node, Node]:
         """Where the node is NaN, +inf and -inf."""
         op, never = node.op, self._never
-        if node.value is not None:
-            states = math.isnan(node.value), node.value == math.inf, node.value == -math.inf
-            nan, up, down = map(self._pool.constant, states)
+        if node.is_fixed:
+            states = np.isnan(node.data), node.data == math.inf, node.data == -math.inf
+            nan, up, down = map(self._pool.column, states)
             return nan, up, down
         if op == "variable" or OPERATIONS[op].is_test:
             return never, never, never
@@ -123,6 +125,8 @@ class Finiteness:
             pairs = zip(args[1][:3], args[2][:3], strict=True)
             nan, up, down = (self._choice(node.args[0], *pair) for pair in pairs)
             return nan, up, down
+        if OPERATIONS[op].folds:
+            return self._over_rows(node, args[0])
         x, y, a, b = node.args[0], node.args[-1], args[0], args[-1]
         nan = self._any(a.nan, b.nan, self._outside_domain(node))
         a_infinite, b_infinite = self._any(a.up, a.down), self._any(b.up, b.down)
@@ -172,6 +176,19 @@ class Finiteness:
         if op in _EVEN:
             return nan, a_infinite, never
         raise NoProofError(f"it depends on whether {op} is finite")
+
+    def _over_rows(self, node: Node, a: _Facts) -> tuple[Node, Node, Node]:
+        def in_any(condition: Node) -> Node:
+            return _test(condition).to("greatest", numbers=node.numbers) > 0
+
+        nan, up, down = map(in_any, a[:3])
+        if node.op == "total":
+            return self._any(nan, self._all(up, down)), up, down
+        if node.op == "product":
+            infinite = self._any(up, down)
+            clash = self._all(infinite, in_any(self._zero(node.args[0])))
+            return self._any(nan, clash), *self._by_sign(node, infinite)
+        return nan, up, in_any(_test(a.down).to("logical_not")).to("logical_not")
 
     def _choice(self, test: Node, yes: Node, no: Node) -> Node:
         if yes is no:
@@ -241,8 +258,8 @@ def _test(condition: Node) -> Node:
 
 
 def _has_pieces(node: Node) -> bool:
-    if node.value is not None:
-        return node.value == 0 or not math.isfinite(node.value)
+    if node.is_fixed:
+        return not (np.isfinite(node.data) & (node.data != 0)).all()
     if node.op == "variable":
         return False
     return node.op in _PIECEWISE or OPERATIONS[node.op].is_test
@@ -250,8 +267,8 @@ def _has_pieces(node: Node) -> bool:
 
 def _may_be_negative(node: Node, signed: list[bool]) -> bool:
     match node.op:
-        case "constant":
-            return node.numbers[0] < 0
+        case "constant" | "column":
+            return bool((node.data < 0).any())
         case "variable":
             return True
         case "exp" | "absolute":
@@ -260,7 +277,7 @@ def _may_be_negative(node: Node, signed: list[bool]) -> bool:
             return node.numbers[0] % 2 == 1 and signed[0]
         case "multiply" if node.args[0] is node.args[1]:
             return False
-        case "add" | "multiply" | "divide" | "minimum" | "where":
+        case "add" | "multiply" | "divide" | "minimum" | "where" | "total" | "product" | "greatest":
             return any(signed)
         case "maximum":
             return all(signed)

@@ -20,7 +20,8 @@ def _power(facts: Finiteness, x: Node, p: Node, depth: int = 0) -> Node:
     if x.value == 1:
         return x
     # An exponent with no pieces is whole only on a set with no volume.
-    if p.value is not None or (x.value or 0) > 0 or not facts.is_piecewise(p):
+    may_be_whole = p.op == "column" or facts.is_piecewise(p)
+    if p.value is not None or (x.is_fixed and (x.data > 0).all()) or not may_be_whole:
         return x**p
     if p.op == "where" and depth < DEEPEST_CHOICE:
         return p.args[0].to("where", *(_power(facts, x, arm, depth + 1) for arm in p.args[1:]))

@@ -20,6 +20,7 @@ from ..bounding.operations import OPERATIONS
 from .array_functions import with_lists_as_arrays
 from .arrays import TracedArray, as_array, as_numbers, has_traced, trace_of
 from .idioms import IDIOMS
+from .rows import Rows
 from .trace import Trace, Traced, kind_of
 
 _DISPATCHER = type(np.sum)
@@ -75,6 +76,11 @@ def _extreme(original: Callable[..., Any], *args: Any, **options: Any) -> Any:
         return trace.apply(name, trace.kind(name, (kind_of(a), kind_of(b)), by_operator=True), a, b)
 
     return reduce(pair, numbers)
+
+
+def _sum(terms: Any, /, start: Any = 0) -> Any:
+    is_whole = type(terms) is Rows and terms.dtype.kind != "b"
+    return start + terms.sum(axis=0) if is_whole else sum(terms, start)
 
 
 def _logsumexp(a: Any, axis: Any = None, *, keepdims: Any = False) -> Any:
@@ -166,7 +172,7 @@ _TRACED_FORMS |= {
     math.log: _log,
     math.hypot: _length,
     math.dist: lambda p, q: _length(*(a - b for a, b in zip(p, q, strict=True))),
-    math.fsum: lambda terms: _math("positive", sum(terms, 0.0)),
+    math.fsum: lambda terms: _math("positive", _sum(terms, 0.0)),
     math.isclose: _isclose,
     min: partial(_extreme, min),
     max: partial(_extreme, max),
@@ -178,6 +184,7 @@ _STAND_INS |= {
     id(np.asanyarray): _array_maker(np.asanyarray),
     id(np.ascontiguousarray): _array_maker(np.ascontiguousarray, ndmin=1),
     id(np.issubdtype): _NumPyFunction(np.issubdtype),
+    id(sum): _sum,
     id(isinstance): _isinstance,
     id(issubclass): lambda kind, other: issubclass(original_type(kind), other),
 }
@@ -215,7 +222,7 @@ class StandIns:
         return self._table.get(id(value))
 
     def _type(self, *args: Any) -> Any:
-        if type(args[0]) in (Traced, TracedArray):
+        if type(args[0]) in (Traced, TracedArray, Rows):
             self._trace.refuse("it asks for the type of a value")
         kind = type(*args)
         return self._table.get(id(kind), kind)

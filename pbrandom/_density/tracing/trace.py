@@ -18,9 +18,9 @@ from typing import Any, NoReturn, Protocol
 
 import numpy as np
 
-from ..._errors import NoProofError
+from ..._errors import DensityError, NoProofError, TooLargeError
 from ..bounding.operations import OPERATIONS
-from ..graph import MAX_NODES, Graph, Node, Pool, in_order, pack
+from ..graph import MAX_NODES, MAX_ROWS, Node, Pool, in_order
 from .finiteness import Finiteness
 from .idioms import IDIOMS
 from .kinds import BITWISE, BOOLEANS, PYTHON, is_wide, kind_of_number, result_kind
@@ -32,12 +32,8 @@ _ON_BOOLEANS = BITWISE | {"add": "logical_or", "multiply": "logical_and"}
 _LIBRARIES = {"numpy", "scipy", "pandas", "numba", "pbrandom"} | sys.stdlib_module_names
 
 
-_TOO_MANY_PATHS = f"it has more than {MAX_PATHS} paths through its branches"
-_TOO_MANY_STEPS = f"its paths take more than {MAX_STEPS:,} operations in all"
-
-
-class TooManyPathsError(NoProofError):
-    """The function could be followed, but for its size."""
+class TooManyRowsError(DensityError):
+    """Probing would be no cure."""
 
 
 class UnknownPathError(Exception):
@@ -56,23 +52,35 @@ class ArrayRules(Protocol):
 class Trace:
     """One tracing of one function."""
 
-    def __init__(self, arrays: ArrayRules, *, eager: bool = False) -> None:
+    def __init__(
+        self, arrays: ArrayRules, *, eager: bool = False, keeps_rows: bool = False
+    ) -> None:
+        self.keeps_rows = keeps_rows  # long arrays stay whole; see rows.py
+        self.has_rows = self.has_sliced_rows = False
         self.arrays = arrays
         self.pool = Pool(MAX_NODES)
         self.eager = eager  # comparisons branch at once, and give real booleans
         self.adds_tests = False
         self._finiteness = Finiteness(self.pool)
         self._steps = 0
-        self._obstacle: str | None = None
+        self._obstacle: NoProofError | None = None
         self._script: list[bool] = []
         self._decisions: dict[Node, bool] = {}
         self._texts: set[str] = set()
 
-    def refuse(self, obstacle: str) -> NoReturn:
+    def refuse(self, obstacle: str | NoProofError) -> NoReturn:
         """Give up. The obstacle is remembered, in case the function swallows the exception."""
-        self._obstacle = self._obstacle or obstacle
-        is_size = obstacle in (_TOO_MANY_PATHS, _TOO_MANY_STEPS)
-        raise (TooManyPathsError if is_size else NoProofError)(obstacle)
+        error = NoProofError(obstacle) if isinstance(obstacle, str) else obstacle
+        self._obstacle = self._obstacle or error
+        raise error
+
+    def count_rows(self, rows: int) -> None:
+        self.has_rows = True
+        if rows > MAX_ROWS:
+            raise TooManyRowsError(
+                f"the density's data have {rows:,} rows, and a formula may have at most "
+                f"{MAX_ROWS:,}. Sum what you can beforehand, or bin the data and weight each bin"
+            )
 
     def node(self, value: Any) -> Node:
         if type(value) is Traced:
@@ -91,13 +99,13 @@ class Trace:
         try:
             return result_kind(name, kinds, by_operator)
         except NoProofError as error:
-            self.refuse(str(error))
+            self.refuse(error)
 
     def apply(self, name: str, kind: type, *operands: Any) -> Traced:
         """The operation on numbers, with a result of this kind."""
         self._steps += 1
         if self._steps > MAX_STEPS:
-            self.refuse(_TOO_MANY_STEPS)
+            self.refuse(TooLargeError(f"its paths take more than {MAX_STEPS:,} operations in all"))
         if kind in BOOLEANS:
             self.adds_tests |= name == "add"
             name = _ON_BOOLEANS.get(name, name)
@@ -107,7 +115,7 @@ class Trace:
                 return Traced(self, IDIOMS[name](self._finiteness, *nodes), kind)
             return Traced(self, self.pool.apply(name, *nodes), kind)
         except NoProofError as error:
-            self.refuse(str(error))
+            self.refuse(error)
 
     def handed_out(self, result: Traced) -> Any:
         return result.kind(bool(result)) if self.eager and result.kind in BOOLEANS else result
@@ -130,11 +138,13 @@ class Trace:
         if condition not in self._decisions:
             depth = len(self._decisions)
             if depth >= MAX_PATHS:
-                self.refuse(_TOO_MANY_PATHS)
+                self.refuse(
+                    TooLargeError(f"it has more than {MAX_PATHS} paths through its branches")
+                )
             self._decisions[condition] = self._script[depth] if depth < len(self._script) else True
         return self._decisions[condition]
 
-    def graph(self, call: Callable[[list[Traced]], Any], ndim: int) -> Graph:
+    def graph(self, call: Callable[[list[Traced]], Any], ndim: int) -> Node:
         """Explore the paths depth first, joining each pair of branches as it is completed."""
         finished: list[tuple[Node, Node]] = []  # a condition, and the result when it holds
         for _ in range(MAX_PATHS):
@@ -146,10 +156,10 @@ class Trace:
                     self.refuse("it takes other branches from one call to the next")
                 result = condition.to("where", when_true, result)
             if not decisions:
-                return pack(result)
+                return result
             finished.append((decisions[-1][0], result))
             self._script = [taken for _, taken in decisions[:-1]] + [False]
-        self.refuse(_TOO_MANY_PATHS)
+        self.refuse(TooLargeError(f"it has more than {MAX_PATHS} paths through its branches"))
 
     def _follow(self, call: Callable[[list[Traced]], Any], ndim: int) -> Node:
         self._decisions, self._texts = {}, set()
@@ -158,6 +168,8 @@ class Trace:
             result = self.node(call(coordinates))
             if self._texts:
                 self.refuse("it turns a coordinate into text")
+        except TooManyRowsError:
+            raise
         except Exception as error:
             if self._obstacle or not (self._decisions and _was_deliberate(error)):
                 self.refuse(self._obstacle or _as_obstacle(error))

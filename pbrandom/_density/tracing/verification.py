@@ -12,20 +12,21 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import DensityError, NoProofError, at
+from ..._errors import DensityError, NoProofError, TooLargeError, at
 from ..._native import Array
 from ..._quiet import quiet
 from ..bounding.operations import OPERATIONS
 from ..bounding.program import Program
 from ..function import Function, agree
-from ..graph import Graph, Node, Pool, in_order
+from ..graph import Graph, Node, Pool, in_order, pack
 from ..intake.domain import contains, ordinary_points, scatter
 from ..intake.signatures import FORMS, as_number
 from ..rewriting.rolling import rolled
 from . import arrays
 from .edges import points_by_edges
 from .rebinding import Curiosity, Rebinder
-from .trace import TooManyPathsError, Trace, Traced
+from .rows import FEWEST_ROWS
+from .trace import Trace, Traced
 
 # These protect the law: they say what is excused.
 TOLERANCE = 1e-9
@@ -35,34 +36,52 @@ NUDGE = 128 * 2.0**-52  # a difference that is gone this near, relatively, is at
 
 # These trade thoroughness for speed.
 WORK = 4_000_000  # calls of the function, times the operations in its graph
+ROWS_AN_OPERATION = 16  # that the function works through, in the time of one on a single number
 FEWEST_CALLS, MOST_CALLS = 32, 2048
 ORDINARY_POINTS, OUTLYING_POINTS = 24, 16
+
+_MAY_STRAY = ("add", "multiply", "divide", "power", "exp", "expm1", "sinh", "total", "product")
 
 
 @quiet
 def traced(function: Function) -> Graph:
     """The function's graph. Raises NoProofError if it has none."""
-    graph, trace, curiosity = _trace(function, eager=False)
+    trace = Trace(arrays, keeps_rows=True)
+    try:
+        root = _follow(function, trace)
+    except NoProofError as obstacle:
+        if not trace.has_rows:
+            raise
+        try:
+            root = _follow(function, Trace(arrays))
+        except TooLargeError:
+            raise NoProofError(f"{obstacle}, which are too many to trace one by one") from None
+    return pack(rolled(root, fewest=FEWEST_ROWS)[0])
+
+
+def _follow(function: Function, trace: Trace) -> Node:
+    root, curiosity = _trace(function, trace)
     if curiosity:
         try:
-            graph, trace, _ = _trace(function, eager=True)
-        except TooManyPathsError:
+            root, _ = _trace(
+                function, trace := Trace(arrays, eager=True, keeps_rows=trace.keeps_rows)
+            )
+        except TooLargeError:
             if curiosity is Curiosity.LIKELY:
                 raise
     if trace.adds_tests:
         _check_sum_of_tests(function)
-    return graph
+    return root
 
 
-def _trace(function: Function, *, eager: bool) -> tuple[Graph, Trace, Curiosity]:
-    trace = Trace(arrays, eager=eager)
+def _trace(function: Function, trace: Trace) -> tuple[Node, Curiosity]:
     rebinder = Rebinder(trace)
 
     def call(coordinates: list[Traced]) -> Any:
         twin, args = rebinder.fresh((function.function, function.args))
         return twin(*FORMS[function.form](arrays.as_array(coordinates)), *args)
 
-    return trace.graph(call, function.ndim), trace, rebinder.curiosity
+    return trace.graph(call, function.ndim), rebinder.curiosity
 
 
 @quiet
@@ -73,7 +92,8 @@ def verify(function: Function, graph: Graph, domain: Array, points: Array) -> No
         function.learn_batches(points)  # y / y.sum() is constant at one point, but is not meant so
     root = Pool().unpack(graph)
     judge = _Judge(function, root, domain, points, theirs)
-    more = _more_points(root, domain, points, np.clip(WORK // len(graph), FEWEST_CALLS, MOST_CALLS))
+    calls = WORK // (len(graph) + Program(root).cost // ROWS_AN_OPERATION)
+    more = _more_points(root, domain, points, np.clip(calls, FEWEST_CALLS, MOST_CALLS))
     points, theirs = np.vstack([points, more]), np.r_[theirs, _values(function, more)[0]]
     if len(wrong := judge.differences(points, theirs)):
         raise NoProofError(f"its traced formula differs from it at {at(wrong[0])}")
@@ -156,43 +176,42 @@ class _Judge:
         within = (low - slack <= theirs) & (theirs <= high + slack)
         # No bound is claimed for the gamma function of a negative number, so none is evidence.
         if gammas := [node.args[0] for node in in_order(self._root) if node.op == "gammaln"]:
-            within &= ~(Program(*gammas).values(points) < 0).any(axis=0)
+            negative = [(x < 0).to("greatest", numbers=(x.rows,)) for x in gammas]
+            within &= ~Program(*negative).values(points).any(axis=0)
         # Where the graph is NaN and its bounds allow that, they say nothing of a number.
         return np.where(np.isnan(theirs), undefined, within & ~(undefined & np.isnan(ours)))
 
     def _is_out_of_range(self, points: Array, theirs: Array, ours: Array) -> Any:
-        flushed, strayed = _at_the_limits(self._root, points)
+        flushed, strayed = Program(*_at_the_limits(self._root)).values(points)
         hangs_on_it = ~agree(flushed, ours, TOLERANCE) | np.isnan(ours) | (ours == np.inf)
         # Python raises at an overflow, even one that would not have reached the result.
-        return strayed & (hangs_on_it | _values(self._function, points)[1])
+        return (strayed > 0) & (hangs_on_it | _values(self._function, points)[1])
 
 
-def _at_the_limits(root: Node, points: Array) -> tuple[Array, Any]:
+def _at_the_limits(root: Node) -> tuple[Node, Node]:
     """The value if all that nears the doubles' limits passes them, and whether anything does."""
-    known: dict[Node, tuple[Any, Any]] = {}
-    nodes = in_order(root)
-    last_user = {arg: node for node in nodes for arg in node.args}
-    for node in nodes:
-        if not node.args:
-            leaf = points[:, int(node.numbers[0])] if node.value is None else np.float64(node.value)
-            known[node] = leaf, np.False_
+    known: dict[Node, tuple[Node, Node]] = {}
+    for node in in_order(*rolled(root)):
+        args, flags = [known[arg][0] for arg in node.args], [known[arg][1] for arg in node.args]
+        if not args:
+            known[node] = node, node.pool.constant(0)
             continue
-        args, flags = zip(*(known[arg] for arg in node.args), strict=True)
-        numbers = [node.numbers] if node.numbers else []
-        value, strayed = OPERATIONS[node.op].value(*args, *numbers), flags[0] | flags[-1]
+        value, strayed = node.with_args(args), flags[0] + flags[-1]
         if node.op == "where":
-            strayed = flags[0] | np.where(args[0], flags[1], flags[2])
-        elif node.op in ("add", "multiply", "divide", "power", "exp", "expm1", "sinh"):
-            ordinary = np.isfinite(args[0] * 0 + args[-1]) & (args[0] != 0) & (args[-1] != 0)
-            huge = ordinary & (np.abs(value) > LARGEST)
-            tiny = ordinary & (np.abs(value) < SMALLEST) & (node.op != "add")
-            value = np.where(huge, value * np.inf, np.where(tiny, 0.0, value))
-            strayed = strayed | huge | tiny
-        known[node] = value, strayed
-        for arg in set(node.args):
-            if last_user[arg] is node:
-                del known[arg]
-    return known[root]
+            strayed = flags[0] + args[0].to("where", flags[1], flags[2])
+        elif OPERATIONS[node.op].folds:
+            strayed = flags[0].to("greatest", numbers=node.numbers)
+        if node.op in _MAY_STRAY:
+            first, last = ((abs(x) > 0) * (abs(x) < np.inf) for x in (args[0], args[-1]))
+            ordinary = first * last
+            if OPERATIONS[node.op].folds:
+                ordinary = ordinary.to("product", numbers=node.numbers)
+            huge = ordinary * (abs(value) > LARGEST)
+            tiny = ordinary * (abs(value) < (0 if node.op in ("add", "total") else SMALLEST))
+            value = huge.to("where", value * np.inf, tiny.to("where", 0, value))
+            strayed = strayed + huge + tiny
+        known[node] = value, strayed > 0
+    return known[node]
 
 
 def _check_sum_of_tests(function: Function) -> None:
