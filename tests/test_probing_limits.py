@@ -6,7 +6,7 @@ import time
 import numpy as np
 import pytest
 from cases import HALF, INF, UNIT, Case, axis, each_case, radius
-from helpers import mixture_cdf
+from helpers import P_FLOOR, mixture_cdf
 from numpy import exp, hypot, log, pi, sqrt
 from scipy import special, stats
 
@@ -101,6 +101,9 @@ HARD = {
     "heavy_tail_in_2d": in_space(
         lambda x, y: x**-1.05 * 2 * y, [(1, INF), UNIT], axis(0), lambda x: 1 - x**-0.05, 20
     ),
+    "light_band": in_space(
+        lambda x, y: (abs(x - y) < 1) * exp(-abs(x)), None, axis(0), stats.laplace.cdf, 4
+    ),
     "tails_along_the_axes": in_space(
         lambda x, y: 1 / ((1 + x * x) * (1 + y * y)), None, axis(0), stats.cauchy.cdf, pi**2
     ),
@@ -126,6 +129,21 @@ def test_a_tail_that_an_overflow_cuts_off_keeps_its_mass():
     assert (abs(sampler.rvs(10**6, 1)) > 1e155).mean() == pytest.approx(beyond, rel=0.2)
 
 
+@pytest.mark.parametrize(
+    ("density", "freedom"),
+    [
+        (lambda x, y: exp(-((y - x) ** 2)) * (1 + x * x / 3) ** -2, 3),
+        (lambda x, y: exp(-((y - 10 * sqrt(abs(x))) ** 2)) / (1 + x * x), 1),
+    ],
+)
+def test_a_ridge_that_boxes_can_follow_keeps_its_tail(density, freedom):
+    x = Sampler(density, certify=False).rvs(10**6, 1)[:, 0]
+    for share in 1e-3, 1e-4:
+        beyond = int((abs(x) > stats.t(freedom).isf(share / 2)).sum())
+        assert stats.binomtest(beyond, len(x), share).pvalue > P_FLOOR
+
+
+RIDGE = "runs along a ridge.*Change variables"
 SHOWN, UNKNOWN = "is not integrable", "cannot tell whether"
 REFUSED = {
     "pole": (lambda x: 1 / abs(x - 0.3), UNIT, SHOWN),
@@ -135,7 +153,18 @@ REFUSED = {
     "floor": (lambda x, y: exp(-x * x - y * y) + 1e-30, None, SHOWN),
     "faint pole on a slope": (lambda x: exp(-x) + 1e-9 / abs(x - 3), (0, 10), "integrable"),
     "parabolic ridge": (lambda x, y: exp(-((x * x - y) ** 2)), None, "integrable"),
+    "pole times a slope": (lambda x: (2 - x) / (1 - x), UNIT, SHOWN),
     # These are integrable.
+    "heavy band": (lambda x, y: (abs(x - y) < 1) / (1 + x * x), None, RIDGE),
+    "heavy curved band": (lambda x, y: (abs(x * x - y) < 1) / (1 + x * x), None, RIDGE),
+    "heavy ridge": (lambda x, y: exp(-((y - x) ** 2)) / (1 + x * x), None, RIDGE),
+    "widening ridge": (lambda x, y: exp(-((y - x) ** 2) / (2 * x)) / x**2, [(1, INF), LINE], RIDGE),
+    "crossed ridges": (lambda x, y: 1 / (1 + (x + y) ** 2) / (1 + (x - y) ** 2), None, RIDGE),
+    "two strong faces": (lambda x, y: (x * y) ** -0.995 * exp(-x - y), [HALF] * 2, UNKNOWN),
+    "three faces": (lambda x, y, z: (x * y * z) ** -0.95 * exp(-x - y - z), [HALF] * 3, UNKNOWN),
+    "three strong faces": (lambda x, y, z: (x * y * z) ** -0.99, [UNIT] * 3, "no cover"),
+    "barely a finite pole": (lambda x: x ** (1e-8 - 1) * exp(-x), HALF, UNKNOWN),
+    "barely a finite tail": (lambda x: x ** (-1 - 1e-7), (1, INF), UNKNOWN),
     "guarded": (lambda x: 1 / (1 - x + 1e-30), UNIT, UNKNOWN),
     "overflows": (lambda x: exp(1000 - x * x), None, UNKNOWN + ".*log=True"),
     "cancels": (lambda a: exp(special.gammaln(a + 1) - special.gammaln(a + 3)), HALF, UNKNOWN),
@@ -155,6 +184,14 @@ REFUSED = {
 def test_refusal(density, domain, message):
     with pytest.raises(DensityError, match=message):
         Sampler(density, domain, certify=False)
+
+
+def test_a_tail_that_drowns_in_noise_is_not_called_divergent():
+    def log_density(x):  # it falls as x ** -1.5
+        return x * log(x) - x - special.gammaln(x + 1) - np.log1p(x)
+
+    with pytest.raises(DensityError, match=UNKNOWN):
+        Sampler(log_density, HALF, log=True, certify=False)
 
 
 class Counted:

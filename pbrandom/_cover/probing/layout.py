@@ -36,7 +36,8 @@ class Layout:
         self.unit = np.where(self._is_small, core, lengths)
         self.centre = cloud.centre()
 
-        reach = follow(cloud, self.centre, self.unit)
+        reach = follow(cloud, self.centre, self.unit, self._is_small)
+        self.crests = reach.crests
         self.summits = Summits(cloud, self.unit)
         starts = cloud.starts(int(np.clip(survey // 2500, 6, 32)))
         self.summits.try_faces(cloud.starts(32))

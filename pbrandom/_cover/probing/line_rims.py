@@ -15,6 +15,7 @@ from .rims import (
     Shells,
     check_no_return,
     closest,
+    is_noise,
     logs_on_pole,
     shell_step,
     short_of,
@@ -109,7 +110,9 @@ def _shells(survey: Survey, rim: Rim, n: int) -> Shells:
 
     sheet = Boxes.new(np.zeros((1, 1)), np.ones((1, 1)), 0.0, 0.0)
     if rim.is_tail:
-        is_endless = rim.edge in (survey.low, survey.high)
+        outward = np.flatnonzero((rim.side * survey.x >= 1) & (survey.logs > -np.inf))[:: rim.side]
+        is_sound = not is_noise(survey.x[outward], survey.logs[outward])
+        is_endless = is_sound and rim.edge in (survey.low, survey.high)
         return Shells(rim, masses, sheet, np.array([rim.edge]), is_endless)
     cap = float(logs_on_pole(survey.function, np.array([[rim.anchor]]))[0])
     is_finite = survey.logs[survey.nearest(rim.edge)] < cap < np.inf

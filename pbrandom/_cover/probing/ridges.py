@@ -15,7 +15,7 @@ from ..._errors import at, cannot_tell, not_integrable
 from ..._native import Array
 from ..boxes import NARROWEST
 from .climbing import climb
-from .rims import DOUBLES, FARTHEST, OVERFLOW_FROM, check_no_return, short_of
+from .rims import DOUBLES, FARTHEST, OVERFLOW_FROM, check_no_return, is_noise, short_of
 from .space_survey import Cloud
 
 # These protect the law.
@@ -27,6 +27,22 @@ LAST_RIM = 1e100  # no box goes farther
 GROWTHS = [2.0] * 4 + [4.0] * 6 + [32.0] * 10 + [1e4] * 8 + [1e15] * 16
 SWEEPS = 30
 RAYS = 8
+RETRIES = 6  # with a shorter step, on one crest
+SCAN = 128  # points on each side of where a crest was expected, and not found
+SCAN_FROM, SCAN_TO = 1e-2, 8.0  # of the first window, and of the step
+FAR = 1e6  # first windows: so far out, a window of few doubles is a thin ridge, and no pole
+
+
+class Crest(NamedTuple):
+    """The highest points found on planes across `axis`, ever farther from `origin`."""
+
+    axis: int
+    origin: float
+    points: Array
+    heights: Array
+    windows: Array
+    shells: Array
+    is_cut: bool  # it got too narrow for the doubles
 
 
 class Reach(NamedTuple):
@@ -34,6 +50,7 @@ class Reach(NamedTuple):
 
     ends: Array  # where the crest faded, or the last sound place on it
     is_open: NDArray[np.bool_]  # whether it had not faded there
+    crests: list[Crest]
 
 
 def _check_rays(cloud: Cloud, centre: Array) -> None:
@@ -51,18 +68,23 @@ def _check_rays(cloud: Cloud, centre: Array) -> None:
         live = np.flatnonzero(logs > -np.inf)
         if len(live) and radii[live[-1]] > LAST_RIM and shells[live[-1]] > shells[:4].max() + FADED:
             check_no_return(points[live], logs[live])
-            if live[-1] == len(radii) - 1 and (np.diff(shells[-4:]) > 0).all():
+            is_endless = live[-1] == len(radii) - 1 and not is_noise(points[live], logs[live])
+            if is_endless and (np.diff(shells[-4:]) > 0).all():
                 raise not_integrable(f"it falls too slowly, or not at all, toward {at(points[2])}")
 
 
-def follow(cloud: Cloud, centre: Array, unit: Array) -> Reach:
+def follow(cloud: Cloud, centre: Array, unit: Array, is_long: NDArray[np.bool_]) -> Reach:
+    """Along the axes that are long for their mass, as all infinite ones are."""
     _check_rays(cloud, centre)
-    reach = Reach(np.column_stack([centre, centre]), np.zeros(cloud.domain.shape, bool))
+    reach = Reach(np.column_stack([centre, centre]), np.zeros(cloud.domain.shape, bool), [])
     first = np.minimum(unit / 4, 1 + np.abs(centre))
-    for axis, i in np.argwhere(np.isinf(cloud.domain)):
+    for axis, i in np.argwhere(np.isinf(cloud.domain) | is_long[:, None]):
         side = 2 * int(i) - 1
-        points, shells, is_cut = _crest(cloud, centre, first, int(axis), side)
-        if not len(points):
+        crest = _crest(cloud, centre, first, int(axis), side)
+        points, shells, is_cut = crest.points, crest.shells, crest.is_cut
+        if len(points) > 1:
+            reach.crests.append(crest)
+        if not len(points) or np.isfinite(cloud.domain[axis, i]):
             continue
         reach.ends[axis, i] = points[-1, axis]
         far = abs(points[-1, axis] - centre[axis])
@@ -81,40 +103,62 @@ def follow(cloud: Cloud, centre: Array, unit: Array) -> Reach:
     return reach
 
 
-def _crest(
-    cloud: Cloud, centre: Array, first: Array, axis: int, side: int
-) -> tuple[Array, Array, bool]:
-    """Its points and log shells, and whether it got too narrow for the doubles."""
+def _crest(cloud: Cloud, centre: Array, first: Array, axis: int, side: int) -> Crest:
     free, lengths = np.arange(len(centre)) != axis, np.diff(cloud.domain)[:, 0]
-    point, windows = centre.copy(), first.copy()
+    point, window, finest = centre.copy(), first.copy(), np.full(len(free), NARROWEST)
     point[axis] += side * first[axis] / 2
     points: list[Array] = []
-    shells, is_cut = [], False
-    for growth in GROWTHS:
-        # The crest may run straight on from the centre, keep to an axis, or curve as a power.
-        guesses = np.stack([centre + (point - centre) * growth] * 3)
-        if not np.abs(guesses).max() < FARTHEST:
+    heights, windows, shells, is_cut = [], [], [], False
+    growths, retries = list(GROWTHS), RETRIES
+    while growths:
+        growth = growths.pop(0)
+        guesses = _guesses(centre, [*points[-2:-1], point], axis, growth)
+        if not np.abs(guesses[0]).max() < FARTHEST:
             break
-        guesses[1, free] = point[free]
-        if len(points) > 1:
-            powers = np.log(point / points[-2])
-            curved = point * (guesses[0, axis] / point[axis]) ** (powers / powers[axis])
-            guesses[2] = np.where(free & (np.abs(curved) < FARTHEST), curved, guesses[0])
-        start = guesses[cloud.evaluate(guesses)[1].argmax()]
-        windows = np.minimum(windows * growth, lengths)
-        found = climb(
-            cloud.evaluate, start[None], windows, np.full(len(free), NARROWEST), free, SWEEPS
-        )
-        point, windows = found.points[0], found.windows[0]
+        wider, logs = np.minimum(window * growth, lengths), cloud.evaluate(guesses)[1]
+        if logs.max() == -np.inf:
+            spans = wider + SCAN_TO * np.abs(guesses[0] - point)
+            offsets = np.geomspace(SCAN_FROM * first, spans, SCAN)
+            guesses = np.vstack([_scan(guess, offsets, free) for guess in guesses[::2]])
+            logs = cloud.evaluate(guesses)[1]
+        found = climb(cloud.evaluate, guesses[None, logs.argmax()], wider, finest, free, SWEEPS)
         if found.heights[0] == -np.inf:
-            break
+            # The support may end here, or only bend. Two shorter steps tell which.
+            if not (points and retries) or np.abs(guesses[0]).max() > OVERFLOW_FROM:
+                break
+            growths, retries = [growth**0.5] * 2 + growths, retries - 1
+            continue
+        if side * (found.points[0, axis] - (point if points else centre)[axis]) <= 0:
+            break  # at a face of the domain
+        point, window = found.points[0], found.windows[0]
+        sizes = np.where(free, np.minimum(window, lengths), abs(point[axis] - centre[axis]))
         points.append(point)
-        sizes = np.where(free, np.minimum(windows, lengths), abs(point[axis] - centre[axis]))
+        windows.append(window)
+        heights.append(found.heights[0])
         shells.append(found.heights[0] + np.log(sizes).sum())
         if np.abs(point).max() < LAST_RIM:
             cloud.add(found.points, found.heights)
-        is_far = np.abs(point) > 1e6 * (first + np.abs(centre))
-        is_cut = bool((free & is_far & (windows < DOUBLES * np.spacing(np.abs(point)))).any())
+        is_far = np.abs(point) > FAR * (first + np.abs(centre))
+        is_cut = bool((free & is_far & (window < DOUBLES * np.spacing(np.abs(point)))).any())
         if is_cut or shells[-1] < max(shells) - FADED:
             break
-    return np.array(points), np.array(shells), is_cut
+    columns = np.array(points), np.array(heights), np.array(windows), np.array(shells)
+    return Crest(axis, centre[axis], *columns, is_cut)
+
+
+def _guesses(centre: Array, last: list[Array], axis: int, growth: float) -> Array:
+    """The crest may run straight on from the centre, keep to an axis, or curve as a power."""
+    point, free = last[-1], np.arange(len(centre)) != axis
+    guesses = np.stack([centre + (point - centre) * growth] * 3)
+    guesses[1, free] = point[free]
+    if len(last) > 1:
+        powers = np.log(point / last[-2])
+        curved = point * (guesses[0, axis] / point[axis]) ** (powers / powers[axis])
+        guesses[2] = np.where(free & (np.abs(curved) < FARTHEST), curved, guesses[0])
+    return guesses
+
+
+def _scan(guess: Array, offsets: Array, free: NDArray[np.bool_]) -> Array:
+    """The guess, and points beside it. A band that is zero outside has no slope to climb."""
+    steps = np.vstack([offsets, -offsets])[:, None] * np.eye(len(guess))[free]
+    return np.vstack([guess, guess + steps.reshape(-1, len(guess))])

@@ -27,6 +27,7 @@ SOUND_DEPTH = 0.8  # of the way to an overflow, in logs: just before one, values
 OVERFLOW_FROM = 1e50  # values that stop so far out are taken to have overflowed, not to have ended
 GREATEST_ERROR = 2e-3  # of an estimate, as a share of the whole mass
 GREATEST_TAIL = 0.05  # the share that may lie past a tail's rim, where draws lose their scale
+ROUNDING = 1e-13  # a fall, for each unit of depth, that the last digits of a log can make
 SHELL_STEP = 1 / 8  # of the rim's depth: far enough apart to tell a slow fall from noise
 
 CANCELS_FROM, RETURN = 1e6, 20.0  # a distance and a rise in logs, which only choose a message
@@ -102,6 +103,23 @@ def check_no_return(points: Array, logs: Array) -> None:
         )
 
 
+def is_noise(points: Array, logs: Array) -> bool:
+    """Whether values on the way out along a tail, having fallen, leap up again far out."""
+    is_low = (np.abs(points).reshape(len(logs), -1).max(axis=1) > CANCELS_FROM) & (
+        logs < logs[0] - RETURN
+    )
+    return bool((logs > np.minimum.accumulate(np.where(is_low, logs, np.inf)) + RETURN).any())
+
+
+def stays_level(falls: Array) -> bool:
+    """Whether two falls in a row show a mass that never dies away.
+
+    A smooth factor, or noise, makes falls that differ. One that is steady is real, however slow.
+    """
+    spread = np.ptp(falls)
+    return bool(falls.max() + spread <= SLOWEST_FALL and falls[-1] <= spread + ROUNDING)
+
+
 def logs_on_pole(function: Function, points: Array) -> Array:
     """A sound density may raise anything at a pole or on a face, and then has no value there."""
     try:
@@ -131,8 +149,7 @@ class Rest:
 
     @property
     def diverges(self) -> bool:
-        """Whether the shells show it, by more than they disagree."""
-        return self.shells.is_endless and self._falls.max() + np.ptp(self._falls) <= SLOWEST_FALL
+        return self.shells.is_endless and stays_level(self._falls)
 
     def check(self, log_bounded: float) -> None:
         rim, place = self.shells.rim, at(self.shells.place)

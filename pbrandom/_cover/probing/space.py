@@ -18,6 +18,7 @@ from .rims import NOTICEABLE, estimated_boxes
 from .space_bounder import SpaceBounder, stencil
 from .space_rims import rests_in_space
 from .space_survey import Cloud
+from .tracers import Tracers, lost_ridge
 
 # These tune speed.
 WANTED_IN_BATCHES, WANTED = 0.05, 0.5  # below this adoption rate, more boxes are worth their cost
@@ -28,6 +29,9 @@ PIECES = 64  # layers of boxes past a rim
 # These protect the law.
 MOST_LAYOUTS = 10
 MOST_PILOTS = 8
+MOST_LOST = 1e-6  # the share of the mass that tracers may find above the cover
+MOST_TRACINGS = 4
+EACH_TRACER = 100  # evaluations, out of as many as a pilot has
 CAUTION = 1.0  # times each box's margin, added at the end
 MORE_CAUTION = 1.3  # after each pilot that fails
 CLEAN_AUDIT, FAILED_AUDIT = -25.0, -9.0  # logs of the share of the mass that an audit put in doubt
@@ -118,6 +122,7 @@ class _Attempt:
                 break
         if self._finds_a_pole():
             return False
+        self._hold_ridges()  # first, since a lost ridge is the likeliest cause of a failed audit
         if at_stake > FAILED_AUDIT:
             raise contradicted(self.heaviest)
         return True
@@ -137,6 +142,18 @@ class _Attempt:
     def _holds_the_mass(self) -> bool:
         points, masses = self._trials()
         return not self._layout.widen_for_mass(points, np.exp(masses - log_sum(masses)))
+
+    def _hold_ridges(self) -> None:
+        """Mend the cover until new tracers find next to nothing above it."""
+        tracers = Tracers(self._cloud, self._layout.crests, self._log_mass())
+        for turn in range(MOST_TRACINGS):
+            points, logs, shares = tracers.place(self._job.effort.pilot // EACH_TRACER, turn)
+            wide = _with_wide_fringes(self._bounder.widened(self.boxes, CAUTION))
+            lost = shares * self._bounder.exceeded(self.boxes, wide, points, logs)
+            if lost.sum() <= MOST_LOST:
+                return
+            self._refine(1.2 + 0.2 * (turn + 1))
+        raise lost_ridge(points[lost.argmax()])
 
     def _finds_a_pole(self) -> bool:
         """Climb from the narrowest boxes, and from where the bounds were last contradicted."""

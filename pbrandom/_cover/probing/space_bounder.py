@@ -247,6 +247,16 @@ class SpaceBounder:
         is_outside = (logs > wide.upper[rows]) | (logs < wide.lower[rows])
         return points.compress(wrong & is_outside, axis=0)
 
+    def exceeded(self, boxes: Boxes, wide: Boxes, points: Array, logs: Array) -> Any:
+        """Which of these evaluations are above the bounds of `wide`. `boxes` are mended."""
+        rows = self._rows_of(boxes, self._tree.locate(points, np.zeros(len(points), np.intp)))
+        is_inside = ((points >= self._root[:, 0]) & (points <= self._root[:, 1])).all(axis=1)
+        is_above = is_inside & (rows >= 0) & (logs > wide.upper[rows])
+        if is_above.any():
+            self._witness(points[is_above], logs[is_above])
+            self.revise(boxes)
+        return is_above
+
     def _learn(self, boxes: Boxes, rows: Indices, points: Array, logs: Array) -> Any:
         """Which points contradict their boxes. They are remembered."""
         floor = np.log(self._cloud.function.noise)

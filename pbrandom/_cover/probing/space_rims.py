@@ -5,6 +5,7 @@ of how a pole differs by axis. When a shell steps back from its rim, it keeps as
 the other rims. The mass past the rims is thereby shared out among them, and none is counted twice.
 """
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -13,13 +14,25 @@ from ..._density.intake.domain import scatter
 from ..._native import Array
 from ..boxes import NARROWEST, Boxes, log_sum
 from .chart import Chart
-from .rims import Rest, Rim, Shells, closest, logs_on_pole, shell_step, short_of
+from .rims import (
+    SOUND_DEPTH,
+    Rest,
+    Rim,
+    Shells,
+    closest,
+    logs_on_pole,
+    shell_step,
+    short_of,
+    stays_level,
+)
 from .space_survey import Cloud
 from .summits import FINEST, Pole, Summits
 
 LIKE = 1.5  # a ratio of depths
 CLOSING = 0.2  # the least speed that shows a point; along a face, shells hardly move
 RUNGS = 64  # points on the way into a pole
+SPEEDS = 0, 1 / 4, 1 / 2, 1, 2, 4  # of the other axes along a ray, to that of the rim's own
+RAY_START = 0.01  # of the unit
 CLEAR_FALL = 0.5  # in logs over two steps; no noise in a shell passes for this
 FAINT = np.log(1e-9)  # a share at which a shell's boxes are too coarse to show a drift
 
@@ -79,6 +92,31 @@ def _keeps_rising(cloud: Cloud, pole: Pole, unit: Array) -> bool:
     return len(rises) < 3 or bool(rises[-2] > 0.99 * rises[0] - 1e-6)
 
 
+def _has_level_ray(cloud: Cloud, rim: Rim, point: Array, is_singular: Array, unit: Array) -> bool:
+    """Whether the mass for each decade stays level along some ray into the pole at `point`.
+
+    Shells alone cannot show that. Where poles on several axes meet, each shell is longer than the
+    one before, and may be heavier for as far as the doubles go, though the sum is finite.
+    """
+    is_own = np.arange(len(point)) == rim.axis
+    least = np.array([closest(x) for x in point]) / (RAY_START * unit)
+    inward = np.where(point < cloud.domain[:, 1], 1, -1)
+    outward = np.where(point > cloud.domain[:, 0], -1, 1)
+    for speed, sides in itertools.product(SPEEDS, (inward, outward)):
+        speeds = np.where(is_own, 1, speed * is_singular)
+        deepest = (-np.log(least) / speeds)[speeds > 0].min()
+        depths = np.linspace(0, deepest, RUNGS)
+        offsets = RAY_START * unit * np.exp(-depths[:, None] * speeds) * (is_own | is_singular)
+        ray = cloud.inside(point + np.where(is_own, rim.side, sides) * offsets)
+        masses = cloud.function.logs(ray) + np.log(np.abs(ray - point)[:, speeds > 0]).sum(axis=1)
+        failed = np.flatnonzero(~np.isfinite(masses))
+        last = int(SOUND_DEPTH * failed[0]) if len(failed) else RUNGS - 1
+        rungs = last - max(last // 8, 1) * np.array([2, 1, 0])
+        if rungs[0] >= 0 and stays_level(-np.diff(masses[rungs]) / np.diff(depths[rungs])):
+            return True
+    return False
+
+
 def rests_in_space(
     cloud: Cloud, chart: Chart, boxes: Boxes, rims: dict[Rim, Pole | None], n: int
 ) -> list[Rest]:
@@ -102,8 +140,16 @@ def rests_in_space(
             rests.append(Rest(Shells(rim, masses, last, place, is_endless=False)))
         else:
             is_capped = np.isfinite(logs_on_pole(cloud.function, pole.point[None])[0])
-            is_endless = not is_capped and _keeps_rising(cloud, pole, chart.unit)
             closing = _closing(chart, sheets[1], last, rim)
+            point, is_singular = pole.point.copy(), pole.axes > 0
+            for axis, (anchor, _) in closing.items():
+                point[axis], is_singular[axis] = anchor, True
+            is_endless = (
+                not is_capped
+                and _keeps_rising(cloud, pole, chart.unit)
+                and masses[2] > masses[1] - CLEAR_FALL
+                and _has_level_ray(cloud, rim, point, is_singular, chart.unit)
+            )
             cap = _cap(cloud, chart, last, rim) if is_capped and not closing else np.inf
             rests.append(Rest(Shells(rim, masses, last, pole.point, is_endless, cap, closing)))
     return rests
