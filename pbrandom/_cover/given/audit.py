@@ -1,4 +1,9 @@
-"""Checks the user's blocks for gaps and overlaps, along the vertical lines over many points."""
+"""Checks the user's blocks for gaps and overlaps, along the vertical lines over many points.
+
+Draws are right if each point under the graph lies in exactly one block. Over one point of the
+domain each block is an interval of heights, so that can be checked exactly: the intervals must not
+overlap, and must fill the line up to the density. A fault between the points goes unseen.
+"""
 
 import numpy as np
 
@@ -9,10 +14,17 @@ from ..._native import Array
 from ..._shapes import Shape, bounds_of, check_shape, place_in, span_of
 from .blocks import GivenCover
 
-# Heights that differ by less than this share count as touching. The paper's own miss by 4e-6.
-TOUCHING = 1e-5
-_WORK = 2 * 10**7  # blocks times points
-_CHUNK = 10**6
+# These protect the law.
+TOUCHING = 1e-5  # heights that differ by a smaller share touch. The paper's own miss by 4e-6
+WORK = 2 * 10**7  # blocks times points
+FEWEST_POINTS, MOST_POINTS = 256, 2**16
+NARROWEST_BOX = 1e-9  # of its distance from zero; a narrower one is not looked into
+LEAST_GAP = 1e-300  # in height; below, values lose their digits
+MOST_GAPS = 256  # the widest so many are held against the density's own noise
+ABOVE_NOISE = 2  # times that noise
+
+# This tunes speed.
+CHUNK = 4 * 10**6  # blocks times points, at once
 
 
 def audit(cover: GivenCover, found: FoundCover | None) -> None:
@@ -23,14 +35,11 @@ def audit(cover: GivenCover, found: FoundCover | None) -> None:
         return
     for shape in shapes.values():
         check_shape(shape)
-    count = int(np.clip(_WORK // len(shapes), 256, 2**16))
-    points = np.vstack(
-        [
-            _in_blocks(list(shapes.values()), count // 2),
-            *([_in_boxes(found, count)] if found else []),
-        ]
-    )
-    for part in np.array_split(points, len(points) * len(shapes) // (4 * _CHUNK) + 1):
+    count = int(np.clip(WORK // len(shapes), FEWEST_POINTS, MOST_POINTS))
+    points = _in_blocks(list(shapes.values()), count // 2)
+    if found:
+        points = np.vstack([points, _in_boxes(found, count)])
+    for part in np.array_split(points, len(points) * len(shapes) // CHUNK + 1):
         bottoms, tops = np.transpose([span_of(shape, part) for shape in shapes.values()], (1, 0, 2))
         order = np.argsort(np.where(tops > bottoms, bottoms, np.inf), axis=0)[
             : max(2, (tops > bottoms).sum(axis=0).max())
@@ -51,7 +60,8 @@ def _in_boxes(found: FoundCover, count: int) -> Array:
     """Points where the mass is, and as many again in boxes of any mass."""
     boxes = found.placed_boxes
     # Within a few doubles of a pole, a block's edge and the graph are both rounding.
-    boxes = boxes[~boxes.stalled & (boxes.high - boxes.low > 1e-9 * np.abs(boxes.high)).all(axis=1)]
+    is_wide = (boxes.high - boxes.low > NARROWEST_BOX * np.abs(boxes.high)).all(axis=1)
+    boxes = boxes[~boxes.stalled & is_wide]
     if not len(boxes):
         return boxes.low
     anywhere = boxes[np.arange(count) * len(boxes) // count].at(scatter(count, boxes.ndim))
@@ -76,11 +86,13 @@ def _check_gaps(cover: GivenCover, points: Array, bottoms: Array, tops: Array) -
     points, bottoms, tops = points[inside], bottoms[:, inside], tops[:, inside]
     f = np.exp(cover.density.log_at(points))
     missing = f - (np.minimum(tops, f) - np.minimum(bottoms, f)).sum(axis=0)
-    gaps = np.flatnonzero((missing > TOUCHING * f) & (missing > 1e-300))
+    gaps = np.flatnonzero((missing > TOUCHING * f) & (missing > LEAST_GAP))
     # Where the density is itself rounding noise, as beside a zero, only its lower bound counts.
-    gaps = gaps[np.argsort(-missing[gaps])[:256]]
+    gaps = gaps[np.argsort(-missing[gaps])[:MOST_GAPS]]
     noise = f[gaps] - np.exp(cover.density.enclosure(points[gaps])[0])
-    for i in gaps[missing[gaps] > 2 * noise][:1]:
+    gaps = gaps[missing[gaps] > ABOVE_NOISE * noise]
+    if len(gaps):
+        i = gaps[0]
         raise CoverError(
             f"the blocks leave a gap under the graph at {at(points[i])}: the density is {f[i]:.6g} "
             f"there, and they cover {f[i] - missing[i]:.6g} of that height. Add or raise a block, "

@@ -1,4 +1,9 @@
-"""A cover of the user's own blocks, and the loop that draws from it."""
+"""A cover of the user's own blocks, and the loop that draws from it.
+
+A trial picks a block by its volume, and a uniform point in it, and is adopted if that lies under
+the graph. If the blocks are disjoint and cover the graph, the adopted points are uniform under it,
+so their places follow the density.
+"""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +22,12 @@ from ..._native import Array, Stream
 from ..._quiet import quiet
 from ..._shapes import Block, Box, Shape, bounds_of, extra_uniforms_of, place_in
 
-BATCH = 1 << 15
+# These tune speed.
+BATCH = 1 << 15  # trials at once
+RATE_TRIALS = 1 << 17  # to measure the adoption rate
+
+# This protects against a hang, and is so high that no sound cover meets it.
+STUCK = 1000  # failures in a row, and the draws that they should have given
 
 
 def checked_blocks(blocks: Any) -> tuple[Block, ...]:
@@ -72,7 +82,7 @@ class GivenCover:
 
     @cached_property
     def adoption_rate(self) -> float:
-        rng, n = np.random.default_rng(0), 1 << 17
+        rng, n = np.random.default_rng(0), RATE_TRIALS
         points, heights, counted = self._propose(rng, scatter(n, self._width))
         return float(self._adopted(points, heights, counted).sum() / max(counted.sum(), 1))
 
@@ -118,9 +128,9 @@ class GivenCover:
         others = np.flatnonzero(np.isnan(heights))
         others = others[np.argsort(picks[others], kind="stable")]
         whole = len(others) == len(u)
-        for rows in (
-            np.split(others, np.flatnonzero(np.diff(picks[others])) + 1) if len(others) else []
-        ):
+        for rows in np.split(others, np.flatnonzero(np.diff(picks[others])) + 1):
+            if not len(rows):
+                continue
             if isinstance(block := self.blocks[picks[rows[0]]], Shape):
                 points[rows], heights[rows], counted[rows] = place_in(block, u[rows])
                 whole = False
@@ -150,7 +160,7 @@ class GivenCover:
             out[done : done + len(points)] = points
             done, trials = done + len(points), trials + int(counted.sum())
             failures = 0 if len(points) else failures + n
-            if failures > 1000 and failures * self._yield > 1000:
+            if failures > STUCK and failures * self._yield > STUCK:
                 raise _native.stuck()
         return trials
 

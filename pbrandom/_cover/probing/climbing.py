@@ -15,9 +15,13 @@ import numpy as np
 from ..._native import Array
 from ..boxes import Indices
 
-FLAT = 0.01  # in logs, across a window. This protects the law: a weaker pole is not seen
-STEPS = np.linspace(-1, 1, 9)
+# These protect the law.
+FLAT = 0.01  # in logs, across a window: a weaker pole is not seen
 APART = 0.7  # of a window: nearer points may be level only because a pole lies between them
+FEWEST_DOUBLES = 4  # in a window, so that its steps differ
+
+# These tune speed.
+STEPS = np.linspace(-1, 1, 9)
 ZOOM = 4.0
 STRIDES = np.array([0.5, 1, 2, 4, 8, 16])  # along a sweep's whole move, which follows a ridge
 
@@ -65,7 +69,7 @@ def _along(heights: Heights, climbers: Climbers, rows: Indices, axis: int, fines
     if not len(rows):
         return
     here, window, each = climbers.points[rows], climbers.windows[rows, axis], np.arange(len(rows))
-    least = np.maximum(4 * np.spacing(np.abs(here[:, axis])), finest)
+    least = np.maximum(FEWEST_DOUBLES * np.spacing(np.abs(here[:, axis])), finest)
     window = np.maximum(window, least)
     line = np.stack([here] * len(STEPS))
     line[..., axis] += STEPS[:, None] * window

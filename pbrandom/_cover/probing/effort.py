@@ -28,9 +28,13 @@ NAMED_LAW = Effort(1200, 20_000, 600, 30_000, 0.015)
 PLANE_IN_BATCHES = Effort(80_000, 700_000, 200_000, 3_000_000, 0.02)
 PLANE = Effort(20_000, 60_000, 15_000, 500_000, 0.02)
 
+# These tune speed.
 FEW_DATA = 500  # a kernel estimate of more is treated as a function that takes no batches
 EACH_BLOCK = 30  # evaluations, when max_blocks is given
 FEWEST = 1000
+SURVEY_PART, BOUNDS_PART, PILOT_PART = 2, 2, 4  # each gets one part in so many of those
+OVERRUN = 4  # and the ceiling is so many times them
+ABOVE_PLANE = 2  # times the evaluations for boxes, in more than two dimensions
 
 
 def effort_for(function: Function, described: Described, max_blocks: int | None) -> Effort:
@@ -40,7 +44,9 @@ def effort_for(function: Function, described: Described, max_blocks: int | None)
     if function.ndim > 1:
         effort = PLANE_IN_BATCHES if is_cheap else PLANE
         if function.ndim > 2:
-            effort = effort._replace(bounds=2 * effort.bounds, ceiling=2 * effort.ceiling)
+            effort = effort._replace(
+                bounds=ABOVE_PLANE * effort.bounds, ceiling=ABOVE_PLANE * effort.ceiling
+            )
     elif described.is_family:
         effort = NAMED_LAW
     else:
@@ -49,9 +55,9 @@ def effort_for(function: Function, described: Described, max_blocks: int | None)
         return effort
     allowed = max(EACH_BLOCK * max_blocks, FEWEST) * function.ndim**2
     return Effort(
-        min(effort.survey, allowed // 2),
-        min(effort.bounds, allowed // 2),
-        min(effort.pilot, allowed // 4),
-        min(effort.ceiling, 4 * allowed),
+        min(effort.survey, allowed // SURVEY_PART),
+        min(effort.bounds, allowed // BOUNDS_PART),
+        min(effort.pilot, allowed // PILOT_PART),
+        min(effort.ceiling, OVERRUN * allowed),
         effort.tolerance,
     )

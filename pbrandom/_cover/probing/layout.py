@@ -1,4 +1,8 @@
-"""The first boxes in space: a root around the mass, cut at each anchor, less what is past a rim."""
+"""The first boxes in space: a root around the mass, cut at each anchor, less what is past a rim.
+
+On an infinite side the root ends past where the crest faded. That is only a guess, so a face moves
+out whenever mass is seen to cross it, and the density is refused if that never stops.
+"""
 
 from typing import Any
 
@@ -14,23 +18,32 @@ from .space_rims import in_step, pole_rims
 from .space_survey import Cloud
 from .summits import Pole, Summits
 
-# These tune speed.
-MOST_CELLS = 4096
-CORE = 3.0  # in logs: the depth of the mass that sets an axis's unit
-SMALL = 1 / 64  # mass on less than this share of a finite axis is treated as on an infinite one
-MARGINS = np.array([0.25, 2, 16, 1e4, 1e30])  # past the mass that was seen, in its widths
-
 # These protect the law.
 STRAY = 1e-3  # this share of the mass, past where it was thought to end, moves that end
 MOST_STRAYS = 2  # times. A ridge that never falls is followed only so far, and would seem to stop
+FEWEST_CLIMBS, MOST_CLIMBS = 6, 32
+EACH_CLIMB = 2500  # survey points
+FACE_STARTS = 32  # points that are pressed to each face
+FIRST_WINDOW = 1 / 16  # of the unit
+
+# These tune speed.
+MOST_CELLS = 32_768
+CORE = 3.0  # in logs: the depth of the mass that sets an axis's unit
+UNIT = 4  # times the width of that mass
+LEAST_WIDTH = 1e-9  # of its distance from zero, for mass that was seen at one coordinate only
+SMALL = 1 / 64  # mass on less than this share of a finite axis is treated as on an infinite one
+MARGINS = np.array([0.25, 2, 16, 1e4, 1e30])  # past the mass that was seen, in its widths
+PEAKS_UP_TO = 4  # dimensions; above, anchors at peaks make too many cells
+SOFTNESS = 1 / 4  # of the unit, for the anchor in the middle of the mass
+APART = 4  # times its softness, from a soft anchor to any other
 
 
 class Layout:
     def __init__(self, cloud: Cloud, survey: int) -> None:
         self._cloud, domain = cloud, cloud.domain
         hull, lengths = cloud.hull(FADED), np.diff(domain)[:, 0]
-        least = 1e-9 * np.abs(hull).max(axis=1) * (np.diff(hull)[:, 0] == 0) + NARROWEST
-        core = 4 * np.diff(cloud.hull(CORE))[:, 0]
+        least = LEAST_WIDTH * np.abs(hull).max(axis=1) * (np.diff(hull)[:, 0] == 0) + NARROWEST
+        core = UNIT * np.diff(cloud.hull(CORE))[:, 0]
         core = np.where(core > 0, core, np.diff(hull)[:, 0] + least)
         self._is_small = core < SMALL * lengths
         self.unit = np.where(self._is_small, core, lengths)
@@ -39,10 +52,10 @@ class Layout:
         reach = follow(cloud, self.centre, self.unit, self._is_small)
         self.crests = reach.crests
         self.summits = Summits(cloud, self.unit)
-        starts = cloud.starts(int(np.clip(survey // 2500, 6, 32)))
-        self.summits.try_faces(cloud.starts(32))
-        self.summits.climb_from(starts, self.unit / 16)
-        cloud.descend(starts, self.unit / 16)
+        starts = cloud.starts(int(np.clip(survey // EACH_CLIMB, FEWEST_CLIMBS, MOST_CLIMBS)))
+        self.summits.try_faces(cloud.starts(FACE_STARTS))
+        self.summits.climb_from(starts, self.unit * FIRST_WINDOW)
+        cloud.descend(starts, self.unit * FIRST_WINDOW)
 
         self._is_open, self._open_ends = reach.is_open, reach.ends
         self._hull = np.column_stack(
@@ -70,7 +83,7 @@ class Layout:
         tree, boxes = ChartedTree(chart), Boxes.new(*ends.T[:, None])
         for rim in rims:
             boxes = tree.split_at(boxes, rim.axis, rim.edge)
-            if len(boxes) > 8 * MOST_CELLS:
+            if len(boxes) > MOST_CELLS:
                 raise NoProofError(
                     f"it has too many poles to keep clear of, as at {at(rim.anchor)}"
                 )
@@ -90,13 +103,13 @@ class Layout:
     def _anchors(self, axis: int, low: float, high: float) -> dict[float, float]:
         anchors = dict.fromkeys(self.summits.poles[axis], 0.0)
         unit, centre = self.unit[axis], self.centre[axis]
-        soft = dict(self.summits.peaks[axis]) if len(self.unit) <= 4 else {}
+        soft = dict(self.summits.peaks[axis]) if len(self.unit) <= PEAKS_UP_TO else {}
         if self._is_small[axis]:  # zero, if it will do, since a support often ends there
             soft.setdefault(
-                float(np.clip(0, low, high)) if abs(centre) < unit else centre, unit / 4
+                float(np.clip(0, low, high)) if abs(centre) < unit else centre, unit * SOFTNESS
             )
         for place, softness in soft.items():
-            if all(abs(place - known) > 4 * softness + closest(known) for known in anchors):
+            if all(abs(place - known) > APART * softness + closest(known) for known in anchors):
                 anchors[place] = max(softness, closest(place))
         return anchors
 

@@ -1,4 +1,8 @@
-"""Probing in 1-D: survey, set rims, bound the boxes between them, and try those on a pilot."""
+"""Probing in 1-D: survey, set rims, bound the boxes between them, and try those on a pilot.
+
+Every evaluation is kept in one survey, and every bound is held to all of it. A cover is handed over
+only when a pilot of new points has contradicted no bound, and no new pole has turned up.
+"""
 
 import numpy as np
 
@@ -8,20 +12,38 @@ from ..refinement import Budget, Cutter, refine, subdivide
 from .chart import Chart, ChartedTree
 from .job import Job, contradicted
 from .line_bounder import LineBounder
+from .line_peaks import chase_bumps, climb, sharpest_peak
 from .line_rims import pole_rims, rests_on_a_line, tail_rims
 from .line_survey import Survey
+from .line_sweeps import around, evenly, sweep, walk_out
 from .pilot import pilot
 from .rims import Rim, estimated_boxes
-
-# These tune speed.
-PIECES = 1024  # boxes past a rim
-NARROW = 1e-6  # of its distance from zero: a narrower summit gets an anchor
-FINER = 4  # times the points, for a second sweep
 
 # These protect the law.
 MOST_LAYOUTS = 4
 MOST_PILOTS = 8
 SHARP = 1.0  # in logs: a peak that stands so far above the next point of a sweep was nearly missed
+FINER = 4  # times the points, for a second sweep
+HINT_STEPS, HINT_SHRINK = 30, 0.3  # points close in on a hint so many times, by this ratio
+HINT_SCALE = 1e-3  # the least distance that they start from
+HINT_COST = 12  # survey points for each step toward a hint
+FIRST, LAST = 0.01, 0.99  # the quantiles between which the bulk lies
+SMALL = 1 / 8  # a bulk on less of the domain gets a grid of its own
+BULK_PART = 8  # that grid has one part in so many of the survey's points
+TAIL_PART, TAIL_REACH = 4, 1e4  # and one in so many as that go beside it, out to so many bulks
+CLIMB_PART, LEAST_CLIMB = 8, 400  # the same for a climb, and its fewest points
+MENDING_PART = 4  # of a climb, after a pilot that fails
+LEAST_PILOT_PART = 16  # of a pilot, once the ceiling is reached
+
+# These tune speed.
+PIECES = 1024  # boxes past a rim
+PIECES_PART = 8  # of max_blocks, for all of those
+NARROW = 1e-6  # of its distance from zero: a narrower summit gets an anchor
+CUSP_FALL = 1  # in logs: where a summit's width is measured
+FIRST_CUTS, FEW_STRETCHES = 5, 8  # so few stretches are cut so many times before any is bounded
+LEAST_BOXES, EACH_RIM = 256, 16  # boxes that are allowed whatever has been spent
+MOST_ASKED = 30_000  # max_blocks raises that allowance no further
+EACH_CUT = 3  # points, about
 
 
 def on_a_line(job: Job) -> tuple[Boxes, Boxes, Tree]:
@@ -42,9 +64,9 @@ def on_a_line(job: Job) -> tuple[Boxes, Boxes, Tree]:
             break
     else:
         raise contradicted(list(survey.poles)[-1])
-    pieces = (
-        PIECES if job.max_blocks is None else min(job.max_blocks // (8 * len(rims) + 1), PIECES)
-    )
+    pieces = PIECES
+    if job.max_blocks is not None:
+        pieces = min(job.max_blocks // (PIECES_PART * len(rims) + 1), PIECES)
     mass = log_sum(boxes.log_volumes)
     return boxes, estimated_boxes(rests, boxes, mass, max(pieces, 1)), tree
 
@@ -54,47 +76,48 @@ def _surveyed(job: Job) -> Survey:
     landmarks = job.landmarks[:, 0]
     if job.is_family:
         start = landmarks if len(landmarks) > 2 else np.r_[landmarks, job.function.examples[0]]
-        survey.walk_out(np.unique(survey.inside(start)), n)
+        walk_out(survey, np.unique(survey.inside(start)), n)
     else:
-        survey.sweep(n)
+        sweep(survey, n)
         # Where one peak was nearly missed, or no mass was met, there may be more to find.
-        is_lacking = not (survey.logs > -np.inf).any() or survey.sharpest_peak() > SHARP
+        is_lacking = not (survey.logs > -np.inf).any() or sharpest_peak(survey) > SHARP
         if is_lacking and FINER * n < job.effort.ceiling / 2:
-            survey.sweep(FINER * n)
-        survey.chase_bumps(_climb(job, survey) // 2)
+            sweep(survey, FINER * n)
+        chase_bumps(survey, _allowance(job, survey) // 2)
         survey.add(landmarks)
     if len(hints):
-        for step in range(min(30, n // (12 * len(hints))) + 1):
-            survey.add(np.ravel(hints + np.maximum(np.abs(hints), 1e-3) * 0.3**step * [-1, 0, 1]))
-    survey.climb(_climb(job, survey))
-    first, middle, last = survey.quantiles([0.01, 0.5, 0.99])
-    if survey.infinite.any() or last - first < (survey.high - survey.low) / 8:
+        for step in range(min(HINT_STEPS, n // (HINT_COST * len(hints))) + 1):
+            distances = np.maximum(np.abs(hints), HINT_SCALE) * HINT_SHRINK**step
+            survey.add(np.ravel(hints + distances * [-1, 0, 1]))
+    climb(survey, _allowance(job, survey))
+    first, middle, last = survey.quantiles([FIRST, 0.5, LAST])
+    if survey.infinite.any() or last - first < (survey.high - survey.low) * SMALL:
         # The mass has its own scale and place, which the sweep may have seen only coarsely.
-        count = n // 8
-        survey.evenly(max(2 * first - last, survey.low), min(2 * last - first, survey.high), count)
-        survey.around([middle], (last - first) * np.geomspace(1, 1e4, count // 4))
-        survey.climb(_climb(job, survey))
+        count = n // BULK_PART
+        evenly(survey, max(2 * first - last, survey.low), min(2 * last - first, survey.high), count)
+        around(survey, [middle], (last - first) * np.geomspace(1, TAIL_REACH, count // TAIL_PART))
+        climb(survey, _allowance(job, survey))
     survey.settle()
-    survey.climb(_climb(job, survey) // 2, troughs=True)
+    climb(survey, _allowance(job, survey) // 2, troughs=True)
     _find_poles(job, survey)
     return survey
 
 
-def _climb(job: Job, survey: Survey) -> int:
+def _allowance(job: Job, survey: Survey) -> int:
     """The points for one climb: enough, however short the survey, to reach a pole or two."""
-    return max(min(job.effort.survey // 8, job.effort.ceiling - survey.spent), 400)
+    return max(min(job.effort.survey // CLIMB_PART, job.effort.ceiling - survey.spent), LEAST_CLIMB)
 
 
 def _find_poles(job: Job, survey: Survey) -> None:
     """Climb for as long as that finds more."""
     while survey.find_poles() and survey.spent < job.effort.ceiling:
-        survey.climb(_climb(job, survey))
+        climb(survey, _allowance(job, survey))
 
 
 def _bounded(job: Job, survey: Survey, ends: Array, rims: list[Rim]) -> tuple[Boxes, Tree]:
     """Gives up early if it meets a new pole, which needs rims."""
     effort, known = job.effort, survey.changes
-    bulk = survey.quantiles([0.01, 0.99])
+    bulk = survey.quantiles([FIRST, LAST])
     cutter = Cutter(np.array([max(*np.abs(bulk), NARROWEST)]), NARROWEST, np.zeros(1))
     anchors = dict.fromkeys(survey.poles, 0.0) or _cusp(survey)
     tree = ChartedTree(Chart([anchors], cutter.unit))
@@ -102,23 +125,24 @@ def _bounded(job: Job, survey: Survey, ends: Array, rims: list[Rim]) -> tuple[Bo
     if not survey.poles:
         for place in anchors:
             boxes = tree.split_at(boxes, 0, place)
-    depths = np.full(len(boxes), 5 if len(boxes) < 8 else 1)
+    depths = np.full(len(boxes), FIRST_CUTS if len(boxes) < FEW_STRETCHES else 1)
     boxes = subdivide(boxes, np.zeros(len(boxes), np.intp), depths, cutter, tree)
     bounder = LineBounder(survey, stretches)
     bounder.bound(boxes)
-    least = max(256 + 16 * len(rims), min(job.max_blocks or 0, 30_000))
+    least = max(LEAST_BOXES + EACH_RIM * len(rims), min(job.max_blocks or 0, MOST_ASKED))
     for _ in range(MOST_PILOTS):
         # Refinement stops once the cover is tight, so only a rough function uses all that is left.
         left = min(effort.bounds, effort.ceiling - survey.spent - effort.pilot)
-        limit = max(len(boxes) + left // 3, least)  # a cut takes about three points
+        limit = max(len(boxes) + left // EACH_CUT, least)
         boxes = refine(boxes, bounder, cutter, tree, Budget(limit, effort.tolerance))
         if boxes.log_volumes.max(initial=-np.inf) == -np.inf:
             raise job.found_nothing()
-        size = int(np.clip(effort.ceiling - survey.spent, effort.pilot // 16, effort.pilot))
+        fewest = effort.pilot // LEAST_PILOT_PART
+        size = int(np.clip(effort.ceiling - survey.spent, fewest, effort.pilot))
         survey.add(pilot(boxes, size, survey.spent)[1][:, 0])
         excesses = bounder.excesses(boxes)
         if excesses.any():
-            survey.climb(_climb(job, survey) // 4)
+            climb(survey, _allowance(job, survey) // MENDING_PART)
         _find_poles(job, survey)
         if survey.changes > known or not excesses.any():
             return boxes, tree
@@ -129,7 +153,9 @@ def _bounded(job: Job, survey: Survey, ends: Array, rims: list[Rim]) -> tuple[Bo
 def _cusp(survey: Survey) -> dict[float, float]:
     """The summit and its width, if halving would take long to get there, as to a guarded pole."""
     summit = survey.x[survey.logs.argmax()]
-    width = np.abs(survey.x[survey.logs < survey.logs.max() - 1] - summit).min(initial=np.inf)
+    width = np.abs(survey.x[survey.logs < survey.logs.max() - CUSP_FALL] - summit).min(
+        initial=np.inf
+    )
     return {summit: width} if width < NARROW * abs(summit) else {}
 
 

@@ -1,4 +1,9 @@
-"""Bounds for a 1-D black box, from the evaluations in and around each box."""
+"""Bounds for a 1-D black box, from the evaluations in and around each box.
+
+Between points that resolve it, a density stays near their range. So a box's bounds are that range,
+with a margin that grows as the values around it turn. This is no proof: a pilot tries the bounds,
+and draws go on checking them.
+"""
 
 from typing import Any
 
@@ -13,8 +18,17 @@ from .line_survey import Survey
 # These protect the law.
 LEAST_MARGIN = 1e-4
 RIPPLE = 0.01  # a smaller fault is put down to noise, which any box may have
+RIPPLE_MARGIN = 3  # times the greatest such fault
 FEW_DOUBLES = 1e12  # in a wider box, no simulation is likely to round to an end
+END_MARGIN, GREATEST_END_STEP = 2, 1  # in a narrower one: times the last step in the logs, capped
 CAUTION = 1.5  # the growth of the margin on rough boxes, after each pilot that fails
+CLOSE, AROUND, WIDE = 1, 5, 16  # points looked at on each side of a box
+ROUGH_TURNS, EACH_TURN = 2, 4  # a box is rough with so many turns around, and fewer points to each
+TURNING_MARGIN, MONOTONE_MARGIN = 1.5, 0.2  # times the range of the values
+
+# These tune speed.
+INNER_FROM, INNER_SPAN = 0.3, 0.4  # of a box: where its inner point falls
+CROWDED = 3  # a box with more points needs none
 
 
 class LineBounder:
@@ -28,8 +42,8 @@ class LineBounder:
     def bound(self, boxes: Boxes) -> None:
         survey, low, high = self._survey, boxes.low[:, 0], boxes.high[:, 0]
         # An irregular inner point, so that no period can hide between evenly spaced ones.
-        inner = boxes.at(0.3 + 0.4 * scatter(len(boxes), 1, len(survey.x)))[:, 0]
-        crowded = np.searchsorted(survey.x, high) - np.searchsorted(survey.x, low) > 3
+        inner = boxes.at(INNER_FROM + INNER_SPAN * scatter(len(boxes), 1, len(survey.x)))[:, 0]
+        crowded = np.searchsorted(survey.x, high) - np.searchsorted(survey.x, low) > CROWDED
         survey.add(np.r_[low, inner[~crowded], high])
         self._set_bounds(boxes)
 
@@ -57,12 +71,12 @@ class LineBounder:
 
         # Monotone values nearly bound themselves. By a turn the margin is the range of those
         # around, and among several turns, which are noise or unresolved waves, of many more.
-        own, close, around, wide = window(0), window(1), window(5), window(16)
-        is_rough = (around[2] >= 2) & (around[2] * 4 > last - first)
+        own, close, around, wide = window(0), window(CLOSE), window(AROUND), window(WIDE)
+        is_rough = (around[2] >= ROUGH_TURNS) & (around[2] * EACH_TURN > last - first)
         cases = [is_rough, close[2] >= 1]
         least, most = (np.select(cases, [wide[i], close[i]], own[i]) for i in (0, 1))
         ratio = np.nan_to_num(np.exp(least - most))
-        margin = np.select(cases, [1.5, 1.5], 0.2) * (1 - ratio)
+        margin = np.select(cases, [TURNING_MARGIN] * 2, MONOTONE_MARGIN) * (1 - ratio)
         margin = margin * np.where(is_rough, self._caution, 1) + self._least_margin
         boxes.upper, boxes.lower = (
             most + np.log1p(margin),
@@ -76,7 +90,7 @@ class LineBounder:
         low, high = boxes.low[:, 0], boxes.high[:, 0]
         is_few = high - low < FEW_DOUBLES * np.spacing(np.maximum(-low, high))
         for is_past, step in (low < x[first], logs[:2]), (high > x[last], logs[-2:]):
-            boxes.upper[is_few & is_past] += 2 * np.fmin(np.ptp(step), 1)
+            boxes.upper[is_few & is_past] += END_MARGIN * np.fmin(np.ptp(step), GREATEST_END_STEP)
             boxes.lower[is_few & is_past] = -np.inf
 
     def excesses(self, boxes: Boxes) -> Array:
@@ -89,7 +103,7 @@ class LineBounder:
         """Bound all afresh. A pilot meets only some of the faults, so the other boxes widen too."""
         self._caution *= CAUTION
         ripple = excesses[excesses < RIPPLE].max(initial=0)
-        self._least_margin = min(self._least_margin + 3 * ripple, RIPPLE)
+        self._least_margin = min(self._least_margin + RIPPLE_MARGIN * ripple, RIPPLE)
         self._set_bounds(boxes)
 
     def revise(self, boxes: Boxes) -> None:

@@ -1,4 +1,8 @@
-"""Where the rims of a 1-D black box go, and the shells before them."""
+"""Where the rims of a 1-D black box go, and the shells before them.
+
+A rim goes as deep as the values are sound: short of where they overflow, and of where the doubles
+are too coarse to place a shell. The deeper it is, the less mass has to be estimated.
+"""
 
 import numpy as np
 
@@ -23,20 +27,31 @@ from .rims import (
 
 # These protect the law.
 POINTS = 24  # in a shell, so that a wave is averaged
-MANY = 64  # rims, past which shells get fewer
 THICKNESS = 0.25  # of a shell, as a share of the step between shells
 SHALLOWEST = 1e3  # the least ratio of a pole's room to its rim's distance that leaves shells apart
+LEAST_ROOM = 4  # the same ratio, below which nothing can be measured
+FEWEST_DOUBLES = 4  # from a pole to its rim, where they are coarse
 UNSEEN_PEAK = 2.0  # in logs: how far the mass seen past a rim may exceed its estimate
+FAINT = np.log(1e-9)  # unless it is a smaller share than this
+BULK = 0.01, 0.5, 0.99  # quantiles
+AT_THE_END = 1e-9  # of the bulk: a support that ends so near the domain's end is taken to reach it
+FAR_SHARE = 1  # in logs: far values that hold this much of the mass are checked for cancellation
+CENTRED = 1e-3  # in logs: how nearly level a guard is, FEWEST_DOUBLES to each side
+
+# These tune speed.
+MANY, FEW_POINTS = 64, 4  # with so many rims, a shell gets only so many points
 
 
 def tail_rims(survey: Survey) -> tuple[Array, list[Rim]]:
     """The ends of the part to bound, and rims at those where a tail goes on."""
-    first, middle, last = survey.quantiles([0.01, 0.5, 0.99])
+    first, middle, last = survey.quantiles(BULK)
     live, limits = np.flatnonzero(survey.logs > -np.inf), np.array([survey.low, survey.high])
     # From the last zero on the left to the first on the right, with any poles.
     ends = np.r_[survey.low, survey.x, survey.high][[live[0], live[-1] + 2]]
     hull = np.r_[ends, list(survey.poles)]
-    ends = np.where(np.abs(ends - limits) < 1e-9 * (last - first), limits, [hull.min(), hull.max()])
+    ends = np.where(
+        np.abs(ends - limits) < AT_THE_END * (last - first), limits, [hull.min(), hull.max()]
+    )
 
     rims, mass = [], log_sum(survey.log_masses())
     for i in np.flatnonzero(survey.infinite):
@@ -44,7 +59,7 @@ def tail_rims(survey: Survey) -> tuple[Array, list[Rim]]:
         far = side * survey.x[outermost]
         if far < OVERFLOW_FROM:
             continue
-        if log_sum(survey.log_masses()[side * survey.x[1:] > OVERFLOW_FROM]) > mass - 1:
+        if log_sum(survey.log_masses()[side * survey.x[1:] > OVERFLOW_FROM]) > mass - FAR_SHARE:
             outward = live[side * survey.x[live] >= 1][::side]
             check_no_return(survey.x[outward], survey.logs[outward])
         # Depth is counted from the body, unless the tail outweighs that.
@@ -71,8 +86,9 @@ def pole_rims(survey: Survey, ends: Array) -> list[Rim]:
             scale = min(room, survey.span)
             distance = max(closest(pole), short_of(blind, scale) if blind else 0.0)
             # Where the doubles are coarse, rounding is the lesser evil.
-            distance = max(min(distance, scale / SHALLOWEST), blind, closest(pole) / DOUBLES * 4)
-            if 4 * distance <= scale:
+            least = closest(pole) / DOUBLES * FEWEST_DOUBLES
+            distance = max(min(distance, scale / SHALLOWEST), blind, least)
+            if LEAST_ROOM * distance <= scale:
                 distance = abs(pole + side * distance - pole)
                 rims.append(Rim(0, pole, side, distance, shell_step(distance, scale)))
             elif room == side * (end - pole):  # too little is left on this side to measure
@@ -83,7 +99,7 @@ def pole_rims(survey: Survey, ends: Array) -> list[Rim]:
 
 
 def rests_on_a_line(survey: Survey, rims: list[Rim]) -> list[Rest]:
-    n = POINTS if len(rims) < MANY else POINTS // 6
+    n = POINTS if len(rims) < MANY else FEW_POINTS
     rests = [Rest(_shells(survey, rim, n)) for rim in rims]
     masses = survey.log_masses()
     for rest in rests:
@@ -92,7 +108,7 @@ def rests_on_a_line(survey: Survey, rims: list[Rim]) -> list[Rest]:
             continue
         past = np.abs(survey.x - rim.shell(0) / 2 - rim.anchor / 2) < rim.distance / 2
         seen = log_sum(masses[past[1:] & past[:-1]])
-        if seen > max(rest.log_mass + UNSEEN_PEAK, log_sum(masses) + np.log(1e-9)):
+        if seen > max(rest.log_mass + UNSEEN_PEAK, log_sum(masses) + FAINT):
             raise cannot_tell(f"it has a peak at {at(rim.anchor)} that the doubles cannot resolve")
     return rests
 
@@ -125,5 +141,6 @@ def _is_centred(survey: Survey, pole: float) -> bool:
     """A pole between two doubles is finite at both, but unlike a guard it is lopsided."""
     if pole in (0, survey.low, survey.high):
         return True
-    left, right = survey.evaluate(survey.inside(pole + np.spacing(pole) * np.array([-4, 4])))
-    return bool(abs(left - right) < 1e-3)
+    step = FEWEST_DOUBLES * np.spacing(pole)
+    left, right = survey.evaluate(survey.inside(np.array([pole - step, pole + step])))
+    return bool(abs(left - right) < CENTRED)

@@ -11,6 +11,7 @@ from ..._density.intake.domain import scatter
 from ..._native import Array
 from ..boxes import Boxes, Indices, log_gap, log_sum
 
+# These protect the law.
 FLATTENING = 0.2  # the power of a box's weight that gives its share of the second part
 UNSEEN = np.log(1e-12)  # a share of the trials that no simulation is likely to meet
 

@@ -13,6 +13,9 @@ from .job import Job
 from .line import on_a_line
 from .space import in_space
 
+# This protects the law.
+BATCH_CHECKS = 13  # points in the mass, at which batches must match single calls
+
 
 def probed_cover(
     functions: list[Function],
@@ -40,7 +43,7 @@ def probed_cover(
                 function, domain, bounded, estimated, tree, max_blocks, certified=False
             )
             # Until now the function was compared with itself at points where it may have been 0.
-            function.learn_batches(cover.typical_points(13))
+            function.learn_batches(cover.typical_points(BATCH_CHECKS))
             if form is None or function.batch_form == form:
                 return cover
             function.batch_form = None

@@ -1,4 +1,4 @@
-"""Follows the density's crest out along each infinite side, before any box is paid for.
+"""Follows the density's crest out along each long side, before any box is paid for.
 
 At each distance along an axis, a climb on the other axes finds the crest and its widths. Height
 times widths times distance is a rough shell. That is too rough to give a mass, but it shows how far
@@ -22,15 +22,20 @@ from .space_survey import Cloud
 FADED = 30.0  # in logs, below the heaviest shell
 ROUGHNESS = 2.0  # in logs, for each axis: the error of a rough shell
 LAST_RIM = 1e100  # no box goes farther
-
+OUTERMOST = FARTHEST / 1e30  # shells that still rise here are taken to rise for ever
+RISING = 4  # shells in a row
+RAYS, RADII = 8, 61  # the rays along which a floor is looked for, and the points on each
+BODY_RADII = 4  # the first of those, which stand for the body
+FIRST_WINDOW = 1 / 4  # of the unit
 # Each distance over the last. Short steps keep hold of a narrow ridge until the doubles lose it.
 GROWTHS = [2.0] * 4 + [4.0] * 6 + [32.0] * 10 + [1e4] * 8 + [1e15] * 16
 SWEEPS = 30
-RAYS = 8
 RETRIES = 6  # with a shorter step, on one crest
 SCAN = 128  # points on each side of where a crest was expected, and not found
 SCAN_FROM, SCAN_TO = 1e-2, 8.0  # of the first window, and of the step
 FAR = 1e6  # first windows: so far out, a window of few doubles is a thin ridge, and no pole
+
+SIGNS_START = 17  # any place in the scatter that keeps the rays' signs apart from their slopes
 
 
 class Crest(NamedTuple):
@@ -58,18 +63,19 @@ def _check_rays(cloud: Cloud, centre: Array) -> None:
     is_infinite, ndim = np.isinf(cloud.domain), len(centre)
     if not is_infinite.any():
         return
-    signs = np.where(scatter(RAYS, ndim, start=17) < 0.5, -1, 1)
+    signs = np.where(scatter(RAYS, ndim, start=SIGNS_START) < 0.5, -1, 1)
     signs[0], signs[1] = -1, 1
     signs = np.where(is_infinite.all(axis=1), signs, np.diff(1 * is_infinite)[:, 0])
-    radii = np.geomspace(1, FARTHEST / 2, 61)
+    radii = np.geomspace(1, FARTHEST / 2, RADII)
     for direction in signs * (scatter(RAYS, ndim) + 0.5):
         points, logs = cloud.evaluate(centre + radii[:, None] * direction)
         shells = logs + np.count_nonzero(direction) * np.log(radii)
         live = np.flatnonzero(logs > -np.inf)
-        if len(live) and radii[live[-1]] > LAST_RIM and shells[live[-1]] > shells[:4].max() + FADED:
+        body = shells[:BODY_RADII].max()
+        if len(live) and radii[live[-1]] > LAST_RIM and shells[live[-1]] > body + FADED:
             check_no_return(points[live], logs[live])
             is_endless = live[-1] == len(radii) - 1 and not is_noise(points[live], logs[live])
-            if is_endless and (np.diff(shells[-4:]) > 0).all():
+            if is_endless and (np.diff(shells[-RISING:]) > 0).all():
                 raise not_integrable(f"it falls too slowly, or not at all, toward {at(points[2])}")
 
 
@@ -77,7 +83,7 @@ def follow(cloud: Cloud, centre: Array, unit: Array, is_long: NDArray[np.bool_])
     """Along the axes that are long for their mass, as all infinite ones are."""
     _check_rays(cloud, centre)
     reach = Reach(np.column_stack([centre, centre]), np.zeros(cloud.domain.shape, bool), [])
-    first = np.minimum(unit / 4, 1 + np.abs(centre))
+    first = np.minimum(unit * FIRST_WINDOW, 1 + np.abs(centre))
     for axis, i in np.argwhere(np.isinf(cloud.domain) | is_long[:, None]):
         side = 2 * int(i) - 1
         crest = _crest(cloud, centre, first, int(axis), side)
@@ -91,7 +97,7 @@ def follow(cloud: Cloud, centre: Array, unit: Array, is_long: NDArray[np.bool_])
         if not is_cut and far < OVERFLOW_FROM:
             continue
         rough = ROUGHNESS * len(centre)
-        if far > FARTHEST / 1e30 and (np.diff(shells[-4:]) > rough).all():
+        if far > OUTERMOST and (np.diff(shells[-RISING:]) > rough).all():
             raise not_integrable(f"it falls too slowly, or not at all, toward {at(points[-1])}")
         if shells[-1] > shells.max() - rough:
             raise cannot_tell(

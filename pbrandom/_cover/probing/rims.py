@@ -18,10 +18,9 @@ from ..._native import Array
 from ..boxes import NARROWEST, NEGLIGIBLE, Boxes, log_sum
 from ..trend import SLOWEST_FALL, trend
 
+# These protect the law.
 FARTHEST = 1e300  # the last point probed on an infinite side
 LAST_DRAW = 1e305  # what lies farther out is drawn just short of here
-
-# These protect the law.
 DOUBLES = 1024  # from a pole to its rim, so that rounding moves a shell by only 1e-3
 SOUND_DEPTH = 0.8  # of the way to an overflow, in logs: just before one, values lose their digits
 OVERFLOW_FROM = 1e50  # values that stop so far out are taken to have overflowed, not to have ended
@@ -29,9 +28,11 @@ GREATEST_ERROR = 2e-3  # of an estimate, as a share of the whole mass
 GREATEST_TAIL = 0.05  # the share that may lie past a tail's rim, where draws lose their scale
 ROUNDING = 1e-13  # a fall, for each unit of depth, that the last digits of a log can make
 SHELL_STEP = 1 / 8  # of the rim's depth: far enough apart to tell a slow fall from noise
-
-CANCELS_FROM, RETURN = 1e6, 20.0  # a distance and a rise in logs, which only choose a message
+CANCELS_FROM, RETURN = 1e6, 20.0  # past this distance, such a rise in logs is put down to noise
 LENGTHS = 16  # the layers past a rim go on until the mass has fallen by this, in logs
+GUARD_DEPTH = np.log(DOUBLES / 64)  # past a rim: a cap that is met sooner is no guard
+
+# This tunes speed.
 NOTICEABLE = np.log(1e-7)  # a smaller share is not worth more than one box across
 
 
@@ -141,7 +142,7 @@ class Rest:
         self._length = np.exp(self._log_uncapped - masses[2])  # of depth, to fall by a factor e
         self._stop = np.inf  # the depth past the rim at which a guard ends the trend
         rise = shells.log_cap - (masses[2] + depths[2])
-        if later < 1 and rise > (1 - later) * np.log(DOUBLES / 64):
+        if later < 1 and rise > (1 - later) * GUARD_DEPTH:
             self._stop = rise / (1 - later)
         self.log_mass = self._log_uncapped
         if np.isfinite(self.log_mass):

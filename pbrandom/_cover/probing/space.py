@@ -20,23 +20,33 @@ from .space_rims import rests_in_space
 from .space_survey import Cloud
 from .tracers import Tracers, lost_ridge
 
-# These tune speed.
-WANTED_IN_BATCHES, WANTED = 0.05, 0.5  # below this adoption rate, more boxes are worth their cost
-HOPELESS = 1e-6  # and below this they cannot save the cover
-MOST_BOXES = 250_000
-PIECES = 64  # layers of boxes past a rim
-
 # These protect the law.
 MOST_LAYOUTS = 10
 MOST_PILOTS = 8
 MOST_LOST = 1e-6  # the share of the mass that tracers may find above the cover
 MOST_TRACINGS = 4
-EACH_TRACER = 100  # evaluations, out of as many as a pilot has
 CAUTION = 1.0  # times each box's margin, added at the end
 MORE_CAUTION = 1.3  # after each pilot that fails
 CLEAN_AUDIT, FAILED_AUDIT = -25.0, -9.0  # logs of the share of the mass that an audit put in doubt
+CLEAN_AUDITS = 2  # in a row
 FRINGES = 0.02, 0.005, 0.001, 0.0002  # shares of the volume; each doubles the bounds within it
 SUSPECT = 1e-5  # a box this narrow, for its distance from any anchor, may be closing in on a pole
+SUSPECTS = 4  # the climbs from such boxes, and those from contradicted bounds
+AUDIT_PART = 40  # an audit has one point for so many that the boxes are allowed
+TRIALS_PART, SHELL_PART, TRACERS_PART = 16, 32, 100  # and these have one for so many in a pilot
+
+# These tune speed.
+WANTED_IN_BATCHES, WANTED = 0.05, 0.5  # below this adoption rate, more boxes are worth their cost
+HOPELESS = 1e-6  # and below this they cannot save the cover
+LEAST_BOXES, MOST_BOXES = 256, 250_000
+EACH_CELL = 4  # boxes, at the least
+STENCILS = 3  # a box costs about so many, with its parents and its searches
+PIECES = 64  # layers of boxes past a rim
+# The shares of the limit on boxes that refinement goes to, stage by stage. An audit follows each.
+FIRST_STAGE, ROUGH_STAGES, GROWING_STAGES = 0.1, (0.3, 0.6, 0.8), (0.6, 0.8)
+FULL = 1.2
+AUDIT_STAGES = np.linspace(0.9, FULL, 16)
+AFTER_TRACING, AFTER_PILOT = 0.2, 0.05  # more, for each that fails
 
 
 def in_space(job: Job) -> tuple[Boxes, Boxes, Tree]:
@@ -66,8 +76,10 @@ class _Attempt:
         self._cutter = Cutter(layout.unit, NARROWEST, layout.centre)
         self._bounder = SpaceBounder(cloud, self._chart, self.tree, layout.ends)
         self._bounder.bound(self.boxes)
-        self._each = 3 * (len(stencil(len(job.domain))) + 2)  # evaluations for a box, all told
-        least = max(256, 4 * len(self.boxes), min(job.max_blocks or 0, MOST_BOXES))
+        self._each = STENCILS * (
+            len(stencil(len(job.domain))) + 2
+        )  # evaluations for a box, all told
+        least = max(LEAST_BOXES, EACH_CELL * len(self.boxes), min(job.max_blocks or 0, MOST_BOXES))
         self._limit = max(job.effort.bounds // self._each, least)
 
     @property
@@ -87,12 +99,12 @@ class _Attempt:
         self.boxes = refine(self.boxes, self._bounder, self._cutter, self.tree, budget)
         if self.boxes.upper.max() == -np.inf:
             raise self._job.found_nothing()
-        return self._bounder.audit(self.boxes, self._limit * self._each // 40)
+        return self._bounder.audit(self.boxes, self._limit * self._each // AUDIT_PART)
 
     def _rough_out(self) -> bool:
         """Audits begin early, so that what they find still gets its share of the boxes."""
-        self._refine(0.1)
-        for share in 0.3, 0.6, 0.8:
+        self._refine(FIRST_STAGE)
+        for share in ROUGH_STAGES:
             self._refine(share)
             if self._layout.widen(self._bounder.leaks(self.boxes)) or self._finds_a_pole():
                 return False
@@ -107,18 +119,18 @@ class _Attempt:
             if not np.log(HOPELESS) < rate < np.log(wanted):
                 break
             self._limit *= 2
-            self._refine(0.6)
-            self._refine(0.8)
+            for share in GROWING_STAGES:
+                self._refine(share)
         return not self._finds_a_pole()
 
     def _audit(self) -> bool:
         clean = 0
-        for share in np.linspace(0.9, 1.2, 16):
+        for share in AUDIT_STAGES:
             at_stake = self._refine(share)
             if self._layout.widen(self._bounder.leaks(self.boxes)):
                 return False
             clean = clean + 1 if at_stake < CLEAN_AUDIT else 0
-            if clean == 2:
+            if clean == CLEAN_AUDITS:
                 break
         if self._finds_a_pole():
             return False
@@ -129,7 +141,7 @@ class _Attempt:
 
     def _trials(self) -> tuple[Array, Array]:
         """Points spread as the volume is, and the log of the mass that each stands for."""
-        n, volumes = self._job.effort.pilot // 16, self.boxes.log_volumes
+        n, volumes = self._job.effort.pilot // TRIALS_PART, self.boxes.log_volumes
         u = self._cloud.uniforms(n, self.boxes.ndim)
         shares = np.cumsum(np.exp(volumes - volumes.max()))
         boxes = self.boxes[np.searchsorted(shares, (np.arange(n) + 0.5) / n * shares[-1])]
@@ -147,12 +159,12 @@ class _Attempt:
         """Mend the cover until new tracers find next to nothing above it."""
         tracers = Tracers(self._cloud, self._layout.crests, self._log_mass())
         for turn in range(MOST_TRACINGS):
-            points, logs, shares = tracers.place(self._job.effort.pilot // EACH_TRACER, turn)
+            points, logs, shares = tracers.place(self._job.effort.pilot // TRACERS_PART, turn)
             wide = _with_wide_fringes(self._bounder.widened(self.boxes, CAUTION))
             lost = shares * self._bounder.exceeded(self.boxes, wide, points, logs)
             if lost.sum() <= MOST_LOST:
                 return
-            self._refine(1.2 + 0.2 * (turn + 1))
+            self._refine(FULL + AFTER_TRACING * (turn + 1))
         raise lost_ridge(points[lost.argmax()])
 
     def _finds_a_pole(self) -> bool:
@@ -160,15 +172,15 @@ class _Attempt:
         boxes = self.boxes
         is_narrow = (boxes.high - boxes.low < SUSPECT * self._chart.room(boxes)).any(axis=1)
         suspects = boxes[is_narrow & (boxes.upper > -np.inf)]
-        suspects = suspects[np.argsort(-suspects.log_volumes)[:4]]
-        points, windows = self._bounder.take_surprises(4)
+        suspects = suspects[np.argsort(-suspects.log_volumes)[:SUSPECTS]]
+        points, windows = self._bounder.take_surprises(SUSPECTS)
         return self._layout.summits.climb_from(
             np.vstack([suspects.at(0.5), points]),
             np.vstack([suspects.high - suspects.low, windows]),
         )
 
     def _estimate(self) -> Boxes | None:
-        n = self._job.effort.pilot // 32
+        n = self._job.effort.pilot // SHELL_PART
         rests = rests_in_space(self._cloud, self._chart, self.boxes, self._rims, n)
         mass = self._log_mass() if rests else 0.0
         weighty = [rest for rest in rests if rest.log_mass > mass + NOTICEABLE]
@@ -193,7 +205,7 @@ class _Attempt:
                 self.boxes = _with_wide_fringes(bounder.widened(self.boxes, caution))
                 return True
             caution *= MORE_CAUTION
-            self._refine(1.2 + 0.05 * turn)
+            self._refine(FULL + AFTER_PILOT * turn)
         raise contradicted(faults[0])
 
 

@@ -1,4 +1,10 @@
-"""Bounds for a black box in several dimensions, from a stencil on each box and an audit."""
+"""Bounds for a black box in several dimensions, from a stencil on each box and an audit.
+
+On a small enough box the log density is nearly a parabola along each axis. A *stencil* of points
+gives those parabolas, and their error at two more points says how far to trust them, and so sets
+the margin. This is no proof. An *audit* tries new points, and any value that contradicts a bound is
+remembered, so that no later box over that place can forget it.
+"""
 
 import itertools
 from typing import Any
@@ -12,20 +18,47 @@ from .job import overflows
 from .line_bounder import LEAST_MARGIN
 from .space_survey import Cloud
 
+# These protect the law. First, the search for a box's highest value. Heights are in logs.
 OVERHANG = 0.125  # the stencil reaches this share of a box's width beyond it
-THIN = 8.0  # a bend, in logs, at which a box may hold a ridge that the stencil straddles
+CORNERS_UP_TO, FEW_CORNERS = 5, 4  # in more dimensions, the stencil has only so many corners
+STEEP_SURPRISE, STEEP_BEND, STEEP_RANGE = 0.3, 1, 8  # past any of these, a box is searched
+REACHES = 4.0 ** -np.arange(4)  # of the box, for each search in turn
+GAIN, UNRESOLVED = 0.1, 50  # another follows if one gains so much, or its window spans so much
+THIN = 8.0  # a bend at which a box may hold a ridge that the stencil straddles
 FACES_UP_TO = 3  # dimensions; above, searching each face costs too much
-DEEPEST = 60.0  # in logs below the peak: lower points are not worth following
+CLOSER = 1 / 8  # of a face, for the second look at it
+DEEPEST = 60.0  # below the peak: lower points are not worth following
+TELLING = 1.5  # the points of a box with this range are kept for its neighbours
+
+# Its margins, in logs.
+BEND_DOUBT, SPREAD_DOUBT = 1 / 4, 0.05  # for each unit of bend, and of range
+EDGE_DOUBT = 0.2  # if it holds a zero
+GREATEST_DOUBT = 0.7
+MISSED_MARGIN, GREATEST_MISSED = 4, 1  # for each unit by which the stencil missed a known value
+SURE_DOUBT, SURE_RANGE = 0.5, 2  # past either, it has no lower bound
+LOWER_MARGIN = 2  # times the upper one
+
+# The audit.
 WEIGHTY = -27.0  # the log of the least share of the volume at which a leak or a fault matters
+FLATTENING = 0.15  # the power of a box's volume that gives its share of half the points
+AUDIT_REACH = 8  # widths of a box, about its middle
+MOST_KEPT, MOST_RECHECKED = 64, 1024  # invalid points: from one evaluation, and in all
+INNER_FROM, INNER_SPAN = 0.3, 0.4  # of a box: where an invalid point is moved toward
+NUDGE = 1e-6  # of the way there
+
+# These tune speed, by choosing the axis to cut.
+BLIND = 0.5  # a stencil that missed by more says nothing of the axes
+FAINT_SLOPE = 0.3
+TIE = 1e-6  # the weight of a side's length
 
 
 def stencil(ndim: int) -> Array:
     """The middle, the middle of each face, and all the corners or a few, in the unit cube."""
     faces = 0.5 + np.vstack([-np.eye(ndim), np.eye(ndim)]) / 2
     corners = np.array(list(itertools.product([0.0, 1.0], repeat=ndim)))
-    return np.vstack(
-        [np.full(ndim, 0.5), faces, corners if ndim <= 5 else corners[:: len(corners) // 3 - 1][:4]]
-    )
+    if ndim > CORNERS_UP_TO:
+        corners = corners[:: len(corners) // (FEW_CORNERS - 1) - 1][:FEW_CORNERS]
+    return np.vstack([np.full(ndim, 0.5), faces, corners])
 
 
 def _parabola(left: Array, middle: Array, right: Array) -> tuple[Array, Array, Array]:
@@ -85,7 +118,7 @@ class SpaceBounder:
         """For points of shape (each box's points, boxes, axes)."""
         moved, logs = self._cloud.evaluate(points.reshape(-1, points.shape[-1]))
         invalid = self._cloud.invalid
-        self._invalid.append(invalid[:: len(invalid) // 64 + 1])
+        self._invalid.append(invalid[:: len(invalid) // MOST_KEPT + 1])
         return moved.reshape(points.shape), logs.reshape(points.shape[:-1])
 
     def _ascend(self, best: Array, most: Array, low: Array, high: Array) -> tuple[Array, Array]:
@@ -110,7 +143,7 @@ class SpaceBounder:
             start[:, axis] = first[:, axis] = last[:, axis] = face[:, axis]
             point, log = self._ascend(start, np.full(len(best), -np.inf), first, last)
             # A second, closer look, since the first parabola fits only a Gaussian ridge.
-            span = (last - first) / 8
+            span = (last - first) * CLOSER
             window = np.maximum(first, point - span), np.minimum(last, point + span)
             found.append(self._ascend(point, log, *window))
         points, logs = map(np.stack, zip(*found, strict=True))
@@ -141,10 +174,9 @@ class SpaceBounder:
         held = held[self._logs[held] == most[rows[held]]]
         best[rows[held]] = self._points[held]
         missed = np.nan_to_num(most - seen)  # by the stencil, which is then not to be trusted
-        steep = np.flatnonzero(
-            (most > -np.inf) & ((surprise + missed > 0.3) | (curved > 1) | (most - least > 8))
-        )
-        for reach in 4.0 ** -np.arange(4):
+        is_uneven = (surprise + missed > STEEP_SURPRISE) | (curved > STEEP_BEND)
+        steep = np.flatnonzero((most > -np.inf) & (is_uneven | (most - least > STEEP_RANGE)))
+        for reach in REACHES:
             span = reach * (high - low)[steep]
             window = (
                 np.maximum(low[steep], best[steep] - span),
@@ -152,7 +184,8 @@ class SpaceBounder:
             )
             before = most[steep]
             best[steep], most[steep] = self._ascend(best[steep], before, *window)
-            steep = steep[(most[steep] > before + 0.1) | ((before - least[steep]) * reach**2 > 50)]
+            is_unresolved = (before - least[steep]) * reach**2 > UNRESOLVED
+            steep = steep[(most[steep] > before + GAIN) | is_unresolved]
         ridged = np.flatnonzero((curved > THIN) & (most > self._cloud.peak - DEEPEST))
         if len(ridged) and ndim <= FACES_UP_TO:
             exits, heights = self._search_faces(best[ridged], low[ridged], high[ridged])
@@ -163,17 +196,19 @@ class SpaceBounder:
             self._witness(exits[is_near], heights[is_near])
         # Where the density changes fast, points that overhang carry a ridge into the next box.
         points, logs = np.concatenate([points, best[None]]), np.vstack([logs, most])
-        telling = ~(most - least < 1.5) & (logs > self._cloud.peak - DEEPEST)
+        telling = ~(most - least < TELLING) & (logs > self._cloud.peak - DEEPEST)
         self._witness(points[telling], logs[telling])
         self._note_spill(boxes, points, logs)
 
         spread = np.nan_to_num(seen - np.where(logs > -np.inf, logs, np.inf).min(axis=0)).clip(0)
-        doubt = surprise + curved / 4 + 0.05 * spread + 0.2 * (least == -np.inf)
-        margin = np.minimum(doubt, 0.7) + np.minimum(4 * missed, 1) + LEAST_MARGIN
+        doubt = surprise + BEND_DOUBT * curved + SPREAD_DOUBT * spread
+        doubt[least == -np.inf] += EDGE_DOUBT
+        for_missed = np.minimum(MISSED_MARGIN * missed, GREATEST_MISSED)
+        margin = np.minimum(doubt, GREATEST_DOUBT) + for_missed + LEAST_MARGIN
         boxes.upper = most + margin
         boxes.lower = np.where(
-            (doubt + missed < 0.5) & (most - least < 2),
-            least - 2 * (doubt + missed + LEAST_MARGIN),
+            (doubt + missed < SURE_DOUBT) & (most - least < SURE_RANGE),
+            least - LOWER_MARGIN * (doubt + missed + LEAST_MARGIN),
             -np.inf,
         )
 
@@ -184,7 +219,7 @@ class SpaceBounder:
         self._variation = np.vstack([self._variation, grown])
         self._margins = np.r_[self._margins, grown[:, 0]]
         self._margins[boxes.node] = margin
-        self._variation[boxes.node] = np.where((missed > 0.5)[:, None], 0, variation)
+        self._variation[boxes.node] = np.where((missed > BLIND)[:, None], 0, variation)
 
     def _note_spill(self, boxes: Boxes, points: Array, logs: Array) -> None:
         for side, outside in enumerate([points < self._root[:, 0], points > self._root[:, 1]]):
@@ -199,8 +234,8 @@ class SpaceBounder:
     def rate_axes(self, boxes: Boxes, cuts: Array, widths: Array) -> Array:
         variation = np.log1p(self._variation[boxes.node])
         # By an edge of the support, a faint slope must not outvote a long side.
-        variation[(boxes.lower == -np.inf)[:, None] & (variation < 0.3)] = 0
-        return variation + 1e-6 * np.log((boxes.high - boxes.low) / self._chart.room(boxes))
+        variation[(boxes.lower == -np.inf)[:, None] & (variation < FAINT_SLOPE)] = 0
+        return variation + TIE * np.log((boxes.high - boxes.low) / self._chart.room(boxes))
 
     def leaks(self, boxes: Boxes) -> Any:
         """For each axis and side, whether mass that matters goes on past the root."""
@@ -213,14 +248,15 @@ class SpaceBounder:
         """
         u, total = self._cloud.uniforms(n, boxes.ndim + 2), log_sum(boxes.log_volumes)
         # Half by volume, and half by a flattened volume, which favours the fringes.
-        shares = [np.cumsum(np.exp((boxes.log_volumes - total) * power)) for power in (1, 0.15)]
+        logs = boxes.log_volumes - total
+        shares = [np.cumsum(np.exp(logs * power)) for power in (1, FLATTENING)]
         rows = np.concatenate(
             [
                 np.searchsorted(s, part * s[-1])
                 for s, part in zip(shares, np.split(u[:, -1], [n // 2]), strict=True)
             ]
         )
-        points = boxes[rows].at(0.5 + (u[:, :-2] - 0.5) * 8 ** u[:, -2:-1])
+        points = boxes[rows].at(0.5 + (u[:, :-2] - 0.5) * AUDIT_REACH ** u[:, -2:-1])
         points, logs = self._cloud.evaluate(
             points[((points > self._root[:, 0]) & (points < self._root[:, 1])).all(axis=1)]
         )
@@ -235,7 +271,7 @@ class SpaceBounder:
         """With `caution` times each box's margin added to it."""
         boxes, extra = boxes[np.arange(len(boxes))], caution * self._margins[boxes.node]
         boxes.upper += extra
-        boxes.lower -= 2 * extra
+        boxes.lower -= LOWER_MARGIN * extra
         return boxes
 
     def faults(self, boxes: Boxes, wide: Boxes, rows: Indices, points: Array) -> Array:
@@ -281,9 +317,9 @@ class SpaceBounder:
         points, holders = points[rows >= 0], boxes[rows[rows >= 0]]
         is_weighty = holders.log_volumes > log_sum(boxes.log_volumes) + WEIGHTY
         # What is invalid only on a face or a line, as a 0/0 is, has no volume.
-        inner = holders.at(0.3 + 0.4 * self._cloud.uniforms(1, boxes.ndim))
-        points = (points + 1e-6 * (inner - points))[is_weighty]
-        self._cloud.evaluate(points[:: len(points) // 1024 + 1])
+        inner = holders.at(INNER_FROM + INNER_SPAN * self._cloud.uniforms(1, boxes.ndim))
+        points = (points + NUDGE * (inner - points))[is_weighty]
+        self._cloud.evaluate(points[:: len(points) // MOST_RECHECKED + 1])
         self._raise_for(self._cloud.invalid)
 
     def _raise_for(self, invalid: Array) -> None:

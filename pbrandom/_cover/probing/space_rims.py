@@ -9,12 +9,14 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._density.intake.domain import scatter
 from ..._native import Array
 from ..boxes import NARROWEST, Boxes, log_sum
 from .chart import Chart
 from .rims import (
+    SHELL_STEP,
     SOUND_DEPTH,
     Rest,
     Rim,
@@ -28,13 +30,20 @@ from .rims import (
 from .space_survey import Cloud
 from .summits import FINEST, Pole, Summits
 
+# These protect the law.
 LIKE = 1.5  # a ratio of depths
+LEAST_ROOM = 16  # the ratio of a pole's room to its rim's distance
 CLOSING = 0.2  # the least speed that shows a point; along a face, shells hardly move
+HELD = 0.9  # the share of a shell's mass by which that speed is measured
 RUNGS = 64  # points on the way into a pole
+FIRST_RUNG = 1e-6  # of the unit
+FEWEST_RISES = 3  # from rung to rung; fewer cannot show that a pole flattens
+STEADY, RISE_ERROR = 0.99, 1e-6  # the share of its first rise that a pole keeps, and the slack
 SPEEDS = 0, 1 / 4, 1 / 2, 1, 2, 4  # of the other axes along a ray, to that of the rim's own
 RAY_START = 0.01  # of the unit
-CLEAR_FALL = 0.5  # in logs over two steps; no noise in a shell passes for this
+CLEAR_FALL = 0.5  # in logs; no noise in a shell passes for this
 FAINT = np.log(1e-9)  # a share at which a shell's boxes are too coarse to show a drift
+FEWEST_PAIRS, MOST_PAIRS = 2, 256  # of points, in each box of a shell
 
 
 def pole_rims(
@@ -52,7 +61,7 @@ def pole_rims(
                     continue
                 scale = min(gaps[gaps > 0].min() / 2, unit[axis])
                 share = sound if is_deep else max(sound, FINEST)
-                distance = min(max(closest(anchor), share * unit[axis]), scale / 16)
+                distance = min(max(closest(anchor), share * unit[axis]), scale / LEAST_ROOM)
                 distance = abs(anchor + side * distance - anchor)
                 rims[Rim(axis, anchor, side, distance, shell_step(distance, scale))] = pole
     return rims
@@ -68,7 +77,7 @@ def in_step(rims: dict[Rim, Pole | None]) -> dict[Rim, Pole | None]:
 
 def _ladder(cloud: Cloud, pole: Pole, unit: Array) -> tuple[Array, Array]:
     """Shares of the unit, and the log density that far from a pole, on its highest side."""
-    shares = np.geomspace(1e-6, NARROWEST, RUNGS)
+    shares = np.geomspace(FIRST_RUNG, NARROWEST, RUNGS)
     least = np.array([closest(x) for x in pole.point])
     offsets = (
         np.maximum(shares[:, None] * unit * (1 + scatter(1, len(unit))) / 2, least) * pole.axes
@@ -89,10 +98,12 @@ def _keeps_rising(cloud: Cloud, pole: Pole, unit: Array) -> bool:
     """Whether the density rises as steeply at the last sound rung as at the rim."""
     shares, logs = _ladder(cloud, pole, unit)
     rises = np.diff(logs[(shares < FINEST) & np.isfinite(logs)])
-    return len(rises) < 3 or bool(rises[-2] > 0.99 * rises[0] - 1e-6)
+    return len(rises) < FEWEST_RISES or bool(rises[-2] > STEADY * rises[0] - RISE_ERROR)
 
 
-def _has_level_ray(cloud: Cloud, rim: Rim, point: Array, is_singular: Array, unit: Array) -> bool:
+def _has_level_ray(
+    cloud: Cloud, rim: Rim, point: Array, is_singular: NDArray[np.bool_], unit: Array
+) -> bool:
     """Whether the mass for each decade stays level along some ray into the pole at `point`.
 
     Shells alone cannot show that. Where poles on several axes meet, each shell is longer than the
@@ -111,7 +122,7 @@ def _has_level_ray(cloud: Cloud, rim: Rim, point: Array, is_singular: Array, uni
         masses = cloud.function.logs(ray) + np.log(np.abs(ray - point)[:, speeds > 0]).sum(axis=1)
         failed = np.flatnonzero(~np.isfinite(masses))
         last = int(SOUND_DEPTH * failed[0]) if len(failed) else RUNGS - 1
-        rungs = last - max(last // 8, 1) * np.array([2, 1, 0])
+        rungs = last - max(int(last * SHELL_STEP), 1) * np.array([2, 1, 0])
         if rungs[0] >= 0 and stays_level(-np.diff(masses[rungs]) / np.diff(depths[rungs])):
             return True
     return False
@@ -187,16 +198,16 @@ def _closing(chart: Chart, before: Boxes, last: Boxes, rim: Rim) -> dict[int, tu
 
 
 def _reach_of(sheet: Boxes, axis: int, anchor: float) -> float:
-    """The distance from an anchor that holds nine tenths of the sheet's mass."""
+    """The distance from an anchor that holds most of the sheet's mass."""
     distances = np.abs(sheet.at(0.5)[:, axis] - anchor)
     order = np.argsort(distances)
     shares = np.cumsum(np.exp(sheet.log_volumes - log_sum(sheet.log_volumes))[order])
-    return float(np.interp(0.9, shares, distances[order]))
+    return float(np.interp(HELD, shares, distances[order]))
 
 
 def _points(chart: Chart, sheet: Boxes, axis: int, x: float, n: int) -> tuple[Array, Array]:
     """Pairs of opposite points in each box, and the log share of its size that each stands for."""
-    pairs = int(np.clip(n // (2 * len(sheet)), 2, 256))
+    pairs = int(np.clip(n // (2 * len(sheet)), FEWEST_PAIRS, MOST_PAIRS))
     u = np.insert(scatter(pairs, sheet.ndim - 1), axis, 0.5, axis=1)[:, None]
     if sheet.ndim == 2:  # along a line, midpoints are far better
         u[:, 0, 1 - axis] = (np.arange(pairs) + 0.5) / (2 * pairs)

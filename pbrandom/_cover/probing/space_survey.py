@@ -1,4 +1,9 @@
-"""The first look at a black box in several dimensions: a scatter, then climbing and spreading."""
+"""The first look at a black box in several dimensions: a scatter, then climbing and spreading.
+
+Walkers climb from the scatter's points, and then roam at all depths below the peak, so that they
+outline the mass. What they see is kept, and no box may contradict it. A mode that none of them
+touches stays unknown.
+"""
 
 import itertools
 
@@ -12,11 +17,31 @@ from .climbing import climb
 from .job import overflows
 from .rims import FARTHEST
 
+# These protect the law, by what they let the survey find.
 WALKERS = 256
-DESCENT = 10  # sweeps, which narrow a window a million times
-LAST_STEP = 1e150  # no walker goes farther
-ASIDE = 1e-7  # of the body: an invalid value is a fault if one so far from it is invalid too
+BEST_WALKERS = WALKERS // 4  # these start from the highest points,
+BEST_PART = 8  # which are one in so many of those with mass
+FEWEST_ROUNDS = 8
+WALK_PART = 4  # each of the two walks has one part in so many of the survey's points
 DEPTH = 40.0  # how far below the peak, in logs, the walkers roam
+LAST_STEP = 1e150  # no walker goes farther
+DESCENT = 10  # sweeps, which narrow a window a million times
+HEAVY = 10.0  # in logs below the most mass: where climbs may start
+HIGHEST_PART, HIGHEST_STRIDE = 4, 64  # one climb in so many starts high, so many points apart
+# On an infinite axis: of each KINDS points, those before each of KIND_ENDS take the next scale.
+KINDS, KIND_ENDS = 8, (4, 6, 7)
+ORDINARY, BROAD, ANY = (-0.3, 2.5), (-3, 7), (-12, 24)  # the first power of ten, and how many
+BODY = 8.0  # in logs: the depth of the mass within which an invalid value is a fault
+ASIDE = 1e-7  # of the body: an invalid value is a fault if one so far from it is invalid too
+NOISE = 1e-13  # of a typical value: a negative value so small is rounding
+MOST_JUDGED, MOST_SUSPECTS, MOST_RECHECKED = 64, 2048, 1024  # points, in the search for faults
+
+# These tune speed.
+AS_HIGH = 0.1  # in logs below the peak: where the centre may be
+FINITE_STEP, INFINITE_STEP = 1 / 16, 1 / 4  # at first: of the axis, or of the distance from zero
+LEAST_STEP = 1e-12
+GROW, SHRINK = 2.0, 0.6  # a walker's step, after a good one and a bad one
+GOOD_DRIFT, BAD_DRIFT = 0.8, 0.6  # the share of its drift that it then keeps
 
 
 class Cloud:
@@ -56,7 +81,7 @@ class Cloud:
     def _judge(self, points: Array) -> None:
         assert self.body is not None
         # A value that is invalid only on a face, an axis or a diagonal is a pole or a 0/0.
-        points = points[:: len(points) // 64 + 1]
+        points = points[:: len(points) // MOST_JUDGED + 1]
         inward = np.sign(self.body.mean(axis=1) - points + NARROWEST)
         lengths = np.diff(self.body).T * (self.uniforms(1, points.shape[1]) + 0.5)
         moved = self.inside(points + ASIDE * lengths * inward)
@@ -81,38 +106,39 @@ class Cloud:
         best = live[np.argsort(-self.logs[live])]
         given = live[live < len(hints)]
         rows = np.r_[
-            np.resize(best[: len(best) // 8 + 1][: WALKERS // 4], WALKERS // 4),
-            np.resize(best[:: len(best) // WALKERS + 1], 3 * WALKERS // 4),
+            np.resize(best[: len(best) // BEST_PART + 1][:BEST_WALKERS], BEST_WALKERS),
+            np.resize(best[:: len(best) // WALKERS + 1], WALKERS - BEST_WALKERS),
             given[:: len(given) // WALKERS + 1],
         ]
-        rounds = max(8, n // (4 * len(rows)))
+        rounds = max(FEWEST_ROUNDS, n // (WALK_PART * len(rows)))
         points, logs = self._walk(self.points[rows], self.logs[rows], np.zeros(len(rows)), rounds)
         depths = np.linspace(0, DEPTH, len(rows))[np.argsort(self.uniforms(len(rows), 1)[:, 0])]
         self._walk(points, logs, depths, rounds)
 
-        self.function.noise = 0.0 if self.function.log else float(1e-13 * np.exp(np.median(logs)))
+        self.function.noise = 0.0 if self.function.log else float(NOISE * np.exp(np.median(logs)))
         self.peak = self.logs.max()
-        core = self.hull(8.0)
+        core = self.hull(BODY)
         self.body = np.clip(core + np.diff(core) * [-0.5, 0.5], *self.domain.T[..., None])
         suspects = self.points[(self.logs == -np.inf) & contains(self.body, self.points)]
-        self.evaluate(suspects[:: len(suspects) // 2048 + 1])
+        self.evaluate(suspects[:: len(suspects) // MOST_SUSPECTS + 1])
         if np.isfinite(self.domain).all():
             self.body = self.domain
-            self.evaluate(scattered[:1024])
+            self.evaluate(scattered[:MOST_RECHECKED])
         # The least room is in the corners, so a scatter is least likely to meet a fault there.
         self.evaluate(np.array(list(itertools.product(*self.body))))
 
     def starts(self, n: int) -> Array:
         """The highest points, and others from all over the mass."""
         masses = self._log_masses()
-        heavy = np.flatnonzero(masses > masses.max() - DEPTH / 4)
-        highest = np.argsort(-self.logs)[: 64 * (n // 4) : 64]
-        rows = np.r_[highest, heavy[:: len(heavy) // (n - n // 4) + 1]]
+        heavy = np.flatnonzero(masses > masses.max() - HEAVY)
+        high = n // HIGHEST_PART
+        highest = np.argsort(-self.logs)[: HIGHEST_STRIDE * high : HIGHEST_STRIDE]
+        rows = np.r_[highest, heavy[:: len(heavy) // (n - high) + 1]]
         return self.points[rows[self.logs[rows] > -np.inf]]  # type: ignore[no-any-return]
 
     def centre(self) -> Array:
         """The point nearest the origin that is about as high as any; on a ridge, many are."""
-        high = self.points[self.logs >= self.logs.max() - 0.1]
+        high = self.points[self.logs >= self.logs.max() - AS_HIGH]
         return high[np.abs(high).max(axis=1).argmin()]  # type: ignore[no-any-return]
 
     def descend(self, starts: Array, windows: Array) -> None:
@@ -144,13 +170,11 @@ class Cloud:
         """Evenly on finite axes; on infinite ones mostly at ordinary scales, and some at any."""
         ndim, (low, high) = len(self.domain), self.domain.T
         u = self.uniforms(n, 2 * ndim + 1)
-        kind = np.arange(n)[:, None] % 8
+        kind = np.arange(n)[:, None] % KINDS
         shared, own = u[:, -1:], u[:, ndim:-1]
-        scale = 10 ** np.select(
-            [kind < 4, kind < 6, kind < 7],
-            [2.5 * shared - 0.3, 7 * own - 3, 24 * shared - 12],
-            24 * own - 12,
-        )
+        bands = (ORDINARY, shared), (BROAD, own), (ANY, shared), (ANY, own)
+        powers = [first + count * fraction for (first, count), fraction in bands]
+        scale = 10 ** np.select([kind < end for end in KIND_ENDS], powers[:-1], powers[-1])
         u = u[:, :ndim]
         cases = [np.isfinite(high - low), np.isfinite(low), np.isfinite(high)]
         return np.select(  # type: ignore[no-any-return]
@@ -164,19 +188,22 @@ class Cloud:
         """
         n, ndim = points.shape
         width = np.diff(self.domain)[:, 0]
-        size = np.where(np.isfinite(width), width / 16, np.abs(points) / 4 + 1e-12) * np.ones(
-            (n, 1)
-        )
+        unbounded = np.abs(points) * INFINITE_STEP + LEAST_STEP
+        size = np.where(np.isfinite(width), width * FINITE_STEP, unbounded)
         drift, best, seen = np.zeros_like(points), logs.copy(), []
         for turn in range(rounds):
             u = self.uniforms(n, ndim + 1)
             # Every other turn moves one axis alone, which teaches each its own step size.
-            moved = np.arange(ndim) == (turn // 2) % ndim if turn % 2 else np.ones(ndim, bool)
-            step = size * (2 * u[:, :ndim] - 1) * moved + drift * (2 * u[:, -1:]) * (turn % 2 == 0)
+            step, moved = size * (2 * u[:, :ndim] - 1), np.ones(ndim, bool)
+            if turn % 2:
+                moved = np.arange(ndim) == (turn // 2) % ndim
+                step = np.where(moved, step, 0)
+            else:
+                step += drift * (2 * u[:, -1:])
             new, new_logs = self.evaluate(np.clip(points + step, -LAST_STEP, LAST_STEP))
             good = (new_logs > best - depths) | (new_logs == best)
-            size *= np.where(moved, np.where(good, 2.0, 0.6)[:, None], 1)
-            drift = np.where(good[:, None], (drift + new - points) * 0.8, drift * 0.6)
+            size *= np.where(moved, np.where(good, GROW, SHRINK)[:, None], 1)
+            drift = np.where(good[:, None], (drift + new - points) * GOOD_DRIFT, drift * BAD_DRIFT)
             points, logs = np.where(good[:, None], new, points), np.where(good, new_logs, logs)
             best = np.maximum(best, logs)
             seen.append((new, new_logs))

@@ -11,16 +11,25 @@ import numpy as np
 
 from ..._errors import NoProofError, at
 from ..._native import Array
+from ..boxes import NARROWEST
 from .climbing import FLAT, Climbers, climb
 from .rims import closest, logs_on_pole
 from .space_survey import Cloud
 
-# These are shares of an axis's unit.
+# These protect the law. The first two are shares of an axis's unit.
 FINEST = 1e-30  # a climb toward zero stops here
-NARROW = 1e-5  # a peak narrower than this gets soft anchors; tunes speed
 ASIDE = 1e-6  # the step off a pole to see whether it goes on; a pole so near an end is on it
-
+LEAST_ASIDE = 64  # that step, in a rim's least distances
+MOVED = 1e-3, 1e3  # of that step: a pole that is met again so far along lies on a curve
+PRESSED = np.array([[1], [16]])  # the distances from a face that are compared, in the least one
 SWEEPS = 160  # 50 narrow a window to FINEST, and an oblique cusp takes a few times that
+CLOSER = 10.0 ** -np.arange(1, 6)  # of the way left to a face: where an overflow is looked for
+SNAP_WINDOWS, SNAP_DOUBLES = 16, 4  # a climb that ends so near a face, or zero, is on it
+NEIGHBOURS = np.array([0, -1, 1, -2, 2])  # the doubles among which a pole is looked for
+SAME_RIMS, SAME_FINEST = 4, 64  # poles within so many least distances, or FINESTs, are one
+
+# These tune speed.
+NARROW = 1e-5  # of the unit: a narrower peak gets soft anchors
 MOST_POLES = 24  # on one axis
 MOST_PEAKS = 3
 
@@ -42,11 +51,11 @@ class Summits:
         cloud, starts = self._cloud, []
         for axis, (low, high) in enumerate(cloud.domain):
             for face, side in (low, 1), (high, -1), (0.0, 1), (0.0, -1):
-                if np.isinf(face) or (face == 0 and not low <= side * 1e-300 <= high):
+                if np.isinf(face) or (face == 0 and not low <= side * NARROWEST <= high):
                     continue
                 near = max(closest(face), FINEST * self._unit[axis])
                 pressed = np.stack([points, points])
-                pressed[..., axis] = face + side * near * np.array([[1], [16]])
+                pressed[..., axis] = face + side * near * PRESSED
                 logs = cloud.evaluate(pressed.reshape(-1, points.shape[1]))[1].reshape(2, -1)
                 rising = np.flatnonzero(logs[0] > logs[1] + FLAT)
                 if len(rising):
@@ -95,30 +104,33 @@ class Summits:
         x, function = point[axis], self._cloud.function
         usual = np.array([*self._cloud.domain[axis], 0.0])
         nearest = usual[np.abs(usual - x).argmin()]
-        line = np.stack([point] * 5)
         is_overflow = False
         if abs(nearest - x) < ASIDE * self._unit[axis]:
-            line[:, axis] = nearest + (x - nearest) * 10.0 ** -np.arange(1, 6)
+            line = np.stack([point] * len(CLOSER))
+            line[:, axis] = nearest + (x - nearest) * CLOSER
             is_overflow = not (logs_on_pole(function, line) < np.inf).any()
-        if is_overflow or abs(nearest - x) <= 16 * window + 4 * np.spacing(abs(x)):
+        if is_overflow or abs(nearest - x) <= SNAP_WINDOWS * window + SNAP_DOUBLES * np.spacing(
+            abs(x)
+        ):
             point[axis] = nearest
         elif is_spent:
-            line[:, axis] = x + np.spacing(abs(x)) * np.array([0, -1, 1, -2, 2])
+            line = np.stack([point] * len(NEIGHBOURS))
+            line[:, axis] = x + np.spacing(abs(x)) * NEIGHBOURS
             point[axis] = line[(~(logs_on_pole(function, line) < np.inf)).argmax(), axis]
         return is_overflow
 
     def _is_known(self, axis: int, x: float) -> bool:
-        near = max(4 * closest(x), 64 * FINEST * self._unit[axis])
+        near = max(SAME_RIMS * closest(x), SAME_FINEST * FINEST * self._unit[axis])
         return any(abs(x - known) <= near for known in self.poles[axis])
 
     def _check_is_straight(self, point: Array, is_pole: Array) -> None:
         """Step aside on one axis, and climb on the others. A curve is met again, at a new place."""
-        aside = np.maximum(ASIDE * self._unit, [64 * closest(x) for x in point])
+        aside = np.maximum(ASIDE * self._unit, [LEAST_ASIDE * closest(x) for x in point])
         steps = np.diag(aside)[np.flatnonzero(is_pole)]
         steps = np.vstack([steps, -steps])
         again = self._climb(point + steps, aside, steps == 0)
         shifts = np.abs(again.points - point)
-        is_moved = (shifts > 1e-3 * aside) & (shifts < 1e3 * aside)
+        is_moved = (shifts > MOVED[0] * aside) & (shifts < MOVED[1] * aside)
         if (again.is_spent & is_moved).any():
             raise _too_many(point)
 

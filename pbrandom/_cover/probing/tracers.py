@@ -20,6 +20,7 @@ from .space_survey import Cloud
 # These protect the law.
 SLANTED = 2.0  # widths. A crest that moves less from one point to the next stays within its boxes
 FAINT = np.log(1e-9)  # a stretch with a smaller share of the mass is not traced
+EDGE = 1.0  # in logs below the crest: where a ridge's width ends
 LADDER = 2.0 ** np.arange(-1000, 1000)  # the distances at which a ridge's width is measured
 
 
@@ -70,7 +71,7 @@ class Tracers:
         return found.points, found.heights, np.nan_to_num(np.exp(masses - self._log_mass))
 
     def _widths(self, points: Array, along: int) -> Array:
-        """Across the ridge on each axis: how far it keeps 1/e of its height. 1 along it."""
+        """Across the ridge on each axis: how far it stays high. Along it, 1."""
         widths, heights = np.ones(points.shape), self._cloud.evaluate(points)[1]
         for axis in np.flatnonzero(np.arange(points.shape[1]) != along):
             widths[:, axis] = 0
@@ -81,7 +82,7 @@ class Tracers:
                     middle, aside = (low + high) // 2, points.copy()
                     aside[:, axis] += side * LADDER[middle]
                     moved, logs = self._cloud.evaluate(aside)
-                    is_high = (logs > heights - 1) & (moved[:, axis] == aside[:, axis])
+                    is_high = (logs > heights - EDGE) & (moved[:, axis] == aside[:, axis])
                     low, high = np.where(is_high, middle, low), np.where(is_high, high, middle)
                 widths[:, axis] += np.sqrt(LADDER[low]) * np.sqrt(LADDER[high])
         return widths
