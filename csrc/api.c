@@ -97,6 +97,8 @@ double pb_propose_one(pb_stream *stream, const pb_table *table) {
     return batch.n_undecided ? NAN : stream->point;
 }
 
+int pb_rough_out(const pb_tape *tape, pb_line *line) { return widest->rough_out(tape, line); }
+
 int pb_run_tape(const pb_tape *tape, pb_run *run) {
     return path_for(run->n * tape->tile)->run_tape(tape, run);
 }

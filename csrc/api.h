@@ -126,6 +126,31 @@ int pb_tape_is_sound(const pb_tape *tape);
  * values, and step over. */
 int pb_run_tape(const pb_tape *tape, pb_run *run);
 
+/* `floor` is the closest look at a pole, and `finest` the least width of a part. */
+typedef struct {
+    double floor, finest;
+} pb_cutter;
+
+/* Where to cut each interval, whose typical length is `unit`; NaN where the doubles have run out. */
+void pb_cuts(const pb_cutter *cutter, double *cuts, const double *low, const double *high,
+             const double *unit, const uint8_t *is_unbounded, size_t n);
+
+/* Boxes on a line, in order. It starts as one. */
+typedef struct {
+    double *low, *high; /* with `room` for each */
+    double *bounds;     /* a row of n for each of the tape's three outputs */
+    double *registers;
+    size_t n, room;
+    pb_cutter cutter;
+    double unit, tolerance;
+    double looming, forgotten; /* logs of a box's volume over the sure mass */
+    double cramped;            /* a box's width over its distance from zero */
+} pb_line;
+
+/* Refines it, by a tape that gives a lower bound, an upper bound and whether the density may be
+ * invalid. Returns 1 if the cover is tight, 0 if there is more to do, and -1 if memory ran out. */
+int pb_rough_out(const pb_tape *tape, pb_line *line);
+
 /* A found cover, laid out for drawing. Python has checked every length and index in it. */
 enum { PB_STRIPS = 4096, PB_COLUMN_WEIGHT = 4096, PB_MAX_UNDECIDED = 16384 };
 
@@ -175,6 +200,11 @@ size_t pb_drop_rows(double *rows, size_t n, size_t ndim, const uint64_t *dropped
  * ends, and returns their number, which is under PB_STRIPS. */
 size_t pb_lay_strips(const double *low, const double *high, const double *sure, size_t n,
                      double volume, double *ends);
+
+/* Cuts n such boxes at the strips' ends, into pieces that stand on the strips. A box and a piece are
+ * rows of a table's pieces, and each has a weight. Returns the pieces' number, n + 2 * strips at most. */
+size_t pb_cut_at_strips(const double *boxes, const double *weights, size_t n, const double *high,
+                        const double *ends, size_t strips, double *pieces, double *piece_weights);
 
 /* The weights must average PB_COLUMN_WEIGHT, and are used up. */
 void pb_build_alias(int64_t *weights, size_t columns, uint32_t *alias);

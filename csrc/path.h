@@ -21,6 +21,7 @@ typedef struct {
     void (*dirichlet)(source *, double *, size_t, const double *, size_t);
     void (*propose)(source *, const pb_table *, pb_batch *, size_t);
     bool (*draw_found)(source *, const pb_table *, pb_job *);
+    int (*rough_out)(const pb_tape *, pb_line *);
     bool (*run_tape)(const pb_tape *, pb_run *);
 } path;
 
@@ -28,5 +29,7 @@ extern const path pb_portable, pb_avx2, pb_avx512;
 
 /* A piece, by the weights that a found cover's alias table was too coarse to hold. */
 size_t pb_pick_remainder(source *src, const pb_table *table);
+
+double pb_cut(const pb_cutter *cutter, double low, double high, double unit, bool is_unbounded);
 
 #endif

@@ -17,7 +17,7 @@ size_t pb_lay_strips(const double *low, const double *high, const double *sure, 
             height = INFINITY;
             passed = 0;
         }
-        height = fmin(height, sure[i]);
+        height = sure[i] < height ? sure[i] : height;
         double end = nextafter(start + volume / height * (1 + 0x1p-50), INFINITY);
         if (end <= high[i]) {
             ends[2 * count] = start;
@@ -27,8 +27,29 @@ size_t pb_lay_strips(const double *low, const double *high, const double *sure, 
             height = INFINITY;
             passed = 0;
         } else {
-            passed += sure[i] * (high[i] - fmax(start, low[i]));
+            passed += sure[i] * (high[i] - (start > low[i] ? start : low[i]));
             i++;
+        }
+    }
+    return count;
+}
+
+size_t pb_cut_at_strips(const double *boxes, const double *weights, size_t n, const double *high,
+                        const double *ends, size_t strips, double *pieces, double *piece_weights) {
+    enum { LOW, WIDTH, SURE, FLOOR, LOWER, UPPER, COLUMNS };
+    size_t count = 0, passed = 0;
+    for (size_t i = 0; i < n; i++) {
+        const double *box = boxes + i * COLUMNS, height = weights[i] / box[WIDTH];
+        for (double start = box[LOW], end; start < high[i]; start = end) {
+            while (passed < 2 * strips && ends[passed] <= start) passed++;
+            end = passed < 2 * strips && ends[passed] < high[i] ? ends[passed] : high[i];
+            double floor = passed % 2 ? 1.0 / PB_STRIPS / (ends[passed] - ends[passed - 1]) / height : 0;
+            double *piece = memcpy(pieces + count * COLUMNS, box, COLUMNS * sizeof *box);
+            piece[LOW] = start;
+            piece[WIDTH] = end - start;
+            piece[SURE] = floor < box[SURE] ? (box[SURE] - floor) / (1 - floor) : 0;
+            piece[FLOOR] = floor;
+            piece_weights[count++] = weights[i] * ((end - start) / box[WIDTH]) * (1 - floor);
         }
     }
     return count;

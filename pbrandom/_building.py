@@ -27,6 +27,8 @@ from ._quiet import quiet
 from ._shapes import Block, Shape, bounds_of
 
 MAX_BLOCKS = 1_000_000
+# These trade speed against how hard a graph is checked.
+FIRST_POINTS, MOST_HINTS, TYPICAL_POINTS = 12, 16, 20
 MOST_UNROLLED = 20_000  # nodes, for a second try at a proof; tunes speed
 
 
@@ -156,7 +158,9 @@ def _found(
 
 def _proved(function: Function, domain: Array, hints: Array, max_blocks: int | None) -> FoundCover:
     graph = traced(function)
-    verify(function, graph, domain, np.vstack([function.examples[:12], hints[:16]]))
+    verify(
+        function, graph, domain, np.vstack([function.examples[:FIRST_POINTS], hints[:MOST_HINTS]])
+    )
     try:
         cover = _best_proof(graph, function.log, domain, max_blocks)
     except DensityError as error:
@@ -167,7 +171,7 @@ def _proved(function: Function, domain: Array, hints: Array, max_blocks: int | N
                 f"its traced formula is undefined or negative at {at(point)}, and it is not"
             ) from None
         raise
-    verify(function, graph, domain, cover.typical_points(20))
+    verify(function, graph, domain, cover.typical_points(TYPICAL_POINTS), again=True)
     return cover
 
 

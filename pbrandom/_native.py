@@ -133,6 +133,20 @@ def lay_strips(low: Array, high: Array, sure: Array, volume: float) -> Array:
     return ends[: lib.pb_lay_strips(*boxes, len(low), volume, _pointer(ends, "double"))]
 
 
+def cut_at_strips(boxes: Array, weights: Array, high: Array, ends: Array) -> tuple[Array, Array]:
+    """The rows and weights of the pieces that the strips leave of the first `len(high)` boxes."""
+    n, most = len(high), len(boxes) + ends.size
+    rows, shares = _empty((most, boxes.shape[1])), _empty(most)
+    a, b, c, d, *out = (
+        _pointer(np.ascontiguousarray(x), "double")
+        for x in (boxes, weights, high, ends, rows, shares)
+    )
+    count = lib.pb_cut_at_strips(a, b, n, c, d, len(ends), *out)
+    total = count + len(boxes) - n
+    rows[count:total], shares[count:total] = boxes[n:], weights[n:]
+    return rows[:total], shares[:total]
+
+
 def build_alias(weights: NDArray[np.int64]) -> NDArray[np.uint32]:
     """The alias table for integer weights whose mean is COLUMN_WEIGHT."""
     alias = np.empty(len(weights), np.uint32)
@@ -210,6 +224,32 @@ class TapeView:
                 foreign(tape.steps[run.step].index, registers[:, : run.count])
                 run.step += 1
         return outputs
+
+
+def cuts(low: Array, high: Array, unit: Any, unbounded: Any, floor: float, finest: float) -> Array:
+    """Where to cut each interval. `unit` and `unbounded` broadcast with its ends."""
+    out, units, flags = _empty(low.shape), _empty(low.shape), _empty(low.shape, bool)
+    units[...], flags[...] = unit, unbounded
+    ends = (np.ascontiguousarray(end, float).reshape(out.shape) for end in (low, high))
+    arrays = [_from_buffer(_DOUBLES, array) for array in (out, *ends, units)]
+    lib.pb_cuts([(floor, finest)], *arrays, _pointer(flags, "uint8_t"), out.size)
+    return out
+
+
+def rough_out(
+    tape: TapeView, low: float, high: float, room: int, **settings: Any
+) -> tuple[Array, Array, bool]:
+    """Boxes on a line: rows of their ends and of the tape's outputs, and if they are tight."""
+    if (tape.c.n_inputs, tape.c.n_outputs, tape.c.ndim) != (2, 3, 1):
+        raise ValueError("the tape does not fit a line")
+    ends, bounds = _empty((2, room)), _empty(3 * room)
+    ends[:, 0] = low, high
+    arrays = {"low": ends[0], "high": ends[1], "bounds": bounds, "registers": tape.registers()}
+    pointers = {name: _from_buffer(_DOUBLES, array) for name, array in arrays.items()}
+    line = ffi.new("pb_line *", pointers | settings | {"room": room})
+    if (outcome := lib.pb_rough_out(tape.c, line)) < 0:
+        raise MemoryError
+    return ends[:, : line.n].copy(), bounds[: 3 * line.n].reshape(3, -1).copy(), bool(outcome)
 
 
 class TableView:

@@ -25,7 +25,16 @@ STAGES = [
     ("_saving", "_plot", "_ziggurat"),
     ("_generator", "_sampler", "_storage", "blocks", "parallel", "__init__"),
 ]
-THEIRS = {"_replace", "_implementation", "_sig", "_parse_args", "_core", "_getframe", "_rand"}
+THEIRS = {
+    "_replace",
+    "_make",
+    "_implementation",
+    "_sig",
+    "_parse_args",
+    "_core",
+    "_getframe",
+    "_rand",
+}
 THEIRS |= {"_bit_generator"}
 
 

@@ -29,6 +29,7 @@
 #include "tape.h"
 
 #include "found.h"
+#include "roughing.h"
 #include "settling.h"
 
 const path PATH = {
@@ -51,5 +52,6 @@ const path PATH = {
     .dirichlet = dirichlet,
     .propose = propose,
     .draw_found = draw_found,
+    .rough_out = rough_out,
     .run_tape = run_tape,
 };

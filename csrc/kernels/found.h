@@ -8,30 +8,22 @@ INLINE const double *piece_row(const pb_table *table, size_t ndim, size_t piece)
 
 /* A word gives its top 52 bits to a coordinate or the height, and its low 12 to the choice of a
  * piece: the first two words' make a column of the alias table, and the third's a threshold. */
-INLINE word alias_column(const pb_table *table, word first, word second) {
-    return ((first & 0xFFF) | second << 12) & (table->columns - 1);
+INLINE size_t piece_for(const uint32_t *alias, size_t columns, const uint64_t *words) {
+    uint32_t column = (uint32_t)(((words[0] & 0xFFF) | words[1] << 12) & (columns - 1));
+    uint32_t entry = alias[column], other = entry >> 12;
+    uint32_t is_own = 0 - (uint32_t)((uint32_t)words[2] << 20 < entry << 20);
+    return other ^ ((other ^ column) & is_own);
 }
 
-INLINE uint32_t alias_choice(const pb_table *table, uint64_t column, uint64_t third) {
-    uint32_t entry = table->alias[column], other = entry >> 12;
-    uint32_t is_own = 0 - (uint32_t)((third & 0xFFF) < (entry & 0xFFF));
-    return other ^ ((other ^ (uint32_t)column) & is_own);
-}
+enum { QUEUE = 256 }; /* trials whose rows are on their way from memory; tunes speed */
 
-/* Writes the point, and says whether the trial is undecided. */
-INLINE bool place(const double *restrict row, size_t ndim, const double *restrict u,
-                  double *restrict point) {
-    for (size_t axis = 0; axis < ndim; axis++) point[axis] = row[axis] + row[ndim + axis] * u[axis];
-    return u[ndim] >= row[2 * ndim];
-}
-
-INLINE void list_undecided(pb_batch *batch, const double *row, size_t ndim, const double *u,
-                           size_t trial) {
-    const double *heights = row + 2 * ndim;
-    double height = heights[1] + u[ndim] * (1 - heights[1]);
-    batch->undecided[batch->n_undecided++] =
-        (pb_undecided){trial, height, heights[2], heights[3], 0};
-}
+/* Trials that have their piece and their uniforms, and are still to be placed. */
+typedef struct {
+    size_t n;
+    const double *rows[QUEUE];
+    size_t trials[QUEUE]; /* in 1-D only; above it they follow one another */
+    _Alignas(64) double u[2 * QUEUE + SLACK];
+} queue;
 
 INLINE void add_origin(const pb_table *table, size_t chart, double *point) {
     const double *coarse = table->origins + (chart - 1) * 2 * table->ndim;
@@ -40,68 +32,75 @@ INLINE void add_origin(const pb_table *table, size_t chart, double *point) {
         point[axis] = coarse[axis] + (fine[axis] + point[axis]);
 }
 
-/* Adds its origin to each sure trial of a moved piece. An undecided one only learns its chart,
- * since the density must be evaluated before the point is rounded. */
-static void add_origins(const pb_table *table, const double *const *rows, size_t n, pb_batch *batch,
-                        size_t listed) {
-    const size_t ndim = table->ndim;
+INLINE size_t chart_of(const pb_table *table, size_t ndim, const double *row) {
     const double *first = piece_row(table, ndim, table->n_pieces - table->n_moved);
-    for (size_t i = 0, trial = batch->made; i < n; i++, trial++) {
-        bool is_listed = listed < batch->n_undecided && batch->undecided[listed].trial == trial;
-        listed += is_listed;
-        if (rows[i] < first) continue;
-        size_t chart = table->charts[(size_t)(rows[i] - first) / (2 * ndim + 4)];
-        if (is_listed)
-            batch->undecided[listed - 1].chart = chart;
-        else
-            add_origin(table, chart, batch->points + trial * ndim);
+    return RARELY(row >= first) ? table->charts[(size_t)(row - first) / (2 * ndim + 4)] : 0;
+}
+
+/* Writes the points, and lists the undecided trials. Those keep their chart's coordinates, since
+ * the density must be evaluated before a point is rounded; the sure ones get their origins. */
+INLINE void place(const pb_table *table, size_t ndim, const queue *queued, pb_batch *batch) {
+    const size_t n = queued->n, first = batch->made - n;
+    double *restrict points = batch->points;
+    uint32_t undecided[QUEUE];
+    size_t count = 0;
+    for (size_t i = 0; i < n; i++) {
+        const double *restrict row = queued->rows[i], *restrict u = queued->u + i * (ndim + 1);
+        double *restrict point = points + (ndim == 1 ? queued->trials[i] : first + i) * ndim;
+        undecided[count] = (uint32_t)i;
+        count += u[ndim] >= row[2 * ndim];
+        size_t axis = 0;
+        for (; axis + 2 <= ndim; axis += 2) { /* by pairs, which compilers turn into vectors */
+            double pair[2] = {row[axis] + row[ndim + axis] * u[axis],
+                              row[axis + 1] + row[ndim + axis + 1] * u[axis + 1]};
+            memcpy(point + axis, pair, sizeof pair);
+        }
+        if (axis < ndim) point[axis] = row[axis] + row[ndim + axis] * u[axis];
+    }
+    pb_undecided *listed = batch->undecided + batch->n_undecided;
+    for (size_t k = 0; k < count; k++) {
+        const size_t i = undecided[k];
+        const double *heights = queued->rows[i] + 2 * ndim, u = queued->u[i * (ndim + 1) + ndim];
+        listed[k] = (pb_undecided){ndim == 1 ? queued->trials[i] : first + i,
+                                   heights[1] + u * (1 - heights[1]), heights[2], heights[3],
+                                   chart_of(table, ndim, queued->rows[i])};
+    }
+    batch->n_undecided += count;
+    for (size_t i = 0; RARELY(table->n_moved) && i < n; i++) {
+        const double *row = queued->rows[i];
+        size_t chart = chart_of(table, ndim, row), trial = ndim == 1 ? queued->trials[i] : first + i;
+        if (chart && queued->u[i * (ndim + 1) + ndim] < row[2 * ndim])
+            add_origin(table, chart, points + trial * ndim);
     }
 }
 
-/* Up to n trials, in passes: picking many pieces before using any hides the wait for memory. */
+/* Up to n trials above 1-D, in passes: picking many pieces before using any hides the wait for
+ * memory. */
 INLINE void piece_trials(source *src, const pb_table *table, size_t ndim, pb_batch *batch,
                          size_t n) {
-    const size_t cost = trial_words(ndim);
-    _Alignas(64) double u[BATCH + LANES];
-    _Alignas(64) uint64_t columns[BATCH + LANES];
-    const double *rows[BATCH / 3], *remainder = piece_row(table, ndim, table->n_pieces);
-    uint32_t undecided[BATCH / 3];
-    double *out = batch->points + batch->made * ndim;
+    const size_t cost = trial_words(ndim), columns = table->columns, remainder = table->n_pieces;
+    const uint32_t *alias = table->alias;
+    const double *pieces = table->pieces;
+    queue queued;
 
-    fetch_warming(src, n * cost, out);
+    fetch_warming(src, n * cost, batch->points + batch->made * ndim);
     const uint64_t *words = src->words + src->next;
-    for (size_t i = 0; i < n * cost; i += LANES) {
-        word w = load_words(words + i, 1);
-        word column = alias_column(table, w, load_words(words + i + (i + 1 < n * cost), 1));
-        memcpy(columns + i, &column, sizeof column);
-        store(u + i, fraction(w));
+    size_t made = 0;
+    for (; made < n; made++) {
+        size_t piece = piece_for(alias, columns, words + made * cost);
+        if (RARELY(piece == remainder)) break;
+        const double *row = queued.rows[made] = pieces + piece * (2 * ndim + 4);
+        PREFETCH(row);
+        if (ndim > 2) PREFETCH(row + 2 * ndim + 3);
     }
-    size_t made = 0, count = 0;
-    for (bool rare = false; made < n && !rare; made++) {
-        size_t piece = alias_choice(table, columns[made * cost], words[made * cost + 2]);
-        rows[made] = piece_row(table, ndim, piece);
-        PREFETCH(rows[made]);
-        if (ndim > 2) PREFETCH(rows[made] + 2 * ndim);
-        rare = RARELY(rows[made] == remainder); /* one trial in 10,000; it takes the next words */
-    }
-    src->next += made * cost;
-    if (rows[made - 1] == remainder)
-        rows[made - 1] = piece_row(table, ndim, pb_pick_remainder(src, table));
-
-    for (size_t i = 0; i < made; i++) {
-        undecided[count] = (uint32_t)i;
-        count += place(rows[i], ndim, u + i * cost, out + i * ndim);
-    }
-    for (size_t k = 0; k < count; k++) {
-        size_t i = undecided[k];
-        list_undecided(batch, rows[i], ndim, u + i * cost, batch->made + i);
-    }
-    if (RARELY(table->n_moved)) add_origins(table, rows, made, batch, batch->n_undecided - count);
-    batch->made += made;
-}
-
-static void one_piece_trial(source *src, const pb_table *table, pb_batch *batch) {
-    piece_trials(src, table, 1, batch, 1);
+    queued.n = made + (made < n);
+    for (size_t i = 0; i < queued.n * cost; i += LANES)
+        store(queued.u + i, fraction(load_words(words + i, 1)));
+    src->next += queued.n * cost;
+    if (made < n) /* one trial in 10,000; it takes the next words */
+        queued.rows[made] = piece_row(table, ndim, pb_pick_remainder(src, table));
+    batch->made += queued.n;
+    place(table, ndim, &queued, batch);
 }
 
 /* In 1-D a word's low 12 bits pick a slot, and nearly every slot is a sure strip. */
@@ -114,13 +113,34 @@ INLINE real strip_draws(const void *cover, const uint64_t *words, unsigned *in_s
     return low + width * fraction(w);
 }
 
-INLINE void strip_trials(source *src, const pb_table *table, pb_batch *batch, size_t left) {
+/* Any other slot leads to a piece, by three more words. */
+INLINE void queue_piece(source *src, const pb_table *table, size_t trial, queue *queued) {
+    if (source_held(src) < 3) fetch(src, 3);
+    const uint64_t *words = src->words + src->next;
+    src->next += 3;
+    size_t piece = piece_for(table->alias, table->columns, words), i = queued->n++;
+    queued->u[2 * i] = word_fraction(words[0]);
+    queued->u[2 * i + 1] = word_fraction(words[1]);
+    if (RARELY(piece == table->n_pieces)) piece = pb_pick_remainder(src, table);
+    queued->trials[i] = trial;
+    PREFETCH(queued->rows[i] = piece_row(table, 1, piece));
+}
+
+/* Until there are n trials or the queue is full; or with `once`, until the words in hand are used. */
+INLINE void strip_trials(source *src, const pb_table *table, pb_batch *batch, size_t n, bool once) {
     const pb_table copy = *table; /* which no store to the output can alias */
-    batch->made += until_rare(src, &copy, strip_draws, batch->points + batch->made, left);
-    if (source_held(src)) {
-        src->next++;
-        one_piece_trial(src, table, batch);
-    }
+    size_t made = batch->made;
+    queue queued;
+    queued.n = 0;
+    do {
+        made += until_rare(src, &copy, strip_draws, batch->points + made, n - made);
+        if (source_held(src)) {
+            src->next++;
+            queue_piece(src, &copy, made++, &queued);
+        }
+    } while (made < n && queued.n < QUEUE && !(once && !source_held(src)));
+    batch->made = made;
+    place(table, 1, &queued, batch);
 }
 
 static void propose(source *src, const pb_table *table, pb_batch *batch, size_t n) {
@@ -133,7 +153,7 @@ static void propose(source *src, const pb_table *table, pb_batch *batch, size_t 
         if (crowded && !held) return;
         size_t count = crowded ? (held + cost - 1) / cost : at_most(left, BATCH / cost);
         if (ndim == 1)
-            strip_trials(src, table, batch, left);
+            strip_trials(src, table, batch, n, crowded);
         else if (ndim == 2)
             piece_trials(src, table, 2, batch, count);
         else if (ndim == 3)

@@ -5,7 +5,11 @@
  * settled as if it were, and is listed as a surprise, for Python to look into before any draw is
  * handed over. */
 
-enum { ROUND = 3072 }; /* coordinates, so that a round stays in the first cache; tunes speed */
+/* These tune speed. */
+enum {
+    ROUND = 3072,  /* coordinates, so that a round stays in the first cache */
+    LONG_RUN = 32, /* adopted trials in a row, for which a call to memmove pays */
+};
 
 /* The undecided trials of one chart. */
 typedef struct {
@@ -71,7 +75,7 @@ INLINE size_t close_up(const pb_batch *batch, size_t ndim, size_t *rejected, dou
         count += batch->undecided[k].height > 0;
     }
     rejected[count] = batch->made;
-    if (count * 32 < batch->made) { /* long runs */
+    if (count * LONG_RUN < batch->made) {
         for (size_t k = 0; k <= count; from = rejected[k++] + 1) {
             if (out + kept * ndim != batch->points + from * ndim)
                 memmove(out + kept * ndim, batch->points + from * ndim,
@@ -80,11 +84,12 @@ INLINE size_t close_up(const pb_batch *batch, size_t ndim, size_t *rejected, dou
         }
         return kept;
     }
-    for (size_t i = 0; i < batch->made; i++) {
-        copy_point(out + (i - kept) * ndim, batch->points + i * ndim, ndim);
-        kept += i == rejected[kept];
-    }
-    return batch->made - count;
+    unsigned char is_adopted[ROUND + 1];
+    memset(is_adopted, 1, batch->made);
+    for (size_t k = 0; k < count; k++) is_adopted[rejected[k]] = 0;
+    for (size_t i = 0; i < batch->made; kept += is_adopted[i++])
+        copy_point(out + kept * ndim, batch->points + i * ndim, ndim);
+    return kept;
 }
 
 INLINE void rounds(source *src, const pb_table *table, size_t ndim, pb_job *job, pb_batch *batch,

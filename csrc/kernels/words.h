@@ -100,7 +100,9 @@ static void fetch_warming(source *src, size_t n, const double *warm) {
         }
     }
     /* Idle lanes read past the end, and must find no stray value there. */
-    if (LANES > 1) memset(src->words + n, 0, SLACK * sizeof *src->words);
+    const word zero = splat_word(0);
+    for (size_t i = 0; LANES > 1 && i < SLACK; i += LANES)
+        memcpy(src->words + n + i, &zero, sizeof zero);
 }
 
 static void fetch(source *src, size_t n) { fetch_warming(src, n, (const double *)src->words); }

@@ -14,13 +14,14 @@ Indices = NDArray[np.intp]
 
 NEGLIGIBLE = -64 * np.log(2)  # the log of a share of the mass that no simulation could notice
 NARROWEST = 1e-300
+FAINTEST = -200.0  # tunes speed: lesser terms of a sum are raised to here, where exp is still fast
 
 
 def log_sum(logs: Array) -> float:
     top = float(logs.max(initial=-np.inf))
     if not np.isfinite(top):
         return top
-    return top + float(np.log(np.exp(np.maximum(logs - top, -200.0)).sum()))
+    return top + float(np.log(np.exp(np.maximum(logs - top, FAINTEST)).sum()))
 
 
 def log_gap(lower: Array, upper: Array) -> Array:
@@ -29,7 +30,8 @@ def log_gap(lower: Array, upper: Array) -> Array:
 
 
 def log_sizes(low: Array, high: Array) -> Array:
-    return np.log(high - low) @ np.ones(low.shape[1])
+    logs = np.log(high - low)
+    return logs[:, 0] if logs.shape[1] == 1 else logs @ np.ones(logs.shape[1])
 
 
 @dataclass

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from .. import _native
 from .._errors import NoProofError, at
 from .._native import Array
 from .boxes import NARROWEST, NEGLIGIBLE, Boxes, Indices, Splitter, Tree, log_gap, log_sum
@@ -40,26 +41,7 @@ class Cutter:
 
     def cuts(self, low: Array, high: Array, unit: Array, unbounded: Any) -> Array:
         """The middle, or for an interval that spans magnitudes, its middle magnitude."""
-        near, far = np.maximum(low, -high), np.maximum(high, -low)
-        cuts = low + (high - low) / 2
-        if (spanning := far > 4 * near).any():
-            unit, unbounded = (np.broadcast_to(a, low.shape)[spanning] for a in (unit, unbounded))
-            cuts[spanning] = np.sign(cuts[spanning]) * self._magnitudes(
-                near[spanning], far[spanning], unit, unbounded
-            )
-        usable = (cuts - low >= self.finest) & (high - cuts >= self.finest)
-        return np.where(usable, cuts, np.nan)
-
-    def _magnitudes(self, near: Array, far: Array, unit: Array, unbounded: Any) -> Array:
-        # Toward zero, cuts first halve and then quicken, to reach any scale in a few steps.
-        ratio = far / unit
-        inward = np.where(
-            unbounded, np.minimum(ratio, 0.5), np.where(ratio > 2**-6, 0.5, ratio**0.25)
-        )
-        pull = np.where(ratio > 1e9, 1 / 8, 1 / 2)
-        from_zero = np.where(ratio > 4, far**pull * unit ** (1 - pull), far * inward)
-        from_zero = np.maximum(from_zero, self.floor)
-        return np.where(near == 0, from_zero, np.sqrt(np.maximum(near, 0)) * np.sqrt(far))
+        return _native.cuts(low, high, unit, unbounded, self.floor, self.finest)
 
     def all_cuts(self, boxes: Boxes) -> Array:
         """A cut on every axis; NaN where the doubles have run out."""

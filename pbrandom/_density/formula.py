@@ -1,6 +1,6 @@
 """A traced density: its values in logarithms, and proved bounds on boxes."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ from .._native import Array
 from .._quiet import quiet
 from .bounding.operations import OPERATIONS
 from .bounding.program import Program
+from .bounding.slots import where
+from .bounding.tape import Tape
 from .graph import Graph, Node, Pool
 from .intake.domain import as_rows
 from .rewriting.cancellation import without_cancellation
@@ -46,6 +48,7 @@ class Formula:
     ) -> None:
         self.graph, self.log, self.low, self.high, self.floor = graph, log, low, high, floor
         self.origin = np.full((2, len(low)), np.nan) if origin is None else origin
+        self._tapes: dict[bool, Tape] = {}
 
     def __reduce__(self) -> Any:
         return Formula, (self.graph, self.log, self.low, self.high, self.floor, self.origin)
@@ -145,7 +148,17 @@ class Formula:
 
     def bounds(self, low: Array, high: Array, *, tight: bool = False) -> tuple[Array, Array, Any]:
         """Lower and upper bounds on the log density, and whether it may be negative or NaN."""
-        ((lower, upper), (sign, _)), undefined = self.program.bounds(low, high, tight=tight)
-        lower[undefined | (sign <= 0) | (lower < VANISHED)] = -np.inf
-        upper[upper < VANISHED] = -np.inf
+        lower, upper, is_suspect = self.bounding_tape(tight=tight)(low, high)
+        return lower, upper, is_suspect != 0
+
+    def bounding_tape(self, *, tight: bool = False) -> Tape:
+        tight = tight and self.program.repeats
+        if tight not in self._tapes:
+            self._tapes[tight] = Tape(partial(self._record_bounds, tight), 2, len(self.low))
+        return self._tapes[tight]
+
+    def _record_bounds(self, tight: bool, *box: Any) -> tuple[Any, Any, Any]:
+        lower, upper, sign, _, undefined = self.program.record_bounds(tight, *box)
+        lower = where(undefined | (sign <= 0) | (lower < VANISHED), -np.inf, lower)
+        upper = where(upper < VANISHED, -np.inf, upper)
         return lower, upper, undefined | ((sign < 0) & (upper > -np.inf))

@@ -19,7 +19,8 @@ BATCH = 4096  # points in a call, in case the function makes a large array for e
 
 
 def agree(a: Any, b: Any, tolerance: float = 1e-9) -> Any:
-    return np.isclose(a, b, rtol=tolerance, atol=1e-300, equal_nan=True)
+    is_near = (np.abs(a - b) <= tolerance * np.abs(b) + 1e-300) & np.isfinite(b)
+    return is_near | (a == b) | (np.isnan(a) & np.isnan(b))
 
 
 class Function:

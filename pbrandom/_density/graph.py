@@ -100,10 +100,10 @@ class Pool:
             return self.constant(entry.definition(*args))
         if entry.folds:
             return self._over_rows(op, args[0], numbers[0])
-        if all(arg.is_fixed for arg in args) and (
-            (fixed := self._folded(op, args, numbers)) is not None
-        ):
-            return fixed
+        if args[0].is_fixed and all(arg.is_fixed for arg in args):
+            fixed = self._folded(op, args, numbers)
+            if fixed is not None:
+                return fixed
         values = [arg.value for arg in args]
         if op in ("add", "multiply") and values[1] is not None:
             args, values = args[::-1], values[::-1]
@@ -133,7 +133,7 @@ class Pool:
             )
             if not is_plain.all():
                 return None
-        return self.column(value) if np.ndim(value) else self.constant(value)
+        return self.column(value) if isinstance(value, np.ndarray) else self.constant(value)
 
     def _over_rows(self, op: str, x: Node, rows: float) -> Node:
         if x.rows:
@@ -155,7 +155,7 @@ def _binary(op: str, *, swapped: bool = False) -> Callable[[Node, Node | float],
 class Node:
     """An expression. Nodes compare by identity, and come after their arguments in `index`."""
 
-    __slots__ = ("args", "index", "numbers", "op", "pool", "rows", "value")
+    __slots__ = ("args", "index", "is_fixed", "numbers", "op", "pool", "rows", "value")
     __array_ufunc__ = None
 
     def __init__(
@@ -163,14 +163,11 @@ class Node:
     ) -> None:
         self.pool, self.index, self.op, self.args, self.numbers = pool, index, op, args, numbers
         self.value = numbers[0] if op == "constant" else None
+        self.is_fixed = op in ("constant", "column")
         self.rows: int = len(numbers) if op == "column" else 0
         for arg in args:
             if arg.rows and not OPERATIONS[op].folds:
                 self.rows = arg.rows
-
-    @property
-    def is_fixed(self) -> bool:
-        return self.op in ("constant", "column")
 
     @property
     def data(self) -> Any:

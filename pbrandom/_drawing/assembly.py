@@ -8,24 +8,37 @@ from .._cover.boxes import NARROWEST, Boxes, Indices, Tree
 from .._cover.coarsening import coarsen
 from .._cover.refinement import DROPPED
 from .._density.formula import Formula
+from .._density.intake.domain import ordinary_points
 from .._errors import DensityError, NoProofError, at
 from .._native import Array
 from .found import LEAST_ADOPTION, Density, FoundCover
+from .plinths import plinths_under
 from .table import lay_out
+
+# These only choose a message.
+POINT_DOUBLES, POINT_WIDTH = 4, 10 * NARROWEST  # a box no wider is a point
+EXTREME = 1e9
 
 
 class LowAdoptionError(NoProofError):
     """The cover is right, but too loose to draw from."""
 
 
-def check_not_zero(boxes: Boxes, example: Array) -> None:
+def check_not_zero(boxes: Boxes, domain: Array) -> None:
+    if boxes.lower.max(initial=-np.inf) > -np.inf:
+        return
     live = boxes.upper > -np.inf
-    is_point = (boxes.high - boxes.low <= 4 * np.spacing(boxes.extent) + 10 * NARROWEST).any(axis=1)
-    if boxes.log_sure_mass == -np.inf and (boxes.stalled & is_point)[live].all():
+    is_point = (
+        boxes.high - boxes.low <= POINT_DOUBLES * np.spacing(boxes.extent) + POINT_WIDTH
+    ).any(axis=1)
+    if (boxes.stalled & is_point)[live].all():
+        example = ordinary_points(domain, 1)[0]
+        but = (
+            ", but for isolated points; a discrete law needs Generator.choice" if live.any() else ""
+        )
         raise DensityError(
-            f"the density is zero throughout its domain, as at {at(example)}"
-            + ", but for isolated points; a discrete law needs Generator.choice" * bool(live.any())
-            + ". Check the domain; if the density underflows, pass its logarithm with log=True"
+            f"the density is zero throughout its domain, as at {at(example)}{but}. Check the "
+            "domain; if the density underflows, pass its logarithm with log=True"
         )
 
 
@@ -52,22 +65,25 @@ def assemble(
                 f"the density's poles need more than {max_blocks} blocks; raise max_blocks"
             )
     bounded.stalled[:], estimated.stalled[:] = False, True
-    boxes = Boxes.join(bounded, estimated)
-    used = np.union1d(0, boxes.chart)
-    boxes.chart, charts = np.searchsorted(used, boxes.chart), tuple(charts[i - 1] for i in used[1:])
-    if boxes.ndim == 1 or charts:
+    boxes, charts = Boxes.join(bounded, estimated) if len(estimated) else bounded, tuple(charts)
+    if charts:
+        used = np.union1d(0, boxes.chart)
+        boxes.chart, charts = (
+            np.searchsorted(used, boxes.chart),
+            tuple(charts[i - 1] for i in used[1:]),
+        )
+    if charts or (boxes.ndim == 1 and (np.diff(boxes.low[:, 0]) < 0).any()):
         boxes = boxes[np.lexsort([boxes.low[:, 0], boxes.chart])]
-    table = lay_out(boxes, [chart.origin for chart in charts])
+    plinths = plinths_under(boxes, tree) if max_blocks is None else None
+    table = lay_out(boxes, [chart.origin for chart in charts], plinths)
     cover = FoundCover(density, domain, boxes, table, certified, charts)
     if cover.sure_rate < LEAST_ADOPTION and cover.adoption_rate < LEAST_ADOPTION:
         worst = cover.placed(boxes.chart, boxes.at(0.5))[boxes.log_volumes.argmax()]
-        extreme = np.abs(np.log10(np.abs(worst).max() + 1e-300)) > 9
+        is_ordinary = 1 / EXTREME < np.abs(worst).max() < EXTREME
+        hint = "" if is_ordinary else "At such a scale, the density may not be integrable. "
         raise LowAdoptionError(
             f"the adoption rate would be under {LEAST_ADOPTION:g} ({cover.adoption_rate:.1g}); "
-            f"the cover is loosest near {at(worst)}. "
-            + "At such a scale, the density may not be integrable. "
-            * bool(extreme)
-            + "Narrow the domain, raise max_blocks, change variables so that the mass lies along "
-            "the axes, or use MCMC"
+            f"the cover is loosest near {at(worst)}. {hint}Narrow the domain, raise max_blocks, "
+            "change variables so that the mass lies along the axes, or use MCMC"
         )
     return cover

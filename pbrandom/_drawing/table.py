@@ -10,8 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
-from .._cover.boxes import Boxes, log_sum
+from .._cover.boxes import Boxes
 from .._native import COLUMN_WEIGHT, STRIPS, Array
+from .plinths import Plinths
+
+CACHE_LINE, HUGE_PAGE = 64, 2 << 20  # bytes; tune speed
 
 _KINDS = ("f8", 2), ("f8", 2), ("u4", 1), ("f8", 1), ("u4", 1), ("u4", 1), ("f8", 2)  # by field
 
@@ -73,53 +76,39 @@ class Table:
 
 
 def _aligned(array: NDArray[Any]) -> NDArray[Any]:
-    """A copy that starts a cache line, so that a 2-D piece's row fills exactly one."""
-    space = np.empty(array.nbytes + 64, np.uint8)
-    copy = space[-space.ctypes.data % 64 :][: array.nbytes].view(array.dtype).reshape(array.shape)
+    """A copy that starts a cache line, so that a 2-D piece's row fills exactly one.
+
+    A large one starts a huge page, and has room enough that NumPy asks for those.
+    """
+    unit = HUGE_PAGE if array.nbytes > HUGE_PAGE // 2 else CACHE_LINE
+    space = np.empty(array.nbytes + 2 * unit, np.uint8)
+    copy = space[-space.ctypes.data % unit :][: array.nbytes].view(array.dtype).reshape(array.shape)
     copy[...] = array
     return copy
 
 
 @np.errstate(all="ignore")
-def lay_out(boxes: Boxes, origins: ArrayLike = ()) -> Table:
+def lay_out(boxes: Boxes, origins: ArrayLike = (), plinths: Plinths | None = None) -> Table:
     """The boxes of chart 0 must come first, and in 1-D must ascend."""
-    weights = np.exp(boxes.log_volumes - log_sum(boxes.log_volumes))
+    charts = boxes.chart[boxes.chart > 0].astype(np.uint32)
+    floors, strips = np.zeros(len(boxes)), np.empty((0, 2))
+    if plinths:
+        heights = np.append(plinths.boxes.lower, -np.inf)[plinths.under]
+        floors = np.r_[np.zeros(len(plinths.boxes)), np.exp(heights - boxes.upper)]
+        boxes = Boxes.join(plinths.boxes, boxes)
+    volumes, widths = boxes.log_volumes, boxes.high - boxes.low
+    weights = np.exp(volumes - volumes.max()) * (1 - floors)
     weights /= weights.sum()
-    sure = np.exp(boxes.lower - boxes.upper)
-    low, high, owners = boxes.low, boxes.high, np.arange(len(boxes))
-    strips, floors = np.empty((0, 2)), np.zeros(len(boxes))
-    n = int((boxes.chart == 0).sum())
-    if boxes.ndim == 1 and n:
-        heights = weights / (high - low)[:, 0]
-        ends = _native.lay_strips(low[:n, 0], high[:n, 0], (heights * sure)[:n], 1 / STRIPS)
+    sure = np.fmin((np.exp(boxes.lower - boxes.upper) - floors) / (1 - floors), 1)
+    rows = np.column_stack([boxes.low, widths, sure, floors, boxes.lower, boxes.upper])
+    if boxes.ndim == 1 and (n := len(boxes) - len(charts)):
+        low, high, heights = boxes.low[:n, 0], boxes.high[:n, 0], weights / widths[:, 0] * sure
+        ends = _native.lay_strips(low, high, heights[:n], 1 / STRIPS)
         strips = np.column_stack([ends[:, 0], ends[:, 1] - ends[:, 0]])
-        unmoved: tuple[Any, ...] = _cut_at_strips(low[:n, 0], high[:n, 0], ends)
-        moved: tuple[Any, ...] = low, high, owners, floors
-        low, high, owners, floors = (
-            np.concatenate([cut, whole[n:]]) for cut, whole in zip(unmoved, moved, strict=True)
-        )
-        floors = np.nan_to_num(floors / heights[owners])
-        weights = (
-            weights[owners] * ((high - low) / (boxes.high - boxes.low)[owners])[:, 0] * (1 - floors)
-        )
-        sure = (sure[owners] - floors) / (1 - floors)
-    pieces = np.column_stack(
-        [low, high - low, sure, floors, boxes.lower[owners], boxes.upper[owners]]
+        rows, weights = _native.cut_at_strips(rows, weights, high, ends)
+    return Table(
+        strips, rows, *_by_weight(weights), charts, np.reshape(origins, (-1, 2 * boxes.ndim))
     )
-    charts, origins = boxes.chart[n:].astype(np.uint32), np.reshape(origins, (-1, 2 * boxes.ndim))
-    return Table(strips, pieces, *_by_weight(weights), charts, origins)
-
-
-def _cut_at_strips(low: Array, high: Array, strips: Array) -> tuple[Array, Array, Any, Array]:
-    """The boxes' pieces between strip ends, each with its box and its strip's height."""
-    starts = np.unique(np.concatenate([low, strips.ravel()]))
-    owners = np.searchsorted(low, starts, "right") - 1
-    ends = np.minimum(np.append(starts[1:], np.inf), high[owners])
-    passed = np.searchsorted(strips.ravel(), starts, "right")
-    heights = np.append(1 / STRIPS / (strips[:, 1] - strips[:, 0]), 0)
-    floors = np.where(passed % 2, heights[passed // 2], 0)
-    real = starts < ends
-    return starts[real, None], ends[real, None], owners[real], floors[real]
 
 
 def _by_weight(weights: Array) -> tuple[NDArray[np.uint32], Array, NDArray[np.uint32]]:
@@ -132,5 +121,6 @@ def _by_weight(weights: Array) -> tuple[NDArray[np.uint32], Array, NDArray[np.ui
     counts[counts.argmax()] -= 1  # so that there is always a way to the remainders
     counts[n] = total - counts.sum()
     remainders = scaled - counts[:n]
-    order = np.argsort(remainders, kind="stable")
+    # By their binary exponents, which is all that keeps a small one's share of the sums.
+    order = np.argsort((remainders.view(np.int64) >> 52).astype(np.int16), kind="stable")
     return _native.build_alias(counts), np.cumsum(remainders[order]), order.astype(np.uint32)

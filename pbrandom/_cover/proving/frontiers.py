@@ -8,6 +8,7 @@ inside their faces are the *shells*. Nothing is assumed of how the axes compare:
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -43,6 +44,16 @@ class Frontier:
     def back(self, depth: float) -> "Frontier":
         return replace(self, limit=self.limit * np.exp(-depth if self.is_tail else depth))
 
+    @property
+    def first_shell(self) -> float:
+        """The distance at which its shells begin."""
+        return self.back(2 * self.spacing + self.thickness).limit
+
+    def is_clear_of(self, boxes: Boxes, distance: float) -> bool:
+        """For a tail: whether no box goes past this distance."""
+        ends = boxes.high if self.side > 0 else -boxes.low
+        return bool(ends[:, self.axis].max(initial=0) <= distance)
+
     def faces(self, boxes: Boxes, atlas: Atlas) -> Mask:
         """Which boxes are measured from its origin."""
         return _measured_from(self.origin, self.axis, boxes, atlas)
@@ -70,6 +81,8 @@ class Frontier:
 
 def inside(boxes: Boxes, atlas: Atlas, frontiers: list[Frontier]) -> Boxes:
     """What the frontiers leave of the boxes. A box that straddles a pole's axis has bounds."""
+    if all(f.is_tail and f.is_clear_of(boxes, f.limit) for f in frontiers):
+        return boxes
     low, high = boxes.low.copy(), boxes.high.copy()
     for frontier in frontiers:
         near, far = (low, high) if frontier.side > 0 else (high, low)
@@ -87,8 +100,7 @@ def shells(boxes: Boxes, atlas: Atlas, frontiers: list[Frontier]) -> Boxes:
     """Three for each frontier, the last beside it. A box's `node` is its shell's number."""
     parts = []
     for i, frontier in enumerate(frontiers):
-        first = frontier.back(2 * frontier.spacing + frontier.thickness)
-        near = frontier.between(boxes, atlas, frontier.limit, first.limit)
+        near = frontier.between(boxes, atlas, frontier.limit, frontier.first_shell)
         for k in range(3):
             edge = frontier.back((2 - k) * frontier.spacing)
             parts.append(edge.between(near, atlas, edge.limit, edge.back(edge.thickness).limit))
@@ -106,9 +118,10 @@ def shells(boxes: Boxes, atlas: Atlas, frontiers: list[Frontier]) -> Boxes:
 def find_frontiers(boxes: Boxes, atlas: Atlas, domain: Array) -> list[Frontier]:
     """Raises NoProofError if some box has no bound, and lies at no pole."""
     own, frontiers = atlas.formulas[0], []
+    scale_of = cache(lambda axis: _scale((), axis, boxes, atlas))
     for axis, side in zip(*np.nonzero(np.isinf(domain)), strict=True):
         limit = abs((own.low, own.high)[side][axis])
-        scale = _scale((), axis, boxes, atlas)
+        scale = scale_of(axis)
         spacing = _spacing(scale, limit)
         frontiers.append(
             Frontier(

@@ -79,7 +79,13 @@ def mass_past_blocks(boxes: Boxes, frontier: Frontier, atlas: Atlas) -> float:
     """A lower bound on the log of the mass in rounding noise, or among the very last doubles."""
     own = atlas.formulas[0]
     if frontier.is_tail:
-        boxes, end = Boxes.new(own.low[None], own.high[None]), LAST_TAIL
+        low, high, end = own.low[None].copy(), own.high[None].copy(), LAST_TAIL
+        low[0, frontier.axis], high[0, frontier.axis] = sorted(
+            [frontier.side * frontier.limit, frontier.side * end]
+        )
+        if own.bounds(low, high)[1][0] == -np.inf:
+            return -np.inf
+        boxes = Boxes.new(low, high)
     else:
         boxes, end = frontier.between(boxes, atlas, 0, frontier.limit), LAST_POLE
         boxes = boxes[np.argsort(-boxes.log_volumes, kind="stable")[:8]]

@@ -18,15 +18,15 @@ from ..._drawing.found import FoundCover
 from ..._errors import DensityError, NoProofError, at
 from ..._native import Array
 from ..boxes import NARROWEST, NEGLIGIBLE, Boxes, Tree, log_gap, log_sum
-from ..refinement import Budget, Cutter, refine, subdivide
+from ..refinement import Budget, Cutter, refine
 from .atlas import Atlas
 from .faults import FAINT, search_for_faults
 from .frontiers import find_frontiers, inside
 from .interval_bounder import IntervalBounder
 from .outlands import check_rays, mass_past_blocks, mass_within_doubles
-from .peeling import peel
 from .remainder import SHORT, SLIGHT, TWICE, LooseBoundsError, estimate_remainder
 from .review import doubt_of_grain, doubt_of_noise, doubt_of_ties
+from .starting import first_boxes, roughed_out
 
 FARTHEST = 1e300
 FINEST = NARROWEST / 1024  # so that the boxes beside the floor can be cut too
@@ -123,20 +123,16 @@ class _Attempt:
         unit = np.where(np.isinf(domain).any(axis=1), 1.0, high - low)
         self._cutter = cutter = Cutter(unit, formula.floor, np.clip(0, low, high), FINEST)
 
-        root = Boxes.new(low[None], high[None])
-        if len(domain) == 1:
-            root.upper[:] = 0  # not yet known to hold a pole
-            boxes = subdivide(root, np.zeros(1, np.intp), np.array([7]), cutter, self._tree)
-            boxes.upper[:] = np.inf
-        else:
-            boxes = peel(root, formula, cutter, self._tree)
+        budget = _budget(formula, max_blocks)
+        rough = roughed_out(formula, cutter, budget) if max_blocks is None else None
+        boxes, is_tight = rough or (first_boxes(formula, cutter, self._tree), False)
         bounder = IntervalBounder(self._atlas, cutter.unit)
-        bounder.bound(boxes)
-        bounder.settle(boxes)
-        self._boxes = boxes = refine(
-            boxes, bounder, cutter, self._tree, _budget(formula, max_blocks)
-        )
-        check_not_zero(boxes, ordinary_points(domain, 1)[0])
+        if not is_tight:
+            bounder.bound(boxes)
+            bounder.settle(boxes)
+            boxes = refine(boxes, bounder, cutter, self._tree, budget)
+        self._boxes = boxes
+        check_not_zero(boxes, domain)
         if bounder.met_suspects:
             search_for_faults(self._atlas, boxes, cutter)
         self._frontiers = find_frontiers(boxes, self._atlas, domain)
@@ -198,7 +194,7 @@ class _Attempt:
             self._max_blocks,
             certified=True,
             charts=atlas.formulas[1:],
-            holes=np.setdiff1d(self._boxes.node, self._bounded.node),
+            holes=np.setdiff1d(self._boxes.node, self._bounded.node) if self._max_blocks else None,
         )
         if doubt := doubt_of_grain(cover) or doubt_of_ties(cover):
             raise NoProofError(doubt)
@@ -209,6 +205,8 @@ class _Attempt:
     def _doubt_of_stalls(self) -> str | None:
         """Boxes that rounding left undecided are settled in doubles, as well as they can be."""
         boxes = self._bounded
+        if not boxes.stalled.any():
+            return None
         boxes = boxes[boxes.stalled & (boxes.extent > self._cutter.floor).all(axis=1)]
         gaps = log_gap(boxes.lower, boxes.upper) + boxes.log_size - self._mass
         if log_sum(gaps) < SHORT:

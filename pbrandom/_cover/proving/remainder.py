@@ -61,7 +61,7 @@ def estimate_remainder(
 ) -> Remainder:
     """`is_last` says that the frontiers are as far as the doubles go."""
     remainder = Remainder()
-    if not frontiers:
+    if all(f.is_tail and f.is_clear_of(boxes, f.first_shell) for f in frontiers):
         return remainder
     negligible = mass + NEGLIGIBLE + np.log(SLOWEST_FALL)
 

@@ -16,8 +16,12 @@ NOISE = 0.1  # the most that rounding may blur a typical value, in relative term
 
 def doubt_of_grain(cover: FoundCover) -> str | None:
     """Trials are rounded, so about one double's worth of each box's gap can be misjudged."""
-    boxes = cover.boxes[cover.boxes.upper > cover.boxes.lower]
-    grain = np.log(np.spacing(boxes.extent) / (boxes.high - boxes.low)).max(axis=1)
+    boxes = cover.boxes
+    grains = np.spacing(boxes.extent) / (boxes.high - boxes.low)
+    if grains.max() < np.exp(BLUR) * cover.sure_rate:
+        return None
+    is_open = boxes.upper > boxes.lower
+    boxes, grain = boxes[is_open], np.log(grains[is_open]).max(axis=1)
     blurred = log_gap(boxes.lower, boxes.upper) + boxes.log_size + np.minimum(grain, 0)
     blur = log_sum(blurred) - BLUR
     # The estimated adoption rate is believed only if it could not itself come from the blur.

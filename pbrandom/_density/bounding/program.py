@@ -66,7 +66,10 @@ class Program:
         known = self._walk(leaf, value_of)
         return [known[root] for root in self._roots]
 
-    def _bounds(self, tight: bool, recorder: Recorder, low: list[Slot], high: list[Slot]) -> Any:
+    def record_bounds(
+        self, tight: bool, recorder: Recorder, low: list[Slot], high: list[Slot]
+    ) -> Any:
+        """Each root's two ends, and then whether any root may be NaN."""
         mean_value = MeanValue(self._repeating if tight else set())
 
         def leaf(node: Node) -> Bound:
@@ -87,13 +90,28 @@ class Program:
 
     def tape(self, ndim: int, kind: str = "values") -> Tape:
         if (kind, ndim) not in self._tapes:
-            rule = self._values if kind == "values" else partial(self._bounds, kind == "tight")
+            rule = (
+                self._values if kind == "values" else partial(self.record_bounds, kind == "tight")
+            )
             self._tapes[kind, ndim] = Tape(rule, 1 if kind == "values" else 2, ndim)
         return self._tapes[kind, ndim]
 
     def values(self, points: Array) -> Array:
         """Each root's value at the points, in double arithmetic."""
         return self.tape(points.shape[1])(points)
+
+    @np.errstate(all="ignore")
+    def values_by_numpy(self, points: Array) -> Array:
+        """The same, to rounding. For a few points this is done before a tape could be made."""
+        if any(node.rows for node in self._nodes):
+            return self.values(points)
+        known = self._walk(
+            lambda node: node.data if node.is_fixed else points[:, int(node.numbers[0])], value_of
+        )
+        values = np.empty((len(self._roots), len(points)))
+        for row, root in zip(values, self._roots, strict=True):
+            row[:] = known[root]
+        return values
 
     def bounds(self, low: Array, high: Array, *, tight: bool = False) -> tuple[Array, Any]:
         """Ends of shape (roots, 2, boxes), and for each box whether a root may be NaN in it."""

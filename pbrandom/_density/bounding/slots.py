@@ -40,11 +40,22 @@ class Recorder:
         self._slots: dict[Any, Slot] = {}
 
     def step(self, kernel: str, *operands: Any, extra: Any = None, rows: int | None = None) -> Slot:
-        args = [x if type(x) is Slot else self.constant(x) for x in operands]
-        key = kernel, id(extra) if type(extra) is np.ndarray else extra, *[x.index for x in args]
-        if (slot := self._slots.get(key)) is None:
-            slot = self._slots[key] = Slot(self, len(self._slots), kernel, args, extra, rows)
-        return slot
+        args, key, stage, most = (
+            [],
+            [kernel, id(extra) if type(extra) is np.ndarray else extra],
+            0,
+            0,
+        )
+        for x in operands:  # a plain loop, since a tape's whole cost is here
+            if type(x) is not Slot:
+                x = self.constant(x)
+            elif x.rows or x.stage:
+                stage, most = max(stage, x.stage), max(most, x.rows)
+            args.append(x)
+            key.append(x.index)
+        new = Slot(self, len(self._slots), kernel, args, extra, stage + (kernel == "fold"))
+        new.rows = most if rows is None else rows
+        return self._slots.setdefault(tuple(key), new)
 
     def constant(self, value: Any) -> Slot:
         key = (value := float(value)).hex()
@@ -77,15 +88,10 @@ class Slot:
         kernel: str,
         args: list[Slot],
         extra: Any,
-        rows: int | None,
+        stage: int,
     ) -> None:
         self.recorder, self.index, self.kernel = recorder, index, kernel
-        self.args, self.extra = args, extra
-        stage = most = 0
-        for arg in args:
-            stage, most = max(stage, arg.stage), max(most, arg.rows)
-        self.stage: int = stage + (kernel == "fold")
-        self.rows: int = most if rows is None else rows
+        self.args, self.extra, self.stage, self.rows = args, extra, stage, 0
 
     __add__, __radd__ = _operator("add"), _operator("add", swapped=True)
     __sub__, __rsub__ = _operator("subtract"), _operator("subtract", swapped=True)
@@ -136,11 +142,10 @@ class Slot:
         raise TypeError("a slot has no truth value; use `where`")
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any) -> Any:
-        name = ufunc.__name__
-        if name in _SPELLED:
+        if ufunc in _KERNEL_OF:
+            return self.recorder.step(_KERNEL_OF[ufunc], *operands)
+        if (name := ufunc.__name__) in _SPELLED:
             return _SPELLED[name](*(x if type(x) is Slot else float(x) for x in operands))
-        if name in KERNELS and getattr(np, name, None) is ufunc:
-            return self.recorder.step(name, *operands)
         kernel, function = _outside(ufunc)
         return self.recorder.step(kernel, *operands, extra=function)
 
@@ -162,6 +167,11 @@ _SPELLED: dict[str, Callable[..., Any]] = {
     "bitwise_or": lambda a, b: a | b,
     "isfinite": lambda x: abs(x) < math.inf,
     "remainder": _remainder,
+}
+_KERNEL_OF = {
+    vars(np)[name]: name
+    for name in KERNELS.keys() - _SPELLED
+    if type(vars(np).get(name)) is np.ufunc
 }
 
 

@@ -7,7 +7,7 @@ register is used again as soon as its last reader is past. csrc/kernels/tape.h r
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -24,14 +24,9 @@ _TABLES = ("search", "look_up", "column")
 _FUNCTIONS = ("call", "call_two", "call_scipy")
 
 
-class _Step(NamedTuple):
-    """Its values have names, and as yet no registers. A constant's name is negative."""
-
-    kernel: str
-    out: int | None
-    args: Sequence[int] = ()
-    extra: Any = None
-    claims: Sequence[int] = ()  # values that need their registers from here on
+# A step whose values have names, and as yet no registers; a constant's name is negative. It is a
+# kernel, the values that get their registers here, its operands, and anything else that it needs.
+_Step = tuple[str, Sequence[int], Sequence[int], Any]
 
 
 def _needed(roots: Sequence[Slot], *, in_loop: bool = False) -> list[Slot]:
@@ -72,13 +67,13 @@ class _Plan:
                 self._loop(rows, folds)
             self._plain([slot for slot in stages[stage] if slot.kernel != "fold"], self._names, 1)
         for i, slot in enumerate(outputs):
-            self.steps.append(_Step("output", None, [self._names.get(slot.index, slot.index)], i))
+            self.steps.append(("output", (), [self._names.get(slot.index, slot.index)], i))
 
     def _plain(self, slots: list[Slot], names: dict[int, int], rows: int) -> None:
         name = names.get
         for slot in slots:
             args = [name(arg.index, arg.index) for arg in slot.args]
-            self.steps.append(_Step(slot.kernel, name(slot.index, slot.index), args, slot.extra))
+            self.steps.append((slot.kernel, (name(slot.index, slot.index),), args, slot.extra))
         self.work += rows * len(slots)
 
     def _loop(self, rows: int, folds: list[Slot]) -> None:
@@ -89,10 +84,10 @@ class _Plan:
         outer = [slot.index for slot in body if not slot.rows]
         # These last from one tile to the next.
         kept = [names[index] for index in outer] + [fold.index for fold in folds]
-        self.steps.append(_Step("loop", None, (), rows, kept))
-        self.steps += [_Step("spread", names[index], [index]) for index in outer]
+        self.steps.append(("loop", kept, (), rows))
+        self.steps += [("spread", [names[index]], [index], None) for index in outer]
         self._plain([slot for slot in body if slot.rows] + folds, names, rows)
-        self.steps.append(_Step("repeat", None, kept))
+        self.steps.append(("repeat", (), kept, None))
         self.most_rows = max(self.most_rows, rows)
 
 
@@ -127,20 +122,22 @@ class Tape:
         return bool(self._foreign)
 
     def _allocate(self, plan: list[_Step]) -> tuple[Any, list[Array], list[tuple[str, Any]], int]:
-        last = {name: i for i, step in enumerate(plan) for name in step.args}
+        last = {name: i for i, step in enumerate(plan) for name in step[2]}
         place = {~i: ~i for i in range(len(self._constants))}
         free: list[int] = []
-        rows, tables, functions, count = [], [], [], 0
-        for i, (kernel, out, args, extra, claims) in enumerate(plan):
+        rows: list[int] = []
+        tables, functions, count = [], [], 0
+        for i, (kernel, made, args, extra) in enumerate(plan):
             operands = [place[name] for name in args]
-            for name in set(args):
-                if name >= 0 and last[name] == i:
+            for name in args:
+                if last[name] == i and name >= 0:
                     free.append(place[name])
-            for name in claims if out is None else (out,):
+                    last[name] = -1
+            target = 0
+            for name in made:
                 if name not in place:
-                    place[name] = free.pop() if free else count
-                    count = max(count, place[name] + 1)
-            target = 0 if out is None else place[out]
+                    place[name], count = (free.pop(), count) if free else (count, count + 1)
+                target = place[name]
             if kernel in _TABLES:
                 tables.append(extra)
                 extra = len(tables) - 1
@@ -150,7 +147,7 @@ class Tape:
             elif kernel == "foreign":
                 self._foreign.append((extra, target, operands))
                 extra = len(self._foreign) - 1
-            rows.append((KERNELS[kernel], target, *(*operands, 0, 0, 0, 0)[:4], extra or 0))
+            rows += KERNELS[kernel], target, *(*operands, 0, 0, 0, 0)[:4], extra or 0
         steps, count = np.array(rows), max(count, 1)
         steps[steps < 0] = count + ~steps[steps < 0]
         return steps.astype(np.uint32), tables, functions, count

@@ -91,15 +91,14 @@ def scatter(n: int, ndim: int, start: int = 0) -> Array:
 def ordinary_points(domain: Array, n: int) -> Array:
     """Points all over a finite axis, and from 0.01 to 100 along an infinite one, nearest first."""
     u, (low, high) = scatter(n, len(domain)), domain.T
-    spread = np.linspace(0.3, 2, n)[:, None]
+    spread = 0.3 + np.arange(n)[:, None] * (1.7 / max(n - 1, 1))
     distance = 10 ** (spread * (2 * (u * 7 % 1) - 1))
-    choices = [
-        low + u * (high - low),
-        low + distance * np.maximum(1, 1e-9 * abs(low)),
-        high - distance * np.maximum(1, 1e-9 * abs(high)),
-    ]
-    cases = [np.isfinite(high - low), np.isfinite(low), np.isfinite(high)]
-    return np.select(cases, choices, distance * np.sign(u - 0.5))  # type: ignore[no-any-return]
+    from_low = np.where(
+        np.isfinite(high), u * (high - low), distance * np.maximum(1, 1e-9 * abs(low))
+    )
+    from_high = high - distance * np.maximum(1, 1e-9 * abs(high))
+    endless = np.where(np.isfinite(high), from_high, distance * np.sign(u - 0.5))
+    return np.where(np.isfinite(low), low + from_low, endless)
 
 
 def as_rows(coordinates: tuple[Any, ...], ndim: int) -> tuple[Array, tuple[int, ...]]:

@@ -65,7 +65,9 @@ def _forms(node: Node, args: list[Forms], low: float, high: float, floor: float)
     if node.args and OPERATIONS[node.op].is_test and low == high:
         node, args = pool.constant(low), []
     up, down = _log(max(-low, high)), -_log(max(low, -high))
-    if node.is_fixed:
+    if node.value is not None and not 0 < abs(node.value) < math.inf:
+        up = down = 0.0
+    elif node.op == "column":
         sizes = np.abs(node.data)[np.isfinite(node.data) & (node.data != 0)]
         up, down = (_log(sizes.max()), -_log(sizes.min())) if sizes.size else (0.0, 0.0)
     by_rule = _spans(node, args, floor)
@@ -80,7 +82,7 @@ def _forms(node: Node, args: list[Forms], low: float, high: float, floor: float)
         _improve(forms, node, args)
     is_test = bool(args) and OPERATIONS[node.op].is_test
     passes_zero = node.op in ("where", "maximum", "minimum", "multiply", "negative", "total")
-    has_zero = node.is_fixed and not node.data.all()
+    has_zero = node.value == 0 or (node.op == "column" and not node.data.all())
     forms.vanishes = has_zero or is_test or (passes_zero and any(a.vanishes for a in args))
     if known is not None:
         forms.sign = sign

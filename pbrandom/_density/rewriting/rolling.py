@@ -19,7 +19,7 @@ _JOINS = {fold: join for join, fold in FOLDS.items()}
 def rolled(*roots: Node, fewest: int = FEWEST_TERMS) -> list[Node]:
     """a(c1) + a(c2) + ... = total(a(column)), and likewise for the other folds."""
     nodes = in_order(*roots)
-    if len(nodes) < fewest:
+    if sum(node.op in FOLDS for node in nodes) + 1 < fewest:
         return list(roots)
     uses = Counter(arg for node in nodes for arg in node.args) + Counter(roots)
     links = {a for n in nodes if n.op in FOLDS for a in n.args if a.op == n.op and uses[a] == 1}

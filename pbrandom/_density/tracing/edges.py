@@ -54,7 +54,7 @@ class _Brackets(NamedTuple):
 
 def points_by_edges(root: Node, domain: Array, starts: Array) -> Array:
     """One point for each branch that was found, and then those beside the edges."""
-    margins = _margins(root)
+    margins = _margins(root) if any(map(_has_edge, in_order(root))) else []
     while margins:
         roots = rolled(*(margin for margin, _ in margins))
         steps = in_order(*roots)

@@ -37,7 +37,7 @@ NUDGE = 128 * 2.0**-52  # a difference that is gone this near, relatively, is at
 # These trade thoroughness for speed.
 WORK = 4_000_000  # calls of the function, times the operations in its graph
 ROWS_AN_OPERATION = 16  # that the function works through, in the time of one on a single number
-FEWEST_CALLS, MOST_CALLS = 32, 2048
+FEWEST_CALLS, FEW_CALLS, MOST_CALLS = 32, 128, 2048
 ORDINARY_POINTS, OUTLYING_POINTS = 24, 16
 
 _MAY_STRAY = ("add", "multiply", "divide", "power", "exp", "expm1", "sinh", "total", "product")
@@ -85,25 +85,31 @@ def _trace(function: Function, trace: Trace) -> tuple[Node, Curiosity]:
 
 
 @quiet
-def verify(function: Function, graph: Graph, domain: Array, points: Array) -> None:
-    """Raise NoProofError unless the graph gives the function's values, at these points and more."""
+def verify(
+    function: Function, graph: Graph, domain: Array, points: Array, *, again: bool = False
+) -> None:
+    """Raise NoProofError unless the graph gives the function's values, at these points and more.
+
+    `again` leaves out the points that an earlier call had.
+    """
     theirs = function.one_by_one(points)
     if len(set(theirs.tolist())) == 1 and theirs[0] != 0:
         function.learn_batches(points)  # y / y.sum() is constant at one point, but is not meant so
     root = Pool().unpack(graph)
     judge = _Judge(function, root, domain, points, theirs)
     calls = WORK // (len(graph) + Program(root).cost // ROWS_AN_OPERATION)
-    more = _more_points(root, domain, points, np.clip(calls, FEWEST_CALLS, MOST_CALLS))
+    more = _more_points(root, domain, points, min(max(calls, FEWEST_CALLS), MOST_CALLS), again)
     points, theirs = np.vstack([points, more]), np.r_[theirs, _values(function, more)[0]]
     if len(wrong := judge.differences(points, theirs)):
         raise NoProofError(f"its traced formula differs from it at {at(wrong[0])}")
 
 
-def _more_points(root: Node, domain: Array, given: Array, calls: int) -> Array:
-    ordinary = ordinary_points(domain, ORDINARY_POINTS)
+def _more_points(root: Node, domain: Array, given: Array, calls: int, again: bool) -> Array:
+    ordinary = given[:0] if again else ordinary_points(domain, ORDINARY_POINTS)
+    outlying = given[:0] if again else _outlying_points(domain)
     starts = np.vstack([given[:: 1 + len(given) // 4], ordinary])
     inner = ((domain[:, 0] < starts) & (starts < domain[:, 1])).all(axis=1)
-    scattered = np.vstack([_outlying_points(domain), ordinary])[:: 1 if calls > 128 else 4]
+    scattered = np.vstack([outlying, ordinary])[:: 1 if calls > FEW_CALLS else 4]
     points = np.vstack([scattered, points_by_edges(root, domain, starts[inner])])
     return points[contains(domain, points)][:calls]  # type: ignore[no-any-return]
 
@@ -156,7 +162,7 @@ class _Judge:
         return logs + np.log(np.maximum(np.abs(points), 1)).sum(axis=1)  # type: ignore[no-any-return]
 
     def _unexplained(self, points: Array, theirs: Array) -> Array:
-        ours = self._program.values(points)[0]
+        ours = self._program.values_by_numpy(points)[0]
         suspect = ~agree(theirs, ours, TOLERANCE)
         for excuse in self._is_negligible, self._is_rounding, self._is_out_of_range:
             if suspect.any():
