@@ -114,7 +114,7 @@ typedef struct {
 typedef struct {
     const double *inputs[2]; /* a row of ndim for each point */
     double *outputs;         /* a row of n for each output */
-    double *registers;       /* a row of width + PB_PADDING for each */
+    double *registers;       /* a row of width + PB_PADDING for each, and a spare one */
     size_t n, stop;
     size_t done, step, loop, row, rows, count;
 } pb_run;

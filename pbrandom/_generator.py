@@ -23,6 +23,7 @@ from ._arguments import (
 )
 from ._drawing.builtin import builtin_cover
 from ._drawing.target import Cover, Target, draws_from
+from ._progress import EVALUATIONS, Meter
 from ._quiet import quiet
 
 # Below this many, NumPy's `random` is done before a call to our C could be.
@@ -228,7 +229,8 @@ def as_cover(target: Any, domain: Any = None, log: bool = False) -> Cover:
     if not isinstance(target, Target | str):
         from ._building import build_cover  # only here, which keeps the import quick
 
-        return build_cover(target, domain, log, (), None, None, None, None)
+        with Meter(None, EVALUATIONS):
+            return build_cover(target, domain, log, (), None, None, None, None)
     if domain is not None or log:
         raise ValueError("domain and log describe a density; a Sampler or a built-in has its own")
     return builtin_cover(str(target))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._c import ffi, lib
+from ._progress import DRAWS, advance
 
 Array = NDArray[np.float64]
 Law = NewType("Law", int)
@@ -205,7 +206,7 @@ class TapeView:
 
     def registers(self) -> Array:
         """Each run has its own, since threads share a tape."""
-        return _empty((self.c.n_registers, self.c.width + lib.PB_PADDING))
+        return _empty((self.c.n_registers + 1) * (self.c.width + lib.PB_PADDING))
 
     def run(
         self, inputs: Sequence[Array], stride: int, foreign: Callable[[int, Array], None]
@@ -221,7 +222,9 @@ class TapeView:
         while run.stop < n:
             run.stop = min(n, run.stop + stride)
             while not lib.pb_run_tape(tape, run):
-                foreign(tape.steps[run.step].index, registers[:, : run.count])
+                skipped, row = -registers.ctypes.data % 64 // 8, tape.width + lib.PB_PADDING
+                rows = registers[skipped:][: tape.n_registers * row].reshape(-1, row)
+                foreign(tape.steps[run.step].index, rows[:, : run.count])
                 run.step += 1
         return outputs
 
@@ -325,6 +328,8 @@ class Stream:
                 run = out[start : start + RUN]
                 if fill(self._c, law, _from_buffer(kind, run), len(run), a, b):
                     raise stuck()
+                if len(out) > RUN:
+                    advance(DRAWS, len(run))
             trials: int = self._c.trials
         return trials
 

@@ -14,6 +14,7 @@ from ._arguments import Size
 from ._drawing.builtin import builtin_cover
 from ._drawing.target import Target, with_cover
 from ._generator import as_cover, default_rng
+from ._progress import EVALUATIONS, Meter
 from ._quiet import quiet
 
 if TYPE_CHECKING:
@@ -42,6 +43,9 @@ class Sampler(Target):
         Places that probing must look at, such as narrow peaks. A proof needs none.
     max_blocks : int, optional
         The most blocks to find, up to 1,000,000. More give a higher adoption rate.
+    progress : bool or None
+        Whether set-up and draws show a progress bar. None shows one after two seconds, on a
+        terminal or in a notebook.
 
     Raises
     ------
@@ -73,12 +77,16 @@ class Sampler(Target):
         certify: bool | None = None,
         points: ArrayLike | None = None,
         max_blocks: int | None = None,
+        progress: bool | None = None,
     ) -> None:
         from ._building import build_cover
 
-        super().__init__(
-            build_cover(density, domain, log, args, blocks, certify, points, max_blocks)
-        )
+        if progress not in (None, True, False):
+            raise ValueError(f"progress must be True, False or None, not {progress!r}")
+        progress = None if progress is None else bool(progress)
+        with Meter(progress, EVALUATIONS):
+            cover = build_cover(density, domain, log, args, blocks, certify, points, max_blocks)
+        super().__init__(cover, progress)
 
     def __repr__(self) -> str:
         return (

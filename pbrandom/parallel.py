@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from ._arguments import Size, shape_of
-from ._drawing.target import cover_of
+from ._drawing.target import cover_of, progress_of
 from ._generator import default_rng
 from ._native import Array
+from ._progress import DRAWS, Meter
 from ._quiet import quiet
 from ._sampler import Sampler, as_sampler
 
@@ -35,7 +36,8 @@ def _seed_sequence(seed: Any) -> np.random.SeedSequence:
 def _fill_run(sampler: Sampler, seed: np.random.SeedSequence, run: int, out: Array) -> None:
     key = (*seed.spawn_key, run)
     child = np.random.SeedSequence(seed.entropy, spawn_key=key, pool_size=seed.pool_size)
-    default_rng(child).pattern_block(sampler, out=out)
+    with Meter(False, DRAWS):  # a run has no bar of its own
+        default_rng(child).pattern_block(sampler, out=out)
 
 
 def _point(sampler: Sampler) -> tuple[int, ...]:
@@ -83,12 +85,15 @@ def sample(target: Any, size: Size, seed: Any = None, *, workers: int | None = N
                     run = next(runs, None)
                 if run is None:
                     return
-                _fill_run(sampler, sequence, run, rows[run * _RUN : (run + 1) * _RUN])
+                _fill_run(sampler, sequence, run, part := rows[run * _RUN : (run + 1) * _RUN])
+                with next_lock:
+                    meter.advance(DRAWS, len(part))
         finally:
             stop.set()
 
     # The caller works too, and so sees Ctrl-C; the others end with the run that they are on.
-    with ThreadPoolExecutor(max(1, workers - 1)) as pool:
+    meter = Meter(progress_of(sampler), DRAWS, len(rows))
+    with meter, ThreadPoolExecutor(max(1, workers - 1)) as pool:
         helpers = [pool.submit(work) for _ in range(min(workers, count) - 1)]
         work()
     for helper in helpers:

@@ -5,14 +5,18 @@
  * every point. Tiles are folded together, and at the end so are their rows, in an order that only
  * the tape decides. */
 
+enum { STRIDE = LANES == 1 ? 1 : PB_PADDING }; /* values in a turn of a loop */
+
 /* A constant is one vector long, and its mask keeps every index within it. */
 typedef struct {
     const double *values;
     size_t mask;
 } operand;
 
+/* Each starts a cache line, in the room that the spare row gives. */
 INLINE double *register_of(const pb_tape *tape, const pb_run *run, size_t index) {
-    return run->registers + index * (tape->width + PB_PADDING);
+    size_t skipped = (0 - (uintptr_t)run->registers) % 64 / sizeof(double);
+    return run->registers + skipped + index * (tape->width + PB_PADDING);
 }
 
 INLINE operand operand_of(const pb_tape *tape, const pb_run *run, size_t index) {
@@ -21,12 +25,14 @@ INLINE operand operand_of(const pb_tape *tape, const pb_run *run, size_t index) 
 }
 
 #define EACH(value)                                                                                \
-    for (size_t i = 0; i < n; i += LANES) store(out + i, value);                                   \
+    for (size_t start = 0; start < n; start += STRIDE)                                             \
+        for (size_t i = start; i < start + STRIDE; i += LANES) store(out + i, value);              \
     break
 #define EACH_ALONE(value)                                                                          \
     for (size_t i = 0; i < n; i++) out[i] = value;                                                 \
     break
-#define IN(x) load(x.values + (i & x.mask))
+#define IN(x) load(x.values + (start & x.mask) + (i - start))
+#define AT(x) load(x.values + (i & x.mask))
 #define ONE(x) x.values[i & x.mask]
 
 /* How many entries of an ascending table are at most x. NaN is past them all. */
@@ -119,7 +125,7 @@ static void fold(const pb_tape *tape, const pb_run *run, const pb_step *step, si
 /* The padding is filled too, so that idle lanes hold no stray value that is slow to work on. */
 INLINE void read_input(double *out, const double *first, size_t stride, size_t points) {
     for (size_t i = 0; i < points; i++) out[i] = first[i * stride];
-    store(out + points, splat(*first));
+    for (size_t i = 0; i < STRIDE; i += LANES) store(out + points + i, splat(*first));
 }
 
 /* One block of points, from the step that `run` has reached. False at a step that is Python's. */
@@ -137,7 +143,7 @@ static bool run_block(const pb_tape *tape, pb_run *run, size_t points) {
             break;
         case PB_OUTPUT:
             out = run->outputs + step->index * run->n + run->done;
-            for (size_t i = 0; i < points; i += LANES) store_some(out + i, IN(a), points - i);
+            for (size_t i = 0; i < points; i += LANES) store_some(out + i, AT(a), points - i);
             break;
         case PB_LOOP:
             run->rows = step->index;
@@ -145,7 +151,7 @@ static bool run_block(const pb_tape *tape, pb_run *run, size_t points) {
             break;
         case PB_SPREAD:
             for (size_t row = 0; row < (run->row ? 0 : rows); row++)
-                for (size_t i = 0; i < points; i += LANES) store(out + row * points + i, IN(a));
+                for (size_t i = 0; i < points; i += LANES) store(out + row * points + i, AT(a));
             break;
         case PB_COLUMN:
             for (size_t row = 0; row < rows; row++) {
@@ -180,4 +186,5 @@ static bool run_tape(const pb_tape *tape, pb_run *run) {
 #undef EACH
 #undef EACH_ALONE
 #undef IN
+#undef AT
 #undef ONE

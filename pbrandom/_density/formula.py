@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _errors
 from .._native import Array
+from .._progress import EVALUATIONS, advance
 from .._quiet import quiet
 from .bounding.operations import OPERATIONS
 from .bounding.program import Program
@@ -149,6 +150,7 @@ class Formula:
     def bounds(self, low: Array, high: Array, *, tight: bool = False) -> tuple[Array, Array, Any]:
         """Lower and upper bounds on the log density, and whether it may be negative or NaN."""
         lower, upper, is_suspect = self.bounding_tape(tight=tight)(low, high)
+        advance(EVALUATIONS, len(low))
         return lower, upper, is_suspect != 0
 
     def bounding_tape(self, *, tight: bool = False) -> Tape:

@@ -9,6 +9,7 @@ import numpy as np
 from .. import _errors
 from .._errors import DensityError, at
 from .._native import Array
+from .._progress import EVALUATIONS, advance
 from .._quiet import quiet
 from .intake import compiled
 from .intake.domain import as_rows
@@ -63,6 +64,7 @@ class Function:
                 if not is_numerical(error):
                     raise
                 values[i] = np.nan
+            advance(EVALUATIONS, 1)
         return values
 
     def _batch(self, points: Array, form: str, *, rehearsed: bool = False) -> Array | None:
@@ -81,6 +83,7 @@ class Function:
             or len(points) not in values.shape
         ):
             return None
+        advance(EVALUATIONS, len(points))
         return values.astype(float).ravel()
 
     def learn_batches(self, points: Array) -> None:

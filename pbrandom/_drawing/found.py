@@ -16,15 +16,19 @@ from .._density.formula import Formula
 from .._density.intake.domain import scatter
 from .._errors import CoverError, at
 from .._native import Array, Stream
+from .._progress import DRAWS, advance
 from .._quiet import quiet
 from .._shapes import Box
 from .table import Table
 
-LEAST_ADOPTION = 1e-4
+LEAST_ADOPTION = 1e-4  # a looser cover is refused, since its draws would seem to hang
+STUCK = 1000  # a generator is broken if so many draws were due, and none came
+ROUNDING = 1e-13  # protects the law: of a log mass's size, or of 100 if that is more
+# These tune speed.
 RUN = 1 << 20  # trials in one call to C, when they are made straight into the output
 SCRATCH = 1 << 15  # and when they need a buffer
 LEAST_UNDECIDED = 1e-4  # the share of trials that a call to C allows for, at least
-# These tune speed. The adoption rate gets more points while its relative error may be this much.
+# The adoption rate gets more points while its relative error may be this much.
 RATE_POINTS, RATE_ERROR = (256, 4096, 65_536), 0.01
 
 
@@ -98,7 +102,7 @@ class FoundCover:
     def log_mass(self) -> tuple[float, float]:
         """The unproved mass is given a factor of two either way."""
         proved = self.boxes[~self.boxes.stalled].log_sure_mass
-        slack = 1e-13 * (100 + abs(self.log_volume)) + np.exp(NEGLIGIBLE)
+        slack = ROUNDING * (100 + abs(self.log_volume)) + np.exp(NEGLIGIBLE)
         low = np.logaddexp(proved, self._log_unproved - np.log(2)) - slack
         return float(low), float(np.logaddexp(self.log_volume, self._log_unproved) + slack)
 
@@ -174,7 +178,8 @@ class FoundCover:
                 with np.errstate(over="ignore", under="ignore"):
                     out[done : done + kept] = rows[:kept]
             done, trials, failures = done + kept, trials + made, 0 if kept else failures + made
-            if failures > 1000 and failures * max(self.adoption_rate, LEAST_ADOPTION) > 1000:
+            advance(DRAWS, kept)
+            if failures > STUCK and failures * max(self.adoption_rate, LEAST_ADOPTION) > STUCK:
                 raise _native.stuck()
         return trials
 

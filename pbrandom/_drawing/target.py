@@ -10,7 +10,8 @@ from numpy import float64
 from numpy.typing import DTypeLike, NDArray
 
 from .._arguments import Size, float_dtype, output
-from .._native import Array, Stream
+from .._native import RUN, Array, Stream
+from .._progress import DRAWS, Meter
 from .._quiet import quiet
 from .builtin import Builtin
 
@@ -52,10 +53,10 @@ class Cover(Protocol):
 class Target:
     """The base of `Sampler`. Its parts are reached by the functions below, and so stay private."""
 
-    def __init__(self, cover: Cover) -> None:
-        self._cover, self._ndim = cover, len(cover.domain)
+    def __init__(self, cover: Cover, progress: bool | None = None) -> None:
+        self._cover, self._ndim, self._progress = cover, len(cover.domain), progress
         # A built-in does no arithmetic in NumPy, and its small calls would feel the cost.
-        self._fill = cover.fill if isinstance(cover, Builtin) else quiet(cover.fill)
+        self._most_bare = RUN if isinstance(cover, Builtin) else -1
 
 
 def with_cover(kind: type[_Kind], cover: Cover) -> _Kind:
@@ -66,6 +67,16 @@ def with_cover(kind: type[_Kind], cover: Cover) -> _Kind:
 
 def cover_of(target: Target) -> Cover:
     return target._cover
+
+
+def progress_of(target: Target) -> bool | None:
+    return target._progress
+
+
+@quiet
+def _fill(target: Target, rng: np.random.Generator, stream: Stream, rows: NDArray[Any]) -> int:
+    with Meter(target._progress, DRAWS, len(rows)):
+        return target._cover.fill(rng, stream, rows)
 
 
 def draws_from(
@@ -81,6 +92,9 @@ def draws_from(
     if is_one and dtype is float64 and target._ndim == 1 and not return_trials:
         return target._cover.draw(rng, stream)
     result, rows = output(size, float_dtype(dtype, "pattern_block"), out, target._ndim)
-    trials = target._fill(rng, stream, rows)
+    if len(rows) <= target._most_bare:
+        trials = target._cover.fill(rng, stream, rows)
+    else:
+        trials = _fill(target, rng, stream, rows)
     value = float(result) if is_one and not result.ndim else result
     return (value, trials) if return_trials else value

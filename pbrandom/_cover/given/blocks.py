@@ -19,6 +19,7 @@ from ..._density.intake.domain import contains, scatter
 from ..._drawing.found import LEAST_ADOPTION, Density
 from ..._errors import DensityError
 from ..._native import Array, Stream
+from ..._progress import DRAWS, advance
 from ..._quiet import quiet
 from ..._shapes import Block, Box, Shape, bounds_of, extra_uniforms_of, place_in
 
@@ -159,6 +160,7 @@ class GivenCover:
             points = points[self._adopted(points, heights, counted)]
             out[done : done + len(points)] = points
             done, trials = done + len(points), trials + int(counted.sum())
+            advance(DRAWS, len(points))
             failures = 0 if len(points) else failures + n
             if failures > STUCK and failures * self._yield > STUCK:
                 raise _native.stuck()

@@ -2,7 +2,8 @@
 
 An *attempt* refines boxes out to a reach on endless sides, and in to a floor at poles, and then
 accounts for what lies past those. On a line, all the doubles cost little more than a few, so the
-far attempt comes first. In space the near one does, and is kept if nothing lies past it.
+far attempt comes first. In space, or with a sum over data, the near one does, and is kept if
+nothing lies past it.
 """
 
 from dataclasses import replace
@@ -37,6 +38,8 @@ _CURE = "For a proof, narrow the domain, or change variables, as to the logarith
 _DEFAULTS = {1: (60_000, 0.003), 2: (60_000, 0.02), 3: (120_000, 0.05)}
 _DEFAULT_ABOVE = (250_000, 0.1)
 _WORK = 6e7  # operations on boxes that are thought ample: about a second's worth
+_WITH_SLOPES = 3  # times the work, for the tight bounds that a sum over data needs
+_FEWEST_AMPLE = 1024  # boxes
 _NEAR_REACH, _NEAR_FLOOR = 1e30, 1e-60
 _SHELL_CUTS = 30_000  # in all the shells together
 _SEARCH_CUTS = 1000  # past the near attempt's frontiers
@@ -63,13 +66,14 @@ def proved_cover(
             floor = NARROWEST if len(domain) == 1 else max(floor, NARROWEST)
             return _Attempt(_compiled(graph, log, domain, reach, floor), widest, domain, max_blocks)
 
-        first = near() if len(domain) > 1 else None
+        is_endless = np.isinf(domain).any()
+        first = near() if len(domain) > 1 or (is_endless and widest.program.folds) else None
         if first and first.is_final:
             return first.cover()
         try:
             return far().cover()
         except NoProofError:
-            if not first and not np.isinf(domain).any():
+            if not first and not is_endless:
                 raise
             return (first or near()).cover()
 
@@ -99,7 +103,8 @@ def _budget(formula: Formula, max_blocks: int | None) -> Budget:
 
 
 def _ample(formula: Formula) -> int:
-    return max(1024, int(_WORK / (formula.program.cost * (len(formula.low) + 2))))
+    work = formula.program.cost * (len(formula.low) + 2)  # a bound, and one to rate each axis
+    return max(_FEWEST_AMPLE, int(_WORK / (work * (_WITH_SLOPES if formula.program.folds else 1))))
 
 
 def _rough_log_mass(boxes: Boxes, atlas: Atlas) -> float:

@@ -45,4 +45,4 @@ def roughed_out(formula: Formula, cutter: Cutter, budget: Budget) -> tuple[Boxes
         cramped=CRAMPED * EPSILON,
     )
     boxes = Boxes.new(ends[0, :, None], ends[1, :, None], lower, upper)
-    return boxes[upper > -np.inf], is_tight
+    return boxes[upper > -np.inf] if is_tight else boxes, is_tight

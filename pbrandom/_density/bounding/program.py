@@ -46,6 +46,10 @@ class Program:
                 found |= {node} if entry.folds or sum(masks) != axes[node] else set()
         return found
 
+    @cached_property
+    def folds(self) -> bool:
+        return any(node.rows for node in self._nodes)
+
     @property
     def repeats(self) -> bool:
         """Whether tight bounds can be better than plain ones."""
@@ -103,7 +107,7 @@ class Program:
     @np.errstate(all="ignore")
     def values_by_numpy(self, points: Array) -> Array:
         """The same, to rounding. For a few points this is done before a tape could be made."""
-        if any(node.rows for node in self._nodes):
+        if self.folds:
             return self.values(points)
         known = self._walk(
             lambda node: node.data if node.is_fixed else points[:, int(node.numbers[0])], value_of
