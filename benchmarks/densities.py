@@ -24,6 +24,16 @@ def two_bumps(*x: Any) -> Any:
     return np.exp(-sum(c**2 for c in x)) + 0.5 * np.exp(-sum((c - 2) ** 2 for c in x))
 
 
+def himmelblau(x: Any, y: Any) -> Any:
+    return (x**2 + y - 11) ** 2 + (x + y**2 - 7) ** 2
+
+
+def galaxy(x: Any, y: Any, z: Any) -> Any:
+    """Hernquist's profile."""
+    r = np.sqrt(x**2 + y**2 + z**2)
+    return 1 / (r * (1 + r) ** 3)
+
+
 def afresh(*arguments: Any, **options: Any) -> pbrandom.Sampler:
     proved_cover.cache_clear()
     return pbrandom.Sampler(*arguments, **options)
@@ -39,9 +49,11 @@ def run() -> None:
     scipy = {"SciPy's inversion": partial(inversion().rvs, MILLION)}
     proved, probed = afresh(two_modes), afresh(two_modes, certify=False)
     heading("Found blocks")
-    race("two modes in 1-D, a draw of 10^6", partial(ours.pattern_block, proved, MILLION), scipy, 7)
+    race(
+        "two modes in 1-D, a draw of 10^6", partial(ours.pattern_block, proved, MILLION), scipy, 10
+    )
     race("the same, probed", partial(ours.pattern_block, probed, MILLION), scipy, 4)
-    race("its set-up", partial(afresh, two_modes), {"SciPy's inversion": inversion}, 1 / 3, per=1)
+    race("its set-up", partial(afresh, two_modes), {"SciPy's inversion": inversion}, 1, per=1)
     race(
         "one draw alone",
         partial(ours.pattern_block, proved),
@@ -57,6 +69,15 @@ def run() -> None:
         {"NumPy code": partial(mixture_in_numpy, cut=False)},
         5,
     )
+    stars = afresh(galaxy)
+    for label, sampler, target in (
+        ("Himmelblau's function in 2-D", afresh(himmelblau, [(-5, 5)] * 2), 2),
+        ("a galaxy in 3-D", stars, 1),
+    ):
+        normals = {"NumPy's normals": partial(numpy.standard_normal, (MILLION, sampler.ndim))}
+        race(label, partial(ours.pattern_block, sampler, MILLION), normals, target)
+    one, two = (partial(pbrandom.parallel.sample, stars, 2**23, 1, workers=n) for n in (1, 2))
+    race("the galaxy on two threads", two, {"one thread": one}, 1.7, per=2**23)
 
     heading("Set-up", "time", "target", "peak memory", "blocks", "adoption rate")
     means = np.linspace(0, 500, 1000)

@@ -66,6 +66,7 @@ const double *pb_wedges(int law, size_t *layers);
 double pb_draw(pb_stream *stream, int law, double a, double b);
 
 /* A tape: a formula, or its bounds, as a flat list of steps. See kernels/tape.h. */
+/* clang-format off */
 enum {
     /* Named for the NumPy functions that they match. */
     PB_ADD, PB_SUBTRACT, PB_MULTIPLY, PB_DIVIDE, PB_NEGATIVE, PB_ABSOLUTE, PB_SQRT,
@@ -82,6 +83,7 @@ enum {
     PB_INPUT, PB_OUTPUT, PB_LOOP, PB_FOLD, PB_SPREAD, PB_REPEAT,
     PB_KERNELS
 };
+/* clang-format on */
 enum { PB_PADDING = 8 }; /* the most lanes of any path */
 
 /* An operand past the registers is a constant. */
@@ -131,7 +133,8 @@ typedef struct {
     double floor, finest;
 } pb_cutter;
 
-/* Where to cut each interval, whose typical length is `unit`; NaN where the doubles have run out. */
+/* Where to cut each interval, whose typical length is `unit`; NaN where the doubles have run out.
+ */
 void pb_cuts(const pb_cutter *cutter, double *cuts, const double *low, const double *high,
              const double *unit, const uint8_t *is_unbounded, size_t n);
 
@@ -178,9 +181,10 @@ enum { PB_MAX_SURPRISES = 256 };
 
 /* A call for draws from a formula's cover. What follows `most_trials` starts at zero. */
 typedef struct {
-    const pb_tape *const *tapes; /* for each chart; each gives a log and a sign, and calls no Python */
-    double *registers;           /* enough for any of them */
-    pb_undecided *surprises;     /* trials whose values were not as their bounds said */
+    const pb_tape *const
+        *tapes;              /* for each chart; each gives a log and a sign, and calls no Python */
+    double *registers;       /* enough for any of them */
+    pb_undecided *surprises; /* trials whose values were not as their bounds said */
     double *surprise_points;
     double *out;
     size_t n, most_trials;
@@ -201,8 +205,9 @@ size_t pb_drop_rows(double *rows, size_t n, size_t ndim, const uint64_t *dropped
 size_t pb_lay_strips(const double *low, const double *high, const double *sure, size_t n,
                      double volume, double *ends);
 
-/* Cuts n such boxes at the strips' ends, into pieces that stand on the strips. A box and a piece are
- * rows of a table's pieces, and each has a weight. Returns the pieces' number, n + 2 * strips at most. */
+/* Cuts n such boxes at the strips' ends, into pieces that stand on the strips. A box and a piece
+ * are rows of a table's pieces, and each has a weight. Returns the pieces' number, n + 2 * strips
+ * at most. */
 size_t pb_cut_at_strips(const double *boxes, const double *weights, size_t n, const double *high,
                         const double *ends, size_t strips, double *pieces, double *piece_weights);
 

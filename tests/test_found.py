@@ -171,6 +171,29 @@ def test_strips_and_pieces_add_up_to_each_box():
     assert len(strips) > 4000
 
 
+def test_plinths_and_pieces_add_up_to_each_box():
+    cover = Sampler(lambda x, y: bell(x, y) * (x * x + y * y > 0.3), [(-3, 3)] * 2)._cover
+    plinths, pieces = np.split(cover.table.pieces, [-len(cover.boxes)])
+    pieces = pieces[::20]
+    middles = (pieces[:, :2] + pieces[:, 2:4] / 2)[:, None]
+    holds = ((plinths[:, :2] < middles) & (middles < plinths[:, :2] + plinths[:, 2:4])).all(axis=2)
+    np.testing.assert_allclose(pieces[:, 5] * np.exp(pieces[:, 7]), holds @ np.exp(plinths[:, 7]))
+    volumes = np.exp(cover.table.pieces[:, 7]) * cover.table.pieces[:, 2:4].prod(axis=1)
+    assert volumes @ (1 - cover.table.pieces[:, 5]) == pytest.approx(cover.volume, rel=1e-12)
+    assert volumes[: len(plinths)].sum() > cover.volume / 2
+
+
+def test_a_line_gets_the_same_boxes_on_every_path(cpu_path):
+    def boxes():
+        proved_cover.cache_clear()
+        cover = Sampler(lambda x: bell(x) + bell(3 * x - 20))._cover
+        return cover.boxes.low[:, 0], cover.boxes.high[:, 0], cover.boxes.upper
+
+    with on_path("portable"):
+        wanted = boxes()
+    np.testing.assert_array_equal(boxes(), wanted)
+
+
 def test_a_bound_lowered_on_purpose_is_caught():
     cover = Sampler(bell, (-4, 4), max_blocks=64)._cover
     boxes = cover.boxes[np.arange(len(cover.boxes))]

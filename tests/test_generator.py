@@ -164,14 +164,23 @@ def test_memory_is_the_output_and_a_constant(name):
 
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs an interval timer")
-def test_ctrl_c_ends_a_huge_fill():
-    result = python("""if True:
+@pytest.mark.parametrize(
+    "target",
+    [
+        '"gaussian_mixture_2d"',
+        "pbrandom.Sampler(lambda x, y: np.cos(x * y * np.arange(5000) / 5000).sum(), "
+        "[(0, 1)] * 2, max_blocks=4)",
+    ],
+)
+def test_ctrl_c_ends_a_huge_fill(target):
+    result = python(f"""if True:
         import signal, numpy as np, pbrandom
         rng, out = pbrandom.default_rng(1), np.zeros((10**8, 2), np.float32)
+        target = {target}
         signal.signal(signal.SIGALRM, signal.default_int_handler)
         signal.setitimer(signal.ITIMER_REAL, 0.05)
         try:
-            rng.pattern_block("gaussian_mixture_2d", dtype="f4", out=out)
+            rng.pattern_block(target, dtype="f4", out=out)
         except KeyboardInterrupt:
             print(out[-1].any(), rng.standard_normal(3).shape)
     """)

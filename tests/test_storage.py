@@ -35,6 +35,11 @@ MAKERS = {
     ),
     "plane": lambda: Sampler(lambda x, y: -(x * x - x * y + y * y), log=True, max_blocks=100),
     "moved": lambda: Sampler(lambda x: (x * abs(x * x - 2)) ** -0.8, (0, 2), max_blocks=300),
+    "data": lambda: Sampler(
+        lambda m: -np.log1p((np.arange(40) / 9 - m) ** 2).sum() - abs(np.arange(30) - m).max(),
+        log=True,
+        max_blocks=200,
+    ),
     "builtin": lambda: pbrandom.builtin("gaussian_mixture_2d"),
 }
 
@@ -239,7 +244,7 @@ def test_any_changed_byte_is_noticed(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::pbrandom.UncertifiedWarning")
-@pytest.mark.parametrize("name", ["line", "moved", "format 1"])
+@pytest.mark.parametrize("name", ["line", "moved", "data", "format 1"])
 def test_c_never_trusts_a_file_with_a_forged_checksum(name, tmp_path):
     """Run under the sanitizers too."""
     content = covers.to_bytes(MAKERS[name]()._cover) if name in MAKERS else GOOD
@@ -247,9 +252,11 @@ def test_c_never_trusts_a_file_with_a_forged_checksum(name, tmp_path):
     del good["header"]
     rng, refused = np.random.default_rng(2), 0
     for _ in range(250):
-        key = rng.choice(sorted(good))
+        key = rng.choice([*sorted(good), *["steps"] * 8])
         array = good[key].copy()
-        if rng.random() < 0.3 or not array.size:
+        if key == "steps" and rng.random() < 0.7:  # a formula that is nearly sound gets furthest
+            array.flat[rng.integers(array.size)] = rng.choice([-1, 0, 1, 2, 3, 5, 8, 30, 40])
+        elif rng.random() < 0.3 or not array.size:
             array = [
                 array[:-1],
                 array[:0],

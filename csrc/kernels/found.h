@@ -68,7 +68,8 @@ INLINE void place(const pb_table *table, size_t ndim, const queue *queued, pb_ba
     batch->n_undecided += count;
     for (size_t i = 0; RARELY(table->n_moved) && i < n; i++) {
         const double *row = queued->rows[i];
-        size_t chart = chart_of(table, ndim, row), trial = ndim == 1 ? queued->trials[i] : first + i;
+        size_t chart = chart_of(table, ndim, row),
+               trial = ndim == 1 ? queued->trials[i] : first + i;
         if (chart && queued->u[i * (ndim + 1) + ndim] < row[2 * ndim])
             add_origin(table, chart, points + trial * ndim);
     }
@@ -126,7 +127,8 @@ INLINE void queue_piece(source *src, const pb_table *table, size_t trial, queue 
     PREFETCH(queued->rows[i] = piece_row(table, 1, piece));
 }
 
-/* Until there are n trials or the queue is full; or with `once`, until the words in hand are used. */
+/* Until there are n trials or the queue is full; or with `once`, until the words in hand are used.
+ */
 INLINE void strip_trials(source *src, const pb_table *table, pb_batch *batch, size_t n, bool once) {
     const pb_table copy = *table; /* which no store to the output can alias */
     size_t made = batch->made;

@@ -89,8 +89,8 @@ INLINE real product_raised(real x, word may_be_positive) {
 INLINE real greatest_product(real a_low, real a_high, real b_low, real b_high) {
     real most = larger(larger(corner(a_low, b_low), corner(a_low, b_high)),
                        larger(corner(a_high, b_low), corner(a_high, b_high)));
-    return product_raised(most, WHERE(smaller(a_high, b_high) > 0) |
-                                    WHERE(larger(a_low, b_low) < 0));
+    return product_raised(most,
+                          WHERE(smaller(a_high, b_high) > 0) | WHERE(larger(a_low, b_low) < 0));
 }
 
 INLINE real least_product(real a_low, real a_high, real b_low, real b_high) {
