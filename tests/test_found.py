@@ -22,11 +22,12 @@ from scipy import stats
 from streams import BUILTINS
 
 import pbrandom
-from pbrandom import DensityError, Sampler, _native
+from pbrandom import DensityError, Sampler
 from pbrandom._cover.boxes import Boxes
 from pbrandom._cover.proving.proved import proved_cover
 from pbrandom._drawing.table import _by_weight, lay_out
 from pbrandom._drawing.target import with_cover
+from pbrandom._native import tables
 
 
 def bell(*x):
@@ -129,7 +130,7 @@ def test_memory_is_the_output_and_a_batch():
 def test_weights_are_right_down_to_the_tiniest(weights):
     alias, sums, order = _by_weight(weights)
     own = (alias & 0xFFF).astype(float)
-    shares = own + np.bincount(alias >> 12, _native.COLUMN_WEIGHT - own, len(alias))
+    shares = own + np.bincount(alias >> 12, tables.COLUMN_WEIGHT - own, len(alias))
     shares[order] += shares[len(weights)] * np.diff(sums, prepend=0) / sums[-1]
     assert not shares[len(weights) + 1 :].any()
     np.testing.assert_allclose(
@@ -165,7 +166,7 @@ def test_strips_and_pieces_add_up_to_each_box():
     middles = pieces[:, 0] + pieces[:, 1] / 2
     strip = np.searchsorted(strips[:, 0], middles) - 1
     under = (strip >= 0) & (middles < strips.sum(axis=1)[strip])
-    heights = np.where(under, np.exp(cover.log_volume) / _native.STRIPS / strips[strip, 1], 0)
+    heights = np.where(under, np.exp(cover.log_volume) / tables.STRIPS / strips[strip, 1], 0)
     np.testing.assert_allclose(pieces[:, 3] * np.exp(pieces[:, 5]), heights, rtol=1e-11)
     assert (heights <= np.exp(pieces[:, 4]) * (1 + 1e-12)).all()
     assert len(strips) > 4000

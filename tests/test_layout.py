@@ -44,7 +44,13 @@ def imports(name):
         if isinstance(node, ast.ImportFrom) and node.level:
             base = name.split(".")[: -node.level] + ([node.module] if node.module else [])
             for alias in node.names:
-                for module in ".".join([*base, alias.name]), ".".join(base):
+                paths = (
+                    [*base, alias.name],
+                    [*base, alias.name, "__init__"],
+                    base,
+                    [*base, "__init__"],
+                )
+                for module in map(".".join, paths):
                     if module in TREES:
                         yield module, alias.name
                         break
@@ -76,5 +82,5 @@ def test_no_private_name_is_read_from_outside(name):
     attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
     own |= {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
     read = {node.attr for node in attributes if ast.unparse(node.value) != "self"} - own - THEIRS
-    read |= {taken for module, taken in imports(name) if not module.endswith(taken)}
+    read |= {taken for module, taken in imports(name) if taken not in module.split(".")}
     assert {x for x in read if x.startswith("_") and not x.startswith("__")} == set()

@@ -10,11 +10,12 @@ from mpmath import mp, mpf
 from scipy import special, stats
 
 import pbrandom
-from pbrandom import Sampler, _native
+from pbrandom import Sampler
 from pbrandom._density.bounding import operations, slots
 from pbrandom._density.bounding.program import Program
 from pbrandom._density.bounding.tape import Tape
 from pbrandom._density.graph import Pool
+from pbrandom._native import tapes
 
 RNG = np.random.default_rng(1)
 EDGES = [
@@ -169,8 +170,8 @@ def test_draws_are_the_same_on_every_path_and_from_threads(cpu_path):
 def test_c_never_trusts_a_tape(monkeypatch):
     """Run under the sanitizers too. Whatever passes C's check must run within its arrays."""
     made = []
-    real = _native.TapeView
-    monkeypatch.setattr(_native, "TapeView", lambda *a, **k: made.append((a, k)) or real(*a, **k))
+    real = tapes.TapeView
+    monkeypatch.setattr(tapes, "TapeView", lambda *a, **k: made.append((a, k)) or real(*a, **k))
     pool = Pool()
     x, knots = pool.variable(0), (0.0, 1.0, 2.0, 5.0, 3.0, 4.0)
     body = (x - pool.column(np.arange(70))).to("interp", numbers=knots).to("arctan2", x).to("erf")
@@ -187,7 +188,7 @@ def test_c_never_trusts_a_tape(monkeypatch):
             changed[rng.integers(len(steps)), rng.choice(7, p=[0.3, *[0.1] * 5, 0.2])] = value
         if rng.random() < 0.1:
             other[rng.choice(["n_registers", "n_outputs", "width", "tile"])] = rng.integers(300)
-        if ((changed[:, 0] == _native.KERNELS["loop"]) & (changed[:, 6] > 1000)).any():
+        if ((changed[:, 0] == tapes.KERNELS["loop"]) & (changed[:, 6] > 1000)).any():
             continue  # sound, but long; a file's rows are limited by its data
         try:
             view = real(changed, *parts, **other)

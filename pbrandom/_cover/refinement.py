@@ -5,9 +5,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .. import _native
 from .._errors import NoProofError, at
-from .._native import Array
+from .._native import Array, tapes
 from .boxes import NARROWEST, NEGLIGIBLE, Boxes, Indices, Splitter, Tree, log_gap, log_sum
 
 MAX_UNBOUNDED = 20_000
@@ -41,7 +40,7 @@ class Cutter:
 
     def cuts(self, low: Array, high: Array, unit: Array, unbounded: Any) -> Array:
         """The middle, or for an interval that spans magnitudes, its middle magnitude."""
-        return _native.cuts(low, high, unit, unbounded, self.floor, self.finest)
+        return tapes.cuts(low, high, unit, unbounded, self.floor, self.finest)
 
     def all_cuts(self, boxes: Boxes) -> Array:
         """A cut on every axis; NaN where the doubles have run out."""

@@ -15,7 +15,7 @@ from .._density.bounding.tape import WORK
 from .._density.formula import Formula
 from .._density.intake.domain import scatter
 from .._errors import CoverError, at
-from .._native import Array, Stream
+from .._native import Array, Stream, tables
 from .._progress import DRAWS, advance
 from .._quiet import quiet
 from .._shapes import Box
@@ -184,7 +184,7 @@ class FoundCover:
         return trials
 
     @cached_property
-    def _judges(self) -> tuple[_native.Judges, int] | None:
+    def _judges(self) -> tuple[tables.Judges, int] | None:
         """The tapes that settle trials in C, if they can, and how many trials to give them."""
         if not isinstance(self.density, Formula):
             return None
@@ -192,7 +192,7 @@ class FoundCover:
         if any(tape.calls_python for tape in tapes):
             return None
         work = max(tape.work for tape in tapes) * max(1 - self.sure_rate, LEAST_UNDECIDED)
-        judges = _native.Judges(self.table.view, [tape.view for tape in tapes])
+        judges = tables.Judges(self.table.view, [tape.view for tape in tapes])
         return judges, int(np.clip(WORK / work, 1, RUN))
 
     def _in_c(self, stream: Stream, rows: Array) -> tuple[int, int]:
@@ -207,7 +207,7 @@ class FoundCover:
         """As `_in_c`. There are no more trials than rows, so no word is taken in vain."""
         with stream.lock:
             points, undecided = stream.propose(self.table.view, rows)
-        return len(points), _native.drop_rows(points, self._rejected(points, undecided))
+        return len(points), tables.drop_rows(points, self._rejected(points, undecided))
 
     def _rejected(self, points: Array, undecided: NDArray[Any]) -> NDArray[np.int64]:
         """Which trials fall above the graph. Those in other charts get their origins, in place."""

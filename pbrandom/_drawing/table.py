@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _native
 from .._cover.boxes import Boxes
-from .._native import COLUMN_WEIGHT, STRIPS, Array
+from .._native import Array, tables
+from .._native.tables import COLUMN_WEIGHT, STRIPS
 from .plinths import Plinths
 
 CACHE_LINE, HUGE_PAGE = 64, 2 << 20  # bytes; tune speed
@@ -37,7 +37,7 @@ class Table:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @cached_property
-    def view(self) -> _native.TableView:
+    def view(self) -> tables.TableView:
         """Raises ValueError unless every length and index is one that C can trust."""
         if not self._is_sound():
             raise ValueError("its table has a length or an index out of range")
@@ -45,7 +45,7 @@ class Table:
         strips[: len(self.strips)] = self.strips
         filled = self.arrays() | {"strips": strips, "origins": np.nan_to_num(self.origins)}
         arrays = {name: _aligned(array) for name, array in filled.items()}
-        return _native.TableView(self.ndim, len(self.strips), **arrays)
+        return tables.TableView(self.ndim, len(self.strips), **arrays)
 
     @property
     def ndim(self) -> int:
@@ -103,9 +103,9 @@ def lay_out(boxes: Boxes, origins: ArrayLike = (), plinths: Plinths | None = Non
     rows = np.column_stack([boxes.low, widths, sure, floors, boxes.lower, boxes.upper])
     if boxes.ndim == 1 and (n := len(boxes) - len(charts)):
         low, high, heights = boxes.low[:n, 0], boxes.high[:n, 0], weights / widths[:, 0] * sure
-        ends = _native.lay_strips(low, high, heights[:n], 1 / STRIPS)
+        ends = tables.lay_strips(low, high, heights[:n], 1 / STRIPS)
         strips = np.column_stack([ends[:, 0], ends[:, 1] - ends[:, 0]])
-        rows, weights = _native.cut_at_strips(rows, weights, high, ends)
+        rows, weights = tables.cut_at_strips(rows, weights, high, ends)
     return Table(
         strips, rows, *_by_weight(weights), charts, np.reshape(origins, (-1, 2 * boxes.ndim))
     )
@@ -123,4 +123,4 @@ def _by_weight(weights: Array) -> tuple[NDArray[np.uint32], Array, NDArray[np.ui
     remainders = scaled - counts[:n]
     # By their binary exponents, which is all that keeps a small one's share of the sums.
     order = np.argsort((remainders.view(np.int64) >> 52).astype(np.int16), kind="stable")
-    return _native.build_alias(counts), np.cumsum(remainders[order]), order.astype(np.uint32)
+    return tables.build_alias(counts), np.cumsum(remainders[order]), order.astype(np.uint32)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ... import _native
 from ..._density.bounding.intervals import EPSILON
 from ..._density.formula import Formula
+from ..._native import tapes
 from ..boxes import Boxes, Tree
 from ..refinement import FORGOTTEN, LOOMING, Budget, Cutter, subdivide
 from .atlas import CRAMPED
@@ -32,7 +32,7 @@ def roughed_out(formula: Formula, cutter: Cutter, budget: Budget) -> tuple[Boxes
     tape = formula.bounding_tape()
     if len(formula.low) > 1 or tape.calls_python or tape.work > MOST_WORK:
         return None
-    ends, (lower, upper, _), is_tight = _native.rough_out(
+    ends, (lower, upper, _), is_tight = tapes.rough_out(
         tape.view,
         formula.low[0],
         formula.high[0],

@@ -20,8 +20,8 @@ from typing import Any
 
 import numpy as np
 
-from ... import _native
-from ..._native import KERNELS, Array
+from ..._native import Array, tapes
+from ..._native.tapes import KERNELS
 
 # Up to here a whole power is made of products, and so errs by at most half as many ulps.
 GREATEST_PRODUCT_POWER = 8
@@ -130,7 +130,7 @@ class Slot:
         if p == 0.5:
             return self.recorder.step("sqrt", self)
         if p % 1 or not 0 < abs(p) <= GREATEST_PRODUCT_POWER:
-            return self.recorder.step("call_two", self, p, extra=_native.libm("pow"))
+            return self.recorder.step("call_two", self, p, extra=tapes.libm("pow"))
         if p < 0:
             return 1 / self**-p
         if p == 1:
@@ -180,9 +180,9 @@ def _outside(ufunc: np.ufunc) -> tuple[str, Any]:
     """How to reach a function that has no kernel: by its address, or else through Python."""
     name = ufunc.__name__
     if name in _LIBM and getattr(np, name) is ufunc:
-        return "call" if ufunc.nin == 1 else "call_two", _native.libm(_LIBM[name])
+        return "call" if ufunc.nin == 1 else "call_two", tapes.libm(_LIBM[name])
     if getattr(sys.modules.get("scipy.special"), name, None) is ufunc and (
-        address := _native.of_scipy(name)
+        address := tapes.of_scipy(name)
     ):
         return "call_scipy", address
     return "foreign", ufunc

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ... import _native
-from ..._native import KERNELS, Array
+from ..._native import Array, tapes
+from ..._native.tapes import KERNELS
 from .slots import TILE, Recorder, Slot
 
 # These tune speed.
@@ -104,7 +104,7 @@ class Tape:
         self._foreign: list[tuple[Any, int, list[int]]] = []
         steps, tables, functions, self._registers = self._allocate(plan.steps)
         factor = FOREIGN_FACTOR if self._foreign else 1
-        self.view = _native.TapeView(
+        self.view = tapes.TapeView(
             steps,
             np.array(plan.constants, float),
             tables,
