@@ -1,106 +1,218 @@
 """Rewrites that keep a formula's real-number value, and spare its bounds a cancellation.
 
-`1 - erf(x)` is rounding noise beyond x = 6, and no tail can be proved small from noise.
+`1 - erf(x)` is rounding noise beyond x = 6, and no tail can be proved small from noise. `erfc(x)`
+is the same number, and is good to its last bits.
+
+Each rule is an identity of real numbers, and gives None for a node that is not of its pattern.
+`RULES` lists them by the node's op, and `COMPLEMENTS` lists the ways to write `1 - a`. In the
+identities, k and m are constants.
 """
+
+from collections.abc import Callable, Iterable
 
 from ..bounding.operations import OPERATIONS
 from ..graph import Node, rewrite
 
-# exp(op(x)) + exp(op(-x)) = 1
-_MIRRORED = ("log_ndtr", "log_expit")
+# Protects the law: within these, a product of constants has neither underflowed nor overflowed.
+LEAST_FACTOR, GREATEST_FACTOR = 1e-300, 1e300
+# Protects the law: below this power, 1 - exp(power) is nearing 1, and its log would lose digits.
+FAINT_POWER = -1
+# Tunes speed: how many constant factors are looked through.
+MOST_FACTORS = 8
+
+_MIRRORED = ("log_ndtr", "log_expit")  # exp(f(x)) + exp(f(-x)) = 1
+_ODD_SIGMOIDS = ("erf", "tanh")  # f(-x) = -f(x), and f rises to 1
+
+Rule = Callable[[Node], Node | None]
 
 
 def without_cancellation(root: Node) -> Node:
-    return rewrite(root, _rule)
+    def improved(node: Node) -> Node:
+        better = _first(RULES.get(node.op, ()), node)
+        return node if better is None else better
+
+    return rewrite(root, improved)
 
 
-def _rule(node: Node) -> Node:
-    if node.op == "multiply":
-        (k, a), (m, b) = map(_peel, node.args)
-        return (k * m) * a**2 if a is b and 1e-300 < abs(k * m) < 1e300 else node
-    if node.op == "log":
-        return _log(node)
-    if node.op == "divide" or (node.op == "power" and node.numbers == (-1,)):
-        return _sigmoid(node)
-    if node.op != "add":
-        return node
-    constant, (m, b) = node.args[0].value, _peel(node.args[1])
-    if constant is not None:
-        better = _one_minus(b) if constant == -m else _one_plus(b) if constant == m else None
-        return node if better is None else m * better if constant == m else constant * better
-    k, a = _peel(node.args[0])
-    better = _difference(a, b) if k == -m else None
-    return node if better is None else k * better
+def _first(rules: Iterable[Rule], node: Node) -> Node | None:
+    for rule in rules:
+        if (better := rule(node)) is not None:
+            return better
+    return None
 
 
-def _plus_one(node: Node) -> Node | None:
-    """What has had 1 added to it, if anything."""
-    return node.args[1] if node.op == "add" and node.args[0].value == 1 else None
-
-
-def _log(node: Node) -> Node:
-    [x] = node.args
-    if (small := _plus_one(x)) is not None:
-        return small.to("log1p")
-    if x.op == "negative" and x.args[0].op == "expm1":
-        [power] = x.args[0].args
-        return (power < -1).to("where", (-power.to("exp")).to("log1p"), node)
-    return node
-
-
-def _sigmoid(node: Node) -> Node:
-    """c / (1 + exp(u)) and exp(u) / (1 + exp(u)) as expit, whose complement is known."""
-    top = node.args[0] if node.op == "divide" else node.pool.constant(1)
-    rising = _plus_one(node.args[-1])
-    if rising is None or rising.op != "exp":
-        return node
-    if top is rising:
-        return rising.args[0].to("expit")
-    return node if top.value is None else top * (-rising.args[0]).to("expit")
-
-
-def _peel(node: Node) -> tuple[float, Node]:
+def _factored(node: Node) -> tuple[float, Node]:
     """A constant factor and what it multiplies."""
     factor = 1.0
-    for _ in range(8):
+    for _ in range(MOST_FACTORS):
         if node.op == "negative":
             factor, node = -factor, node.args[0]
         elif node.op == "multiply" and node.args[0].value is not None:
             factor, node = factor * node.args[0].value, node.args[1]
         elif node.op == "divide" and node.args[1].value:
             factor, node = factor / node.args[1].value, node.args[0]
+        else:
+            break
     return factor, node
 
 
-def _one_minus(node: Node) -> Node | None:
-    if node.op == "exp":
-        [power] = node.args
-        return (
-            (-power.args[0]).to(power.op).to("exp") if power.op in _MIRRORED else -power.to("expm1")
-        )
-    if node.op == "power" and node.numbers == (2,) and node.args[0].op == "tanh":
-        return node.args[0].args[0].to("cosh") ** -2
-    if node.args and (complement := OPERATIONS[node.op].complement):
-        return complement(*node.args)  # type: ignore[no-any-return]
-    return None
+def _added_to_one(node: Node) -> Node | None:
+    """The a of 1 + a."""
+    return node.args[1] if node.op == "add" and node.args[0].value == 1 else None
 
 
-def _one_plus(node: Node) -> Node | None:
-    return _one_minus((-node.args[0]).to(node.op)) if node.op in ("erf", "tanh") else None
+def _exp_added_to_one(node: Node) -> Node | None:
+    """The exp(u) of 1 + exp(u)."""
+    term = _added_to_one(node)
+    return term if term is not None and term.op == "exp" else None
 
 
-def _difference(a: Node, b: Node) -> Node | None:
-    """a - b for two sigmoids, from whichever tail they are nearer."""
-    if a.op == b.op == "exp" and a.args[0].op == b.args[0].op and a.args[0].op in _MIRRORED:
-        side, from_left = a.args[0].args[0] + b.args[0].args[0], a - b
-    elif a.op == b.op and a.op in ("erf", "tanh"):
-        side, from_left = a.args[0] + b.args[0], _gap(_one_plus(a), _one_plus(b))
-    else:
+def _is_mirrored(node: Node) -> bool:
+    return node.op == "exp" and node.args[0].op in _MIRRORED
+
+
+def _one_minus(node: Node) -> Node:
+    """For a node that is known to have a complement."""
+    complement = _first(COMPLEMENTS, node)
+    assert complement is not None
+    return complement
+
+
+def _one_plus(sigmoid: Node) -> Node:
+    return _one_minus((-sigmoid.args[0]).to(sigmoid.op))
+
+
+# Rules that are given a, and give 1 - a
+
+
+def complement_of_mirrored(node: Node) -> Node | None:
+    """1 - exp(f(x)) = exp(f(-x)), where f is log_ndtr or log_expit"""
+    if not _is_mirrored(node):
         return None
-    return (side > 0).to("where", _gap(_one_minus(b), _one_minus(a)), from_left)
+    [log] = node.args
+    return (-log.args[0]).to(log.op).to("exp")
 
 
-def _gap(a: Node | None, b: Node | None) -> Node:
-    assert a is not None
-    assert b is not None
-    return a - b
+def complement_of_exp(node: Node) -> Node | None:
+    """1 - exp(u) = -expm1(u)"""
+    return -node.args[0].to("expm1") if node.op == "exp" else None
+
+
+def complement_of_tanh_squared(node: Node) -> Node | None:
+    """1 - tanh(x)**2 = cosh(x)**-2"""
+    if node.op != "power" or node.numbers != (2,) or node.args[0].op != "tanh":
+        return None
+    [tanh] = node.args
+    return tanh.args[0].to("cosh") ** -2
+
+
+def complement_from_table(node: Node) -> Node | None:
+    """1 - f(x) = the complement that `OPERATIONS` has for f, as erfc(x) for erf"""
+    complement = OPERATIONS[node.op].complement if node.args else None
+    return complement(*node.args) if complement else None
+
+
+# Rules for a sum
+
+
+def constant_minus(node: Node) -> Node | None:
+    """k - k a = k (1 - a), where a has a complement"""
+    if (k := node.args[0].value) is None:
+        return None
+    m, a = _factored(node.args[1])
+    complement = _first(COMPLEMENTS, a) if m == -k else None
+    return None if complement is None else k * complement
+
+
+def constant_plus_sigmoid(node: Node) -> Node | None:
+    """k + k f(x) = k (1 - f(-x)), where f is erf or tanh"""
+    if (k := node.args[0].value) is None:
+        return None
+    m, a = _factored(node.args[1])
+    return k * _one_plus(a) if m == k and a.op in _ODD_SIGMOIDS else None
+
+
+def difference_of_mirrored(node: Node) -> Node | None:
+    """k F(x) - k F(y) = k (F(-y) - F(-x)), where F is ndtr or expit; used where x + y > 0"""
+    (k, a), (m, b) = map(_factored, node.args)
+    if k != -m or not (_is_mirrored(a) and _is_mirrored(b)) or a.args[0].op != b.args[0].op:
+        return None
+    [x], [y] = a.args[0].args, b.args[0].args
+    return k * _from_nearer_tail(a, b, side=x + y, from_left=a - b)
+
+
+def difference_of_sigmoids(node: Node) -> Node | None:
+    """k f(x) - k f(y) = k ((1 + f(x)) - (1 + f(y))) = k ((1 - f(y)) - (1 - f(x)))
+
+    Here f is erf or tanh. The last form is used where x + y > 0.
+    """
+    (k, a), (m, b) = map(_factored, node.args)
+    if k != -m or a.op != b.op or a.op not in _ODD_SIGMOIDS:
+        return None
+    [x], [y] = a.args, b.args
+    return k * _from_nearer_tail(a, b, side=x + y, from_left=_one_plus(a) - _one_plus(b))
+
+
+def _from_nearer_tail(a: Node, b: Node, side: Node, from_left: Node) -> Node:
+    return (side > 0).to("where", _one_minus(b) - _one_minus(a), from_left)
+
+
+# Rules for a product, a quotient and a logarithm
+
+
+def product_as_square(node: Node) -> Node | None:
+    """(k a) (m a) = (k m) a**2, where k m is a double. A square's bounds keep its sign."""
+    (k, a), (m, b) = map(_factored, node.args)
+    return (k * m) * a**2 if a is b and LEAST_FACTOR < abs(k * m) < GREATEST_FACTOR else None
+
+
+def rising_logistic(node: Node) -> Node | None:
+    """exp(u) / (1 + exp(u)) = expit(u), which has a complement"""
+    top, bottom = node.args
+    return top.args[0].to("expit") if top is _exp_added_to_one(bottom) else None
+
+
+def falling_logistic(node: Node) -> Node | None:
+    """k / (1 + exp(u)) = k expit(-u)"""
+    top, bottom = node.args
+    if top.value is None or (exp := _exp_added_to_one(bottom)) is None:
+        return None
+    return top * (-exp.args[0]).to("expit")
+
+
+def reciprocal_logistic(node: Node) -> Node | None:
+    """(1 + exp(u))**-1 = expit(-u)"""
+    if node.numbers != (-1,) or (exp := _exp_added_to_one(node.args[0])) is None:
+        return None
+    return (-exp.args[0]).to("expit")
+
+
+def log_of_one_plus(node: Node) -> Node | None:
+    """log(1 + a) = log1p(a)"""
+    a = _added_to_one(node.args[0])
+    return None if a is None else a.to("log1p")
+
+
+def log_of_one_minus_exp(node: Node) -> Node | None:
+    """log(-expm1(u)) = log1p(-exp(u)); used where u < FAINT_POWER"""
+    [inner] = node.args
+    if inner.op != "negative" or inner.args[0].op != "expm1":
+        return None
+    [u] = inner.args[0].args
+    return (u < FAINT_POWER).to("where", (-u.to("exp")).to("log1p"), node)
+
+
+# In each list, the first rule that fits is used.
+COMPLEMENTS: list[Rule] = [
+    complement_of_mirrored,
+    complement_of_exp,
+    complement_of_tanh_squared,
+    complement_from_table,
+]
+RULES: dict[str, list[Rule]] = {
+    "add": [constant_minus, constant_plus_sigmoid, difference_of_mirrored, difference_of_sigmoids],
+    "multiply": [product_as_square],
+    "divide": [rising_logistic, falling_logistic],
+    "power": [reciprocal_logistic],
+    "log": [log_of_one_plus, log_of_one_minus_exp],
+}
