@@ -13,6 +13,14 @@ from ._shapes import Shape, span_of
 BLOCK, SURE, DRAW, CURVE = "#e8a33d", "#fbe9c8", "#2b6cb0", "#1a1a1a"
 _LINES = 1500  # places across a 1-D picture
 
+# These tune speed.
+_TRIALS = 2e6  # that a picture may take
+_FEWEST_DRAWS, _MOST_DRAWS = 2000, 100_000
+_MOST_DOTS = 3000
+_MOST_OUTLINED = 300  # boxes on a line
+_GRID = 300  # places along each axis, to outline a given block
+_TALLEST = 1e300  # a pole's box is drawn no higher, so that it stays finite
+
 
 def plot(cover: Cover, rvs: Callable[..., Any], ax: Any) -> Any:
     try:
@@ -22,7 +30,7 @@ def plot(cover: Cover, rvs: Callable[..., Any], ax: Any) -> Any:
             "plot needs matplotlib, from the extra: pip install 'pbrandom[plot]'"
         ) from None
     ax = plt.subplots()[1] if ax is None else ax
-    count = int(np.clip(2e6 * cover.adoption_rate, 2000, 100_000))
+    count = int(np.clip(_TRIALS * cover.adoption_rate, _FEWEST_DRAWS, _MOST_DRAWS))
     draws = rvs(count, random_state=0).reshape(count, -1)
     views = [_view(x, ends) for x, ends in zip(draws.T, cover.domain, strict=True)]
     {1: _line, 2: _plane}.get(len(views), _marginals)(ax, cover, draws, views)
@@ -74,12 +82,12 @@ def _found_on_line(
     ]
     sides = np.clip(np.hstack([boxes.low, boxes.low, boxes.high, boxes.high]), *view).ravel()
     upper, lower = (
-        np.outer(np.exp(bound - log_mass).clip(max=1e300), [0, 1, 1, 0]).ravel()
+        np.outer(np.exp(bound - log_mass).clip(max=_TALLEST), [0, 1, 1, 0]).ravel()
         for bound in (boxes.upper, boxes.lower)
     )
     ax.fill_between(sides, lower, upper, color=BLOCK, linewidth=0, label="undecided blocks")
     ax.fill_between(sides, lower, color=SURE, linewidth=0, label="sure blocks")
-    if len(boxes) <= 300:
+    if len(boxes) <= _MOST_OUTLINED:
         ax.plot(sides, upper, color=BLOCK, linewidth=0.4)
     return np.exp(cover.density.log_at(x[:, None]) - log_mass)
 
@@ -119,13 +127,13 @@ def _plane(ax: Any, cover: Cover, draws: Array, views: list[tuple[float, float]]
             PolyCollection(list(corners), facecolor="none", edgecolor=BLOCK, linewidth=width)
         )
     else:
-        grid = np.meshgrid(*np.linspace(low, high, 300).T)
+        grid = np.meshgrid(*np.linspace(low, high, _GRID).T)
         for shape in (block for block in cover.blocks if isinstance(block, Shape)):
-            inside = span_of(shape, np.reshape(grid, (2, -1)).T)[1].reshape(300, 300) > 0
+            inside = span_of(shape, np.reshape(grid, (2, -1)).T)[1].reshape(_GRID, _GRID) > 0
             inside[[0, -1]] = inside[:, [0, -1]] = False
             if inside.any():
                 ax.contour(*grid, inside, [0.5], colors=BLOCK, linewidths=1.2)
-    ax.plot(*draws[:3000].T, ".", color=DRAW, markersize=1.5, alpha=0.7, markeredgewidth=0)
+    ax.plot(*draws[:_MOST_DOTS].T, ".", color=DRAW, markersize=1.5, alpha=0.7, markeredgewidth=0)
     ax.set(xlim=views[0], ylim=views[1], xlabel="x[0]", ylabel="x[1]")
 
 

@@ -17,6 +17,17 @@ from ._quiet import quiet
 
 Proposals = tuple[Array, Array, Any]  # points, heights, and which of them lie in the block
 
+# Protects the law: a Curve's levels stay off 0 and 1, where its inverse may be infinite.
+_LEAST_LEVEL, _GREATEST_LEVEL = 5e-324, 1 - 2**-53
+# These say how far a Region's count of points may miss its area, on which no draw depends.
+_DEVIATIONS = 4  # evenly spread points err less than random ones, so this is ample
+_AREA_ROUNDING = 1e-4  # relative
+_SPARE_HITS = 4
+# These tune speed.
+_AREA_POINTS, _AREA_POINTS_ONE_BY_ONE = 2**18, 2**14
+_EXAMPLES = 32  # points at which a Region's test is tried first
+_LARGEST_BATCH = 1 << 20  # of proposals
+
 
 @runtime_checkable
 class Block(Protocol):
@@ -66,7 +77,7 @@ class Shape:
         # A found box's volume may be beyond the doubles.
         each = 1 if self._proposed_volume == self.volume else self._proposed_volume / self.volume
         while (missing := n - len(heights)) > 0:
-            batch = min(math.ceil(missing * each), 1 << 20)
+            batch = min(math.ceil(missing * each), _LARGEST_BATCH)
             new, up, inside = self._place(rng.random((batch, ndim + self._extra_uniforms)))
             points, heights = np.vstack([points, new[inside]]), np.r_[heights, up[inside]]
         return points[:n, 0] if ndim == 1 else points[:n], heights[:n]
@@ -236,7 +247,7 @@ class Region(_Prism):
 
     @cached_property
     def _test(self) -> Function:
-        return Function(self.contains, (), False, domains.ordinary_points(self._bounds, 32))
+        return Function(self.contains, (), False, domains.ordinary_points(self._bounds, _EXAMPLES))
 
     @property
     def _proposed_volume(self) -> float:
@@ -252,14 +263,12 @@ class Region(_Prism):
         return self._lifted(points, u, self._test.values(points) > 0)
 
     def _check(self) -> None:
-        n, box = 2**18 if self._test.batch_form else 2**14, float(np.diff(self._bounds).prod())
+        n = _AREA_POINTS if self._test.batch_form else _AREA_POINTS_ONE_BY_ONE
+        box = float(np.diff(self._bounds).prod())
         hits = int(self._holds(self._in_bounds(domains.scatter(n, len(self._bounds)))).sum())
         expected = n * self.area / box
-        # Evenly spread points err less than random ones, so four of their deviations is ample.
-        if (
-            abs(hits - expected) > 4 * math.sqrt(hits * (1 - hits / n)) + 1e-4 * hits + 4
-            or not hits
-        ):
+        allowed = _DEVIATIONS * math.sqrt(hits * (1 - hits / n)) + _AREA_ROUNDING * hits
+        if abs(hits - expected) > allowed + _SPARE_HITS or not hits:
             raise CoverError(
                 f"a Region's area is given as {self.area:.6g}, but {hits:,} of {n:,} points of its "
                 f"domain lie in it, which makes it about {box * hits / n:.4g}. Correct the area, "
@@ -307,7 +316,7 @@ class Curve(_Public):
 
     def _place(self, u: Array) -> Proposals:
         first, last = self._levels
-        levels = np.clip(first + _open(u[:, 0]) * (last - first), 5e-324, 1 - 2**-53)
+        levels = np.clip(first + _open(u[:, 0]) * (last - first), _LEAST_LEVEL, _GREATEST_LEVEL)
         x = np.asarray(getattr(self.distribution, self._inverse)(levels), float)
         # An end may be a pole, where neither curve has a value to compare.
         x = np.clip(x, *np.nextafter(self.domain, self.domain[::-1]))[:, None]

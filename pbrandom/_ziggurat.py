@@ -14,6 +14,18 @@ from ._native import Array
 from ._quiet import quiet
 from ._shapes import Block, Box, Proposals, Shape
 
+# These protect the law: the layers cover a density only if it is bounded and decreasing.
+AT_ZERO, NEAR_ZERO = 1e-300, 1e-200  # a density that still rises between these has a pole
+POLE_RISE = 1e-6  # relative
+ROUNDING_OF_VALUE, ROUNDING_OF_PEAK = 1e-7, 1e-15  # a rise within these shares is no rise
+# These set the accuracy of the base's volume.
+TAIL_PARTS = 8  # of each found box
+GAUSS_POINTS = 5  # in each part
+# These tune speed.
+MOST_LAYERS = 2**14
+TABLE_PARTS = 16  # of each found box, in the table that edges are read from
+BISECTIONS = 48
+
 
 class Base(Shape):
     """The paper's B_N: a rectangle out to `edge`, and all that is under the graph beyond it.
@@ -33,7 +45,8 @@ class Base(Shape):
         )
         self._tops = np.r_[height, np.minimum(np.exp(tail.upper), height)]
         self._volumes = np.cumsum((self._high - self._low) * self._tops)
-        self.volume = edge * height + _masses(cover, _finer(self._low[1:], self._high[1:], 8)).sum()
+        ends = _finer(self._low[1:], self._high[1:], TAIL_PARTS)
+        self.volume = edge * height + _masses(cover, ends).sum()
 
     def __repr__(self) -> str:
         return f"<the base of a ziggurat, with its tail from {self._edge}>"
@@ -72,7 +85,7 @@ def _finer(low: Array, high: Array, parts: int) -> Array:
 
 
 def _masses(cover: FoundCover, ends: Array) -> Array:
-    nodes, weights = np.polynomial.legendre.leggauss(5)
+    nodes, weights = np.polynomial.legendre.leggauss(GAUSS_POINTS)
     half = np.diff(ends) / 2
     return (
         _values(cover.density, (ends[:-1] + half)[:, None] + np.outer(half, nodes)) @ weights * half
@@ -95,7 +108,7 @@ def _equal_edges(x: Array, f: Array, tails: Array, layers: int) -> Array:
 
     near, far = 0.0, len(x) - 1.0  # positions in the table, which spans all magnitudes
     positions = np.arange(len(x), dtype=float)
-    for _ in range(48):
+    for _ in range(BISECTIONS):
         middle = (near + far) / 2
         near, far = (
             (near, middle)
@@ -103,6 +116,29 @@ def _equal_edges(x: Array, f: Array, tails: Array, layers: int) -> Array:
             else (middle, far)
         )
     return np.array(stack(float(np.interp(far, positions, x)))[: layers - 1][::-1])
+
+
+def _checked_peak(cover: FoundCover, x: Array, f: Array) -> float:
+    """The density at zero. Raises unless it is bounded there, and its table `f` decreases."""
+    peak, near_peak = _values(cover.density, np.array([AT_ZERO, NEAR_ZERO]))
+    if peak > near_peak * (1 + POLE_RISE):
+        raise DensityError(
+            "a ziggurat needs a density that is bounded at x = 0; found blocks do not"
+        )
+    rounding = ROUNDING_OF_VALUE * f + ROUNDING_OF_PEAK * peak
+    if len(rises := np.flatnonzero(np.diff(np.r_[peak, f]) > rounding)):
+        raise DensityError(
+            f"a ziggurat needs a decreasing density, but this one rises at {at(x[rises[0]])}"
+        )
+    return float(peak)
+
+
+def _checked_edges(edges: ArrayLike) -> Array:
+    outer = np.array(edges, float, ndmin=1)
+    outer = outer[1:] if outer.ndim == 1 and outer[:1].tolist() == [0] else outer
+    if outer.ndim > 1 or not len(outer) or not (np.diff(np.r_[0, outer, np.inf]) > 0).all():
+        raise DensityError("a ziggurat's edges must be positive, finite and ascending")
+    return outer
 
 
 @quiet
@@ -132,31 +168,20 @@ def ziggurat(density: Any, layers: int = 256, *, edges: ArrayLike | None = None)
     """
     from ._building import quiet_cover
 
-    if edges is None and not 2 <= operator.index(layers) <= 2**14:
-        raise DensityError(f"a ziggurat needs from 2 to {2**14:,} layers, not {layers}")
+    if edges is None and not 2 <= operator.index(layers) <= MOST_LAYERS:
+        raise DensityError(f"a ziggurat needs from 2 to {MOST_LAYERS:,} layers, not {layers}")
     cover = quiet_cover(density, (0, np.inf))
     boxes = cover.placed_boxes
-    x = _finer(boxes.low[:, 0], boxes.high[:, 0], 16)
-    f = _values(cover.density, np.maximum(x, 1e-300))
-    peak, near_peak = _values(cover.density, np.array([1e-300, 1e-200]))
-    if peak > near_peak * (1 + 1e-6):
-        raise DensityError(
-            "a ziggurat needs a density that is bounded at x = 0; found blocks do not"
-        )
-    if len(rises := np.flatnonzero(np.diff(np.r_[peak, f]) > 1e-7 * f + 1e-15 * peak)):
-        raise DensityError(
-            f"a ziggurat needs a decreasing density, but this one rises at {at(x[rises[0]])}"
-        )
+    x = _finer(boxes.low[:, 0], boxes.high[:, 0], TABLE_PARTS)
+    f = _values(cover.density, np.maximum(x, AT_ZERO))
+    peak = _checked_peak(cover, x, f)
 
     if edges is None:
         tails = np.r_[np.cumsum(_masses(cover, x)[::-1])[::-1], 0]
         outer = np.unique(_equal_edges(x, np.minimum.accumulate(f), tails, layers))
         outer = outer[outer > 0]
     else:
-        outer = np.array(edges, float, ndmin=1)
-        outer = outer[1:] if outer.ndim == 1 and outer[:1].tolist() == [0] else outer
-        if outer.ndim > 1 or not len(outer) or not (np.diff(np.r_[0, outer, np.inf]) > 0).all():
-            raise DensityError("a ziggurat's edges must be positive, finite and ascending")
+        outer = _checked_edges(edges)
     heights = np.minimum.accumulate(np.r_[max(peak, f.max()), _values(cover.density, outer)])
     stacked: list[Block] = [
         Box((0, edge), (bottom, top))

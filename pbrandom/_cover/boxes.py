@@ -12,9 +12,12 @@ from .._native import Array
 
 Indices = NDArray[np.intp]
 
+# These protect the law.
 NEGLIGIBLE = -64 * np.log(2)  # the log of a share of the mass that no simulation could notice
-NARROWEST = 1e-300
-FAINTEST = -200.0  # tunes speed: lesser terms of a sum are raised to here, where exp is still fast
+NARROWEST = 1e-300  # the closest look at a pole, a little short of the subnormal doubles
+# These tune speed.
+FAINTEST = -200.0  # lesser terms of a sum are raised to here, where exp is still fast
+LEAST_GAP = 1e-300  # as a share of its box's height, so that a closed gap has a finite log
 
 
 def log_sum(logs: Array) -> float:
@@ -26,7 +29,7 @@ def log_sum(logs: Array) -> float:
 
 def log_gap(lower: Array, upper: Array) -> Array:
     """log(exp(upper) - exp(lower))."""
-    return upper + np.log(-np.expm1(np.fmin(lower - upper, 0.0)) + 1e-300)
+    return upper + np.log(-np.expm1(np.fmin(lower - upper, 0.0)) + LEAST_GAP)
 
 
 def log_sizes(low: Array, high: Array) -> Array:

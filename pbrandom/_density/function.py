@@ -13,14 +13,33 @@ from .._progress import EVALUATIONS, advance
 from .._quiet import quiet
 from .intake import compiled
 from .intake.domain import as_rows
-from .intake.signatures import FORMS, as_number, explained, find_form, is_numerical, rehearse
+from .intake.signatures import (
+    FORM_POINTS,
+    FORMS,
+    as_number,
+    explained,
+    find_form,
+    is_numerical,
+    rehearse,
+)
 from .unpickling import rebuilt
 
+# These protect the law: they say what is rounding, and what is another answer.
+SAME_CALL = 1e-9  # relative, between two calls at one point
+SAME_IN_BATCH = 1e-6  # relative, between a batch and single calls, which may take other routes
+UNDERFLOW = 1e-300  # absolute, in either case
+LOG_SLACK, LOG_ROUNDING = 1e-9, 1e-14  # the absolute and relative error allowed in a log density
+NUDGE, NUDGE_AT_ZERO = 1e-9, 1e-290  # a NaN is lone if a step of this share clears it
+# These trade speed against what is seen.
+BATCH_POINTS = 13  # at which a batch is compared; more than any dimension, so that it is not square
+MOST_SUSPECTS = 64  # NaNs that are looked into
+# These tune speed.
 BATCH = 4096  # points in a call, in case the function makes a large array for each
+SPOT_CHECKS = 2  # a batch's first and last points are called singly, so it must have more
 
 
-def agree(a: Any, b: Any, tolerance: float = 1e-9) -> Any:
-    is_near = (np.abs(a - b) <= tolerance * np.abs(b) + 1e-300) & np.isfinite(b)
+def agree(a: Any, b: Any, tolerance: float = SAME_CALL) -> Any:
+    is_near = (np.abs(a - b) <= tolerance * np.abs(b) + UNDERFLOW) & np.isfinite(b)
     return is_near | (a == b) | (np.isnan(a) & np.isnan(b))
 
 
@@ -40,7 +59,7 @@ class Function:
         self.ndim: int = examples.shape[1]
         self.noise = 0.0  # values this small may be mere rounding; probing sets it
         self._understudy = compiled.understudy((function, args))
-        self.form = find_form(function, args, examples[:8], form, self._understudy)
+        self.form = find_form(function, args, examples[:FORM_POINTS], form, self._understudy)
 
     def __reduce__(self) -> Any:
         arguments = self.function, self.args, self.log, self.examples, self.form
@@ -88,7 +107,7 @@ class Function:
 
     def learn_batches(self, points: Array) -> None:
         """Choose a batch form afresh, as one that matches single calls at these points."""
-        points = points[: 13 if len(points) > 13 else None]
+        points = points[:BATCH_POINTS]
         single = self.one_by_one(points)
         again = self.one_by_one(points[::-1])[::-1]
         if not (same := agree(single, again)).all():
@@ -105,7 +124,7 @@ class Function:
         for form in forms:
             if (batch := self._batch(points, form, rehearsed=True)) is None:
                 continue
-            same = agree(batch, single, 1e-6) | np.isnan(single)
+            same = agree(batch, single, SAME_IN_BATCH) | np.isnan(single)
             if same.all():
                 self.batch_form = form
                 return
@@ -121,7 +140,8 @@ class Function:
         values = np.empty(len(points))
         for start in range(0, len(points), BATCH):
             part = points[start : start + BATCH]
-            batch = self._checked_batch(part) if self.batch_form and len(part) > 2 else None
+            is_batched = self.batch_form and len(part) > SPOT_CHECKS
+            batch = self._checked_batch(part) if is_batched else None
             values[start : start + BATCH] = self.one_by_one(part) if batch is None else batch
         return values
 
@@ -133,7 +153,7 @@ class Function:
         if (batch := self._batch(padded, self.batch_form)) is None:
             return None
         single = self.one_by_one(points[[0, -1]])
-        same = agree(batch[[0, len(points) - 1]], single, 1e-6) | ~np.isfinite(single)
+        same = agree(batch[[0, len(points) - 1]], single, SAME_IN_BATCH) | ~np.isfinite(single)
         return batch[: len(points)] if same.all() else None
 
     def logs(self, points: Array) -> Array:
@@ -147,8 +167,8 @@ class Function:
         logs = self.logs(points)
         invalid = np.flatnonzero(np.isnan(logs))
         if len(invalid):
-            suspects = points[invalid[:64]]
-            nearby = [suspects * (1 + step) + step * 1e-290 for step in (-1e-9, 1e-9)]
+            suspects = points[invalid[:MOST_SUSPECTS]]
+            nearby = [suspects * (1 + step) + step * NUDGE_AT_ZERO for step in (-NUDGE, NUDGE)]
             lone = self.noise_at(suspects)
             if points.dtype.kind == "f":
                 lone |= ~np.isnan([self._logs_if_defined(near) for near in nearby]).all(axis=0)
@@ -172,7 +192,7 @@ class Function:
     @quiet
     def enclosure(self, points: Array) -> tuple[Array, Array]:
         logs = self.log_at(points)
-        slack = 1e-9 + 1e-14 * np.abs(np.nan_to_num(logs))
+        slack = LOG_SLACK + LOG_ROUNDING * np.abs(np.nan_to_num(logs))
         floor = np.log(self.noise)
         return np.where(logs > floor, logs - slack, -np.inf), np.logaddexp(logs + slack, floor)
 

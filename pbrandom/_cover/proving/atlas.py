@@ -25,6 +25,7 @@ from ..charts import each_chart
 CRAMPED = 2**16  # doubles
 # These tune speed.
 RADIUS = 2.0**-12  # of an origin's distance from zero
+NEARBY = RADIUS / 4  # what is this near a place will be well within the radius of an origin there
 MOST_ORIGINS = 1024
 GRID = 512  # boxes in each closer look for the highest
 
@@ -165,5 +166,5 @@ def _runs(boxes: Boxes, axis: int) -> list[Boxes]:
     """Groups that touch on this axis, or nearly: rounding leaves a ragged edge."""
     boxes = boxes[np.argsort(boxes.low[:, axis], kind="stable")]
     low, high = boxes.low[:, axis], np.maximum.accumulate(boxes.high[:, axis])
-    apart = low[1:] - high[:-1] > RADIUS / 4 * np.abs(low[1:])
+    apart = low[1:] - high[:-1] > NEARBY * np.abs(low[1:])
     return [boxes[rows] for rows in np.split(np.arange(len(boxes)), np.flatnonzero(apart) + 1)]

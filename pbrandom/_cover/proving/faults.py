@@ -22,6 +22,7 @@ FIRST_SUSPECTS = 16_384
 LATER_SUSPECTS = 512  # a family that outgrows this is an edge
 PARTS = 4096  # that each round cuts its suspects into
 HALVINGS, MOST_HALVINGS = 32, 96  # on each axis, and on all together
+FEWEST_HALVINGS = 2  # in a round
 CORNER_WALKS = 2048
 PILOT_EACH, MOST_PILOT, PILOT_WORK = 16, 500_000, 10**8  # points, and their operations
 
@@ -47,7 +48,7 @@ def search_for_faults(atlas: Atlas, boxes: Boxes, cutter: Cutter) -> None:
     _walk_to_corners(atlas, boxes[np.arange(0, len(boxes), len(boxes) // CORNER_WALKS + 1)])
     axes = list(range(boxes.ndim)) * min(HALVINGS, MOST_HALVINGS // boxes.ndim)
     while (count := len(boxes)) and axes:
-        for _ in range(min(len(axes), max(2, int(np.log2(PARTS / count))))):
+        for _ in range(min(len(axes), max(FEWEST_HALVINGS, int(np.log2(PARTS / count))))):
             axis, ones = axes.pop(), np.ones(len(boxes), np.intp)
             boxes = subdivide(boxes, axis * ones, ones, cutter, Splitter())
         boxes = _suspects(atlas, boxes)

@@ -1,6 +1,7 @@
 """Bounds for a traced formula, by interval arithmetic; and which cut would improve them."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,12 +10,34 @@ from ..._density.formula import SLIVER, Formula
 from ..._density.intake.domain import scatter
 from ..._native import Array
 from ..boxes import NEGLIGIBLE, Boxes, log_gap, log_sum
-from .atlas import RADIUS, Atlas, Mask, is_cramped
+from .atlas import NEARBY, RADIUS, Atlas, Mask, is_cramped
 from .faults import try_points
 
+# Protects the law: a box is tried within this share of each end before it is cleared or given up.
+END_SHARE = 1 / 16
 # These tune speed: a box that is not cut keeps bounds that are true.
 PILOT = 128  # boxes on which both kinds of bound are tried
 HOPELESS = 20.0  # in logs: a box is left uncut if rounding alone gives this near its volume
+TIE_BREAK = 1e-6  # the weight of an axis's log width in its rating
+LEAST_NARROWING = 0.2  # a lesser rating counts for nothing while the lower bound stays zero
+GREATEST_FALL = 1e300  # of an upper bound, in logs, so that ratings are finite
+FEW_TO_PIN = 4096  # boxes, whose pinned copies are bounded in one call
+MIDDLE_SHARE = 1 / 8  # of a box: an axis is pinned within this much of it, about its middle
+SCATTER_START = 6  # picks the point of a box that is tried, which is at no round fraction
+
+
+class Pilot(NamedTuple):
+    """When plain and tight bounds are compared, and what the tight ones must gain."""
+
+    period: int  # in rounds
+    first_round: int
+    crowd: int  # more boxes than this get a pilot in any round
+    gain: float  # the factor by which the gaps must shrink
+
+
+# These tune speed. On a line, a few more boxes cost less than finding out.
+ON_LINE = Pilot(period=6, first_round=5, crowd=64 * PILOT, gain=2.5)
+IN_SPACE = Pilot(period=3, first_round=0, crowd=32 * PILOT, gain=1.3)
 
 
 class IntervalBounder:
@@ -23,7 +46,10 @@ class IntervalBounder:
     def __init__(self, atlas: Atlas, unit: Array) -> None:
         self.atlas, self._unit, self._own = atlas, unit, atlas.formulas[0]
         self.met_suspects = False  # boxes in which the density may be negative or NaN
-        self._inside = scatter(1, len(unit), start=6)[0] / 2 + 0.25
+        # Fractions of a box: one point in its middle half, and one near each end.
+        self._inside = scatter(1, len(unit), start=SCATTER_START)[0] / 2 + 0.25
+        self._near_ends = END_SHARE * self._inside, 1 - END_SHARE * self._inside
+        self._pilot = ON_LINE if len(unit) == 1 else IN_SPACE
         self._tight, self._rounds = False, 0
         self._mass, self._has_new_origins = -np.inf, False
 
@@ -68,14 +94,13 @@ class IntervalBounder:
         if len(rows):
             some = boxes[rows]
             is_thin = (some.extent < SLIVER * np.abs(self.atlas.middles(some))).any(axis=1)
-            for u in self._inside / 16, 1 - self._inside / 16:
+            for u in self._near_ends:
                 is_thin &= np.isnan(self.atlas.each(some.chart, Formula.log_magnitude, some.at(u)))
             boxes.upper[rows[is_thin]] = -np.inf
 
     def _pilot_is_due(self, boxes: Boxes) -> bool:
-        if boxes.ndim == 1:  # where a few more boxes cost less than finding out
-            return self._rounds % 6 == 5 or len(boxes) > 64 * PILOT
-        return self._rounds % 3 == 0 or len(boxes) > 32 * PILOT
+        pilot = self._pilot
+        return self._rounds % pilot.period == pilot.first_round or len(boxes) > pilot.crowd
 
     def _tightening_pays(self, boxes: Boxes) -> bool:
         """The mean-value form costs several times the plain one, and is often no better."""
@@ -86,13 +111,13 @@ class IntervalBounder:
         if (plain == np.inf).sum() > (tight == np.inf).sum():
             return True
         finite = plain < np.inf
-        gain = np.log(2.5 if boxes.ndim == 1 else 1.3)
+        gain = np.log(self._pilot.gain)
         typical = np.median(np.nan_to_num(plain - tight))
         return bool(max(log_sum(plain[finite]) - log_sum(tight[finite]), typical) > gain)
 
     def rate_axes(self, boxes: Boxes, cuts: Array, widths: Array) -> Array:
         ratings, usual = np.zeros(cuts.shape), cuts.copy()
-        unbounded, tie_break = boxes.upper == np.inf, 1e-6 * np.log(widths)
+        unbounded, tie_break = boxes.upper == np.inf, TIE_BREAK * np.log(widths)
         if boxes.ndim > 1 and not unbounded.all():
             ratings[~unbounded] = self._rate_bounded(boxes[~unbounded], tie_break[~unbounded])
         if unbounded.any():
@@ -101,8 +126,12 @@ class IntervalBounder:
             ratings[unbounded] = np.where(useful, tie_break[unbounded], -np.inf)
             cuts[unbounded] = np.where(holds_pole, self._leaps(poles, holds_pole), np.nan)
             cuts[np.isnan(cuts)] = usual[np.isnan(cuts)]
+        self._rule_out_useless_cuts(boxes, ratings)
+        return ratings
 
-        extent = boxes.extent
+    def _rule_out_useless_cuts(self, boxes: Boxes, ratings: Array) -> None:
+        """No cut helps a box that is at the floor, cramped, or lost to rounding."""
+        extent, unbounded = boxes.extent, boxes.upper == np.inf
         at_floor = extent <= self._own.floor
         best = np.arange(len(boxes)), ratings.argmax(axis=1)
         spent = at_floor[best] | (unbounded & at_floor.any(axis=1))
@@ -112,21 +141,20 @@ class IntervalBounder:
             is_edge = unbounded & (2 * (boxes.high - boxes.low) <= extent)[best]
             noisy[noisy] = self._lost_to_rounding(boxes[noisy], is_edge[noisy])
             # What cancels beside a point may not, when measured from that point.
-            is_narrow = boxes.high - boxes.low < RADIUS / 4 * extent
-            is_near_zero = extent < RADIUS / 4 * self._unit
+            is_narrow = boxes.high - boxes.low < NEARBY * extent
+            is_near_zero = extent < NEARBY * self._unit
             self._want_origins(boxes, noisy[:, None] & (is_narrow | is_near_zero))
             # A frontier lies on one side of its origin, so a box across it is cut there first.
             across = noisy[:, None] & (boxes.low < 0) & (boxes.high > 0)
             ratings[across], noisy[across.any(axis=1)] = np.inf, False
         ratings[spent | noisy | is_cramped(boxes).any(axis=1)] = -np.inf
-        return ratings
 
     def _lost_to_rounding(self, boxes: Boxes, is_edge: Mask) -> Mask:
         """Whether even single points, near both ends of a box, have no useful bounds.
 
         One end will do for an edge, unless the density is undefined there: a pole may be between.
         """
-        points = np.vstack([boxes.at(self._inside / 16), boxes.at(1 - self._inside / 16)])
+        points = np.vstack([boxes.at(u) for u in self._near_ends])
         charts = np.tile(boxes.chart, 2)
         found = self.atlas.each(charts, Formula.bounds, points, points)
         lower, upper, is_suspect = (column.reshape(2, -1) for column in found)
@@ -141,7 +169,7 @@ class IntervalBounder:
         point = boxes.at(fractions)
         bounds = []
         # Together while they are few, to save calls, and apart when they are many, to save memory.
-        for group in [pins] if len(boxes) < 4096 else pins[:, None]:
+        for group in [pins] if len(boxes) < FEW_TO_PIN else pins[:, None]:
             low, high = (
                 np.where(group[:, None], point, end).reshape(-1, boxes.ndim)
                 for end in (boxes.low, boxes.high)
@@ -169,8 +197,8 @@ class IntervalBounder:
         leaps: list[ArrayLike] = [
             own.floor,
             -own.floor,
-            low + RADIUS / 4 * abs(low),
-            high - RADIUS / 4 * abs(high),
+            low + NEARBY * abs(low),
+            high - NEARBY * abs(high),
         ]
         cuts = np.select(cases, np.broadcast_arrays(*leaps), np.nan)
         return np.where((low < cuts) & (cuts < high), cuts, np.nan)
@@ -202,10 +230,13 @@ class IntervalBounder:
     def _rate_bounded(self, boxes: Boxes, tie_break: Array) -> Array:
         """The axis that, held at its middle, narrows the bound most; the widest on a tie."""
         each_axis = np.eye(boxes.ndim, dtype=bool)
-        lower, upper = self._pinned(boxes, each_axis, self._inside / 8 + 0.4375)
+        middle = MIDDLE_SHARE * self._inside + (1 - MIDDLE_SHARE) / 2
+        lower, upper = self._pinned(boxes, each_axis, middle)
         # Both ends count: pinned on a peak, only the lower bound moves. One that was zero gains
         # a fixed amount, or a box on an edge where the density vanishes would only be cut thinner.
         rise = np.nan_to_num(lower - boxes.lower[:, None], nan=0.0, posinf=1.0, neginf=0.0)
-        narrowing = np.log1p(np.fmin(boxes.upper[:, None] - upper, 1e300).clip(0) + rise.clip(0))
-        undecided = (lower == -np.inf) & (narrowing < 0.2)
+        narrowing = np.log1p(
+            np.fmin(boxes.upper[:, None] - upper, GREATEST_FALL).clip(0) + rise.clip(0)
+        )
+        undecided = (lower == -np.inf) & (narrowing < LEAST_NARROWING)
         return np.where(undecided, 0.0, narrowing) + tie_break

@@ -16,7 +16,14 @@ from .interval_bounder import IntervalBounder
 from .rays import LAST_POLE, LAST_TAIL, never_falls
 from .weighing import log_sums, weigh
 
-STEP = 0.5  # in depth, between the boxes that are tried where no block can go; tunes speed
+# These trade speed against what is seen.
+STEP = 0.5  # in depth, between the boxes that are tried where no block can go
+HEAVIEST = 8  # boxes at a pole, which are followed there
+RAYS_ON_LINE, RAYS_IN_SPACE = 2, 8
+RUNGS = 16  # boxes along a ray
+RUNG_WIDTH = 1e-9  # of a box's distance
+KNOWN = np.log(2)  # bounds on a mass that are this near need no more cuts
+SIGNS_START = 17  # in the scatter, so that a ray's signs are unrelated to its slopes
 
 
 def check_rays(domain: Array, start: Array, formula: Formula) -> None:
@@ -24,13 +31,15 @@ def check_rays(domain: Array, start: Array, formula: Formula) -> None:
     infinite = np.isinf(domain)
     if not infinite.any():
         return
-    u = scatter(2 if len(domain) == 1 else 8, len(domain)) + 0.5
-    signs = np.where(scatter(len(u), len(domain), start=17) < 0.5, -1, 1)
+    u = scatter(RAYS_ON_LINE if len(domain) == 1 else RAYS_IN_SPACE, len(domain)) + 0.5
+    signs = np.where(scatter(len(u), len(domain), start=SIGNS_START) < 0.5, -1, 1)
     signs[0], signs[1] = -1, 1
     directions = u * np.where(infinite.all(axis=1), signs, 1.0 * infinite[:, 1] - infinite[:, 0])
-    radii = np.geomspace(1, np.maximum(-formula.low, formula.high)[infinite.any(1)].min() / 2, 16)
+    reach = np.maximum(-formula.low, formula.high)[infinite.any(1)].min()
+    radii = np.geomspace(1, reach / 2, RUNGS)
     points = start + radii[:, None, None] * directions
-    corners = points, points + 1e-9 * np.where(directions, points - start, start - domain[:, 0])
+    widths = RUNG_WIDTH * np.where(directions, points - start, start - domain[:, 0])
+    corners = points, points + widths
     low, high = np.sort(corners, axis=0).reshape(2, -1, len(domain))
     logs = formula.bounds(low, high)[0].reshape(len(radii), -1)
     masses = logs + infinite.any(axis=1).sum() * np.log(radii)[:, None]
@@ -69,7 +78,7 @@ def mass_within_doubles(
     bounder = IntervalBounder(atlas.recompiled(widest), cutter.unit)
 
     def is_known(lower: Array, upper: Array) -> Mask:
-        return (upper < enough) | (upper - lower < np.log(2))  # type: ignore[no-any-return]
+        return (upper < enough) | (upper - lower < KNOWN)  # type: ignore[no-any-return]
 
     cutter = replace(cutter, floor=widest.floor)
     return float(weigh(outside, 1, bounder, cutter, is_known, budget, least).lower[0])
@@ -88,7 +97,7 @@ def mass_past_blocks(boxes: Boxes, frontier: Frontier, atlas: Atlas) -> float:
         boxes = Boxes.new(low, high)
     else:
         boxes, end = frontier.between(boxes, atlas, 0, frontier.limit), LAST_POLE
-        boxes = boxes[np.argsort(-boxes.log_volumes, kind="stable")[:8]]
+        boxes = boxes[np.argsort(-boxes.log_volumes, kind="stable")[:HEAVIEST]]
     boxes.node = np.arange(len(boxes))
     count = int(abs(np.log(end) - np.log(frontier.limit)) / STEP) + 1
     distances = np.repeat(np.geomspace(frontier.limit, end, count + 1), len(boxes))

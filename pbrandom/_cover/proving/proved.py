@@ -29,9 +29,14 @@ from .remainder import SHORT, SLIGHT, TWICE, LooseBoundsError, estimate_remainde
 from .review import doubt_of_grain, doubt_of_noise, doubt_of_ties
 from .starting import first_boxes, roughed_out
 
+# These protect the law.
 FARTHEST = 1e300
 FINEST = NARROWEST / 1024  # so that the boxes beside the floor can be cut too
 NEAR_ENOUGH = np.log(1e-12)  # the greatest share that may lie past the near attempt's frontiers
+_PAST_END = 1e11  # an endless side reaches this many times as far as its axis's finite end
+_LAST_REACH = 1e303  # but no further than this
+_PAST_CONSTANTS = 1e15  # the near attempt reaches this many times as far as any constant
+
 _CURE = "For a proof, narrow the domain, or change variables, as to the logarithm"
 
 # These tune speed. By dimension: the most boxes, and the undecided share at which refinement stops.
@@ -40,12 +45,19 @@ _DEFAULT_ABOVE = (250_000, 0.1)
 _WORK = 6e7  # operations on boxes that are thought ample: about a second's worth
 _WITH_SLOPES = 3  # times the work, for the tight bounds that a sum over data needs
 _FEWEST_AMPLE = 1024  # boxes
+_MOST_AMPLE = 32  # times the ample boxes are never exceeded
+_FEWEST_BOXES = 2048  # to find the mass with, however small max_blocks is
+_GENEROUS = 20  # a max_blocks above the default divides the tolerance by this
+_EXAMPLES = 32  # points at which the formula is tried first
+_MASS_POINTS = 1024  # for a rough mass, where little of it is sure
 _NEAR_REACH, _NEAR_FLOOR = 1e30, 1e-60
 _SHELL_CUTS = 30_000  # in all the shells together
 _SEARCH_CUTS = 1000  # past the near attempt's frontiers
+_AMPLE_PER_SEARCH_CUT = 128  # boxes, so that a slow formula is searched less
+_COVERS_KEPT = 4
 
 
-@lru_cache(4)
+@lru_cache(_COVERS_KEPT)
 def proved_cover(
     graph: Graph, log: bool, ends: tuple[tuple[float, float], ...], max_blocks: int | None
 ) -> FoundCover:
@@ -53,7 +65,7 @@ def proved_cover(
     domain = np.array(ends)
     with np.errstate(all="ignore"):
         widest = _compiled(graph, log, domain, FARTHEST, NARROWEST)
-        examples = ordinary_points(domain, 32)
+        examples = ordinary_points(domain, _EXAMPLES)
         widest.log_at(examples, least=FAINT)
         check_rays(domain, examples[0], widest)
 
@@ -81,7 +93,7 @@ def proved_cover(
 def _compiled(graph: Graph, log: bool, domain: Array, reach: float, floor: float) -> Formula:
     infinite = np.isinf(domain)
     finite = np.abs(np.where(infinite, 0, domain)).max(axis=1, keepdims=True)
-    reaches = np.maximum(reach, np.minimum(1e11 * finite, 1e303))
+    reaches = np.maximum(reach, np.minimum(_PAST_END * finite, _LAST_REACH))
     low, high = np.where(infinite, np.sign(domain) * reaches, domain).T
     return Formula(graph, log, low, high, floor)
 
@@ -91,15 +103,17 @@ def _least_reach(graph: Graph) -> float:
     sizes = np.abs(np.concatenate([numbers for *_, numbers in graph]))
     sizes = sizes[(sizes > 0) & (sizes < np.inf)]
     furthest = float(max(sizes.max(initial=1), 1 / sizes.min(initial=1)))
-    return min(FARTHEST, max(_NEAR_REACH, 1e15 * furthest))
+    return min(FARTHEST, max(_NEAR_REACH, _PAST_CONSTANTS * furthest))
 
 
 def _budget(formula: Formula, max_blocks: int | None) -> Budget:
     ndim = len(formula.low)
     boxes, tolerance = _DEFAULTS.get(ndim, _DEFAULT_ABOVE)
     if max_blocks is not None:
-        return Budget(max(max_blocks, 2048), tolerance if max_blocks <= boxes else tolerance / 20)
-    return Budget(min(boxes, 32 * _ample(formula)), tolerance, _ample(formula))
+        if max_blocks > boxes:
+            tolerance /= _GENEROUS
+        return Budget(max(max_blocks, _FEWEST_BOXES), tolerance)
+    return Budget(min(boxes, _MOST_AMPLE * _ample(formula)), tolerance, _ample(formula))
 
 
 def _ample(formula: Formula) -> int:
@@ -112,7 +126,7 @@ def _rough_log_mass(boxes: Boxes, atlas: Atlas) -> float:
     sure, volume = boxes.log_sure_mass, log_sum(boxes.log_volumes)
     if sure > volume - TWICE or not np.isfinite(volume):
         return sure
-    some = boxes.by_volume(1024)
+    some = boxes.by_volume(_MASS_POINTS)
     logs = atlas.each(some.chart, Formula.least_log, some.at(scatter(len(some), some.ndim)))
     return max(sure, volume + log_sum(logs - some.upper) - np.log(len(some)))
 
@@ -128,14 +142,7 @@ class _Attempt:
         unit = np.where(np.isinf(domain).any(axis=1), 1.0, high - low)
         self._cutter = cutter = Cutter(unit, formula.floor, np.clip(0, low, high), FINEST)
 
-        budget = _budget(formula, max_blocks)
-        rough = roughed_out(formula, cutter, budget) if max_blocks is None else None
-        boxes, is_tight = rough or (first_boxes(formula, cutter, self._tree), False)
-        bounder = IntervalBounder(self._atlas, cutter.unit)
-        if not is_tight:
-            bounder.bound(boxes)
-            bounder.settle(boxes)
-            boxes = refine(boxes, bounder, cutter, self._tree, budget)
+        boxes, bounder = self._refined(formula)
         self._boxes = boxes
         check_not_zero(boxes, domain)
         if bounder.met_suspects:
@@ -155,6 +162,17 @@ class _Attempt:
             max_blocks and max_blocks // 2,
         )
 
+    def _refined(self, formula: Formula) -> tuple[Boxes, IntervalBounder]:
+        cutter, budget = self._cutter, _budget(formula, self._max_blocks)
+        rough = roughed_out(formula, cutter, budget) if self._max_blocks is None else None
+        boxes, is_tight = rough or (first_boxes(formula, cutter, self._tree), False)
+        bounder = IntervalBounder(self._atlas, cutter.unit)  # only now, as peeling sets the units
+        if not is_tight:
+            bounder.bound(boxes)
+            bounder.settle(boxes)
+            boxes = refine(boxes, bounder, cutter, self._tree, budget)
+        return boxes, bounder
+
     @cached_property
     def _outside(self) -> float:
         """A lower bound on the log of the mass that is past the frontiers."""
@@ -162,7 +180,8 @@ class _Attempt:
         last = [frontier for frontier in self._frontiers if self._is_far or frontier.is_noise]
         masses = [mass_past_blocks(boxes, frontier, atlas) for frontier in last]
         if others := [frontier for frontier in self._frontiers if frontier not in last]:
-            enough, cuts = self._mass + NEGLIGIBLE, min(_SEARCH_CUTS, _ample(widest) // 128)
+            enough = self._mass + NEGLIGIBLE
+            cuts = min(_SEARCH_CUTS, _ample(widest) // _AMPLE_PER_SEARCH_CUT)
             masses += [
                 mass_within_doubles(boxes, enough, others, atlas, widest, self._cutter, cuts)
             ]
@@ -183,13 +202,7 @@ class _Attempt:
         remainder, atlas = self._remainder, self._atlas
         if remainder.fault:
             raise remainder.fault
-        if self._outside > max(remainder.log_mass + TWICE, self._mass + SLIGHT):
-            if not self._is_far or any(frontier.is_noise for frontier in self._frontiers):
-                raise NoProofError("it has mass where its bounds fail, far out or beside a pole")
-            raise DensityError(
-                f"the density has mass nearer than {NARROWEST:g} to a point, or further than "
-                f"{FARTHEST:g}, where no block can hold it. Change its units"
-            )
+        self._check_outside()
         cover = assemble(
             atlas.formulas[0],
             self._domain,
@@ -206,6 +219,16 @@ class _Attempt:
         if doubt := self._doubt_of_stalls() or remainder.doubt or doubt_of_noise(cover):
             return replace(cover, certified=False, doubt=f"{doubt}. {_CURE}")
         return cover
+
+    def _check_outside(self) -> None:
+        """Raise if more mass is proved to lie past the frontiers than the remainder allows."""
+        if self._outside > max(self._remainder.log_mass + TWICE, self._mass + SLIGHT):
+            if not self._is_far or any(frontier.is_noise for frontier in self._frontiers):
+                raise NoProofError("it has mass where its bounds fail, far out or beside a pole")
+            raise DensityError(
+                f"the density has mass nearer than {NARROWEST:g} to a point, or further than "
+                f"{FARTHEST:g}, where no block can hold it. Change its units"
+            )
 
     def _doubt_of_stalls(self) -> str | None:
         """Boxes that rounding left undecided are settled in doubles, as well as they can be."""

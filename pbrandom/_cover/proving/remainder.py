@@ -32,6 +32,8 @@ SLIGHT = np.log(1e-7)  # a share this small may be known only roughly
 SHORT = np.log(1e-4)  # the greatest share to certify, if the bounds gave out before the doubles
 UNDRAWABLE = np.log(0.05)  # the greatest share of a tail that may lie past the largest doubles
 HOPELESS = 100.0  # bounds so far apart say nothing, and points are asked instead
+LOOSE = 2 * TWICE  # bounds so far apart show neither a fall nor a level
+WIDEST_TRUSTED = 0.2  # wider bounds on a shell add nothing to the error allowed in its estimate
 # These tune speed.
 TOLERANCE = {1: 0.01}  # by dimension: how near a shell's bounds need be
 TOLERANCE_ABOVE = 0.1
@@ -133,8 +135,9 @@ class _Shells:
     @property
     def _is_level(self) -> bool:
         # Gauss's rule errs by about the square of what the bounds do.
-        is_level = keeps_level(self.mean, min(np.fmax(self.upper - self.lower, 0).max(), 0.2) ** 2)
-        return bool(is_level and not self.falls and self.lower[2] > self.upper[0] - 2 * TWICE)
+        error = min(np.fmax(self.upper - self.lower, 0).max(), WIDEST_TRUSTED) ** 2
+        is_level = keeps_level(self.mean, error)
+        return bool(is_level and not self.falls and self.lower[2] > self.upper[0] - LOOSE)
 
     @property
     def where(self) -> str:
@@ -153,7 +156,7 @@ class _Shells:
             return -np.inf, self._doubt_of_trend(-np.inf)
         seen = trend(np.arange(3) * frontier.spacing, self.mean - np.log(frontier.thickness))
         slack = self.upper[2] - self.mean[2]
-        is_loose = not slack < 2 * TWICE
+        is_loose = not slack < LOOSE
         if is_loose and self.upper[2] > SLIGHT:
             raise LooseBoundsError(
                 f"its bounds are too loose {self.where} to show how its mass falls"

@@ -12,6 +12,7 @@ from ..boxes import log_gap, log_sum
 BLUR = np.log(1e-4)  # the greatest share of the mass that rounding a trial's point may misplace
 TIED = np.log(1e-12)  # a box with a smaller undecided share is not searched for a tie
 NOISE = 0.1  # the most that rounding may blur a typical value, in relative terms
+NOISE_POINTS = 256  # at which that is measured
 
 
 def doubt_of_grain(cover: FoundCover) -> str | None:
@@ -35,7 +36,7 @@ def doubt_of_noise(cover: FoundCover) -> str | None:
     """True bounds are not enough if the doubles cannot settle the trials between them."""
     if cover.sure_rate > 1 - NOISE:
         return None
-    boxes = cover.typical_boxes(256)
+    boxes = cover.typical_boxes(NOISE_POINTS)
     points = boxes.at(scatter(len(boxes), boxes.ndim))
     ends = cover.in_charts("enclosure", boxes.chart, points)
     least, most = np.exp(np.fmin(ends - boxes.upper, 0))

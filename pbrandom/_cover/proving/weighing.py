@@ -22,6 +22,8 @@ MOST_ROUNDS = 48
 FEW = 128  # boxes, for which a round's overhead outweighs its work, so that it may cut deeper
 MOST_CUTS = 8192  # in a region
 FEWEST_CUTS = 128  # that a region may have, however many there are
+DEPTH_ON_LINE, DEPTH_OF_FEW = 4, 2  # halvings in a round; many boxes in space get one
+ROUND_DIVISOR, HANDFUL = 3, 16  # a round cuts a third of a region's boxes, and a handful more
 SLIGHT = 14.0  # in logs: a gap this far under its region's sure mass is not worth a cut
 
 GAUSS = 0.5 / np.sqrt(3)  # the two points of Gauss's rule lie this far from an interval's middle
@@ -57,7 +59,6 @@ def weigh(
             log_sums(bound + boxes.log_size, boxes.node, regions)
             for bound in (boxes.lower, boxes.upper)
         )
-        counts = np.bincount(boxes.node, minlength=regions)
         gaps = log_gap(boxes.lower, boxes.upper) + boxes.log_size
         is_open = ~is_known(lower, upper) & (cuts_left > 0)
         rows = np.flatnonzero(
@@ -65,19 +66,28 @@ def weigh(
         )
         if not len(rows) or not rounds_left:
             break
-        # The worst third of each region.
-        rows = rows[np.lexsort([-gaps[rows], boxes.node[rows]])]
-        region = boxes.node[rows]
-        chosen = rows[
-            np.arange(len(rows)) - np.searchsorted(region, region) < 16 + counts[region] // 3
-        ]
-        depths = np.full(len(chosen), 4 if boxes.ndim == 1 else 1 if len(chosen) > FEW else 2)
+        chosen = _worst_of_each_region(boxes, rows, gaps)
+        depths = np.full(len(chosen), _depth(boxes.ndim, len(chosen)))
         parts, stalled = cut(boxes[chosen], depths, bounder, cutter, Splitter())
         bounder.bound(parts)
         cuts_left -= np.bincount(parts.node, minlength=regions) // 2
         boxes = Boxes.join(boxes[np.delete(np.arange(len(boxes)), chosen)], stalled, parts)
         bounder.settle(boxes)
     return Weights(lower, upper, boxes)
+
+
+def _worst_of_each_region(boxes: Boxes, rows: Indices, gaps: Array) -> Indices:
+    rows = rows[np.lexsort([-gaps[rows], boxes.node[rows]])]
+    region = boxes.node[rows]
+    rank = np.arange(len(rows)) - np.searchsorted(region, region)
+    worst: Indices = rows[rank < HANDFUL + np.bincount(boxes.node)[region] // ROUND_DIVISOR]
+    return worst
+
+
+def _depth(ndim: int, count: int) -> int:
+    if ndim == 1:
+        return DEPTH_ON_LINE
+    return DEPTH_OF_FEW if count <= FEW else 1
 
 
 def log_means(boxes: Boxes, bounder: IntervalBounder) -> Array:

@@ -10,6 +10,12 @@ from ..._native import Array
 
 MAX_DIMENSIONS = 10
 
+# These only say where a density is first tried.
+FIRST_DECADES, MORE_DECADES = 0.3, 1.7  # either side of distance 1: the first point's, and the rest
+SHUFFLE = 7  # unties a point's distance from its sign
+LEAST_STEP = 1e-9  # of a large end: the unit of distance from it, so that no point rounds onto it
+RATIO_ROUNDS = 40  # enough for the scatter's ratio to settle in doubles
+
 
 def parse(domain: Any) -> Array:
     try:
@@ -78,7 +84,7 @@ def contains(domain: Array, points: Array) -> Any:
 @cache
 def _steps(ndim: int) -> Array:
     ratio = 2.0
-    for _ in range(40):
+    for _ in range(RATIO_ROUNDS):
         ratio = (1 + ratio) ** (1 / (ndim + 1))
     return ratio ** -np.arange(1.0, ndim + 1)
 
@@ -91,12 +97,12 @@ def scatter(n: int, ndim: int, start: int = 0) -> Array:
 def ordinary_points(domain: Array, n: int) -> Array:
     """Points all over a finite axis, and from 0.01 to 100 along an infinite one, nearest first."""
     u, (low, high) = scatter(n, len(domain)), domain.T
-    spread = 0.3 + np.arange(n)[:, None] * (1.7 / max(n - 1, 1))
-    distance = 10 ** (spread * (2 * (u * 7 % 1) - 1))
+    spread = FIRST_DECADES + np.arange(n)[:, None] * (MORE_DECADES / max(n - 1, 1))
+    distance = 10 ** (spread * (2 * (u * SHUFFLE % 1) - 1))
     from_low = np.where(
-        np.isfinite(high), u * (high - low), distance * np.maximum(1, 1e-9 * abs(low))
+        np.isfinite(high), u * (high - low), distance * np.maximum(1, LEAST_STEP * abs(low))
     )
-    from_high = high - distance * np.maximum(1, 1e-9 * abs(high))
+    from_high = high - distance * np.maximum(1, LEAST_STEP * abs(high))
     endless = np.where(np.isfinite(high), from_high, distance * np.sign(u - 0.5))
     return np.where(np.isfinite(low), low + from_low, endless)
 

@@ -11,9 +11,12 @@ from ..._errors import DensityError
 from ..._native import Array
 from .signatures import LAMBDIFY, is_symbolic
 
+# These trade speed against what is seen of where a distribution's mass is.
 _LEVELS = np.r_[
     10.0 ** -np.arange(15, 1, -1), np.linspace(0.02, 0.98, 25), 1 - 10.0 ** -np.arange(2, 16)
 ]
+_FEW_LEVELS = _LEVELS[12:-12:7]  # for an inverse that is slow
+_OWN_DRAWS = 2000
 
 
 @dataclass
@@ -194,7 +197,7 @@ def _quantiles(described: Described) -> Any:
     # SciPy's generic inverse solves for each level, by quadrature if need be, and can take minutes.
     if not is_generic("_ppf"):
         return inverse(_LEVELS, *described.args)
-    return [] if is_generic("_cdf") else inverse(_LEVELS[12:-12:7], *described.args)
+    return [] if is_generic("_cdf") else inverse(_FEW_LEVELS, *described.args)
 
 
 def _own_draws(described: Described) -> Any:
@@ -202,5 +205,5 @@ def _own_draws(described: Described) -> Any:
     if not described.is_scipy or (described.ndim or 1) == 1:
         return []
     if hasattr(described.owner, "resample"):
-        return described.owner.resample(2000, seed=0).T
-    return described.owner.rvs(size=2000, random_state=0)
+        return described.owner.resample(_OWN_DRAWS, seed=0).T
+    return described.owner.rvs(size=_OWN_DRAWS, random_state=0)

@@ -23,6 +23,10 @@ FORMS: dict[str, Callable[[Any], tuple[Any, ...]]] = {
     "flat": lambda x: (x.reshape(-1).copy(),),
 }
 
+# These trade speed against the chance that a function fails at every point tried.
+FORM_POINTS = 8  # for each form of call
+LENGTH_POINTS = 4  # for each length of vector
+
 LAMBDIFY = "Make a function of it, as in Sampler(sympy.lambdify([x, y], expression), domain)"
 
 
@@ -141,9 +145,9 @@ def find_form(
     """The first form in which the function gives one number for one point."""
     ndim = points.shape[1]
     fewest, most = _counts(function, len(args))
-    forms = ["coordinates"] * (fewest <= ndim <= most) + ["vector", "rows", "columns"] * (
-        fewest == 1
-    )
+    forms = ["coordinates"] if fewest <= ndim <= most else []
+    if fewest == 1:
+        forms += ["vector", "rows", "columns"]
     if not forms:
         raise DensityError(
             f"the density takes {fewest} coordinates, but the domain has dimension {ndim}. Give a "
@@ -194,7 +198,7 @@ def _count_compiled_axes(call: compiled.Call) -> int:
         raise compiled.dimension_unknown("that code cannot be run as plain Python")
     if (ndim := _shortest_vector(*understudy)) is None:
         raise compiled.dimension_unknown("as plain Python it fails on vectors of every length")
-    points = ordinary_points(whole_space(ndim), 8)
+    points = ordinary_points(whole_space(ndim), FORM_POINTS)
     try:
         form = find_form(*understudy, points, understudy=understudy)
     except Exception as error:
@@ -206,7 +210,7 @@ def _count_compiled_axes(call: compiled.Call) -> int:
 
 def _shortest_vector(function: Callable[..., Any], args: tuple[Any, ...]) -> int | None:
     """The dimension of a function of one argument, or None if nothing suits it."""
-    points = ordinary_points(whole_space(MAX_DIMENSIONS + 1), 4)
+    points = ordinary_points(whole_space(MAX_DIMENSIONS + 1), LENGTH_POINTS)
     values: dict[int, float] = {}
     for ndim in range(1, MAX_DIMENSIONS + 2):
         with contextlib.suppress(Exception):

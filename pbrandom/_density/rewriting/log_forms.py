@@ -234,7 +234,7 @@ def _through_log(out: Forms, log_size: Node) -> None:
     out.value = (log_size < SAFE).to("where", out.value, out.sign * out.log.to("exp"))
 
 
-# Every rule in a list is applied, in turn.
+# Every rule in a list is applied, in turn. The first line is a default, which later ones replace.
 RULES: dict[str, list[Callable[..., None]]] = {
     **{op: [of_overflowing_function] for op, entry in OPERATIONS.items() if entry.log_magnitude},
     "exp": [of_exp],
