@@ -35,7 +35,7 @@ def over_data(op, term):
 
 CASES = {
     rules.of_exp: Case("log", exp, mp.exp, 1000),
-    rules.of_negative: Case("log", lambda x: -exp(x), lambda x: -mp.exp(x), 1000),
+    rules.of_negative: Case("log", lambda x: -(x * exp(x)), lambda x: -x * mp.exp(x), 1000),
     rules.of_absolute: Case("log", lambda x: abs(x * exp(x)), lambda x: abs(x * mp.exp(x)), -1000),
     rules.of_product: Case(
         "log", lambda x: x / exp(x), lambda x: x / mp.exp(x), -1000, lambda x: x / (1 + x)
