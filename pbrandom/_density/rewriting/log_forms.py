@@ -44,10 +44,6 @@ class Forms:
         return self.log + self.sign.to("log") if self.wide else self.value.to("log")
 
 
-def _any_wide(*forms: Forms) -> bool:
-    return any(each.wide for each in forms)
-
-
 def _both_positive(a: Forms, b: Forms) -> bool:
     return a.sign.value == b.sign.value == 1
 
@@ -85,14 +81,14 @@ def of_absolute(out: Forms, node: Node, a: Forms) -> None:
 
 def of_product(out: Forms, node: Node, a: Forms, b: Forms) -> None:
     """log|a b| = log|a| + log|b|, and log|a / b| = log|a| - log|b|"""
-    if a.exponential or b.exponential or _any_wide(out, a, b):
+    if a.exponential or b.exponential or out.wide or a.wide or b.wide:
         out.log = a.log + b.log if node.op == "multiply" else a.log - b.log
         out.sign, out.exponential = a.sign * b.sign, a.exponential or b.exponential
 
 
 def of_power(out: Forms, node: Node, a: Forms) -> None:
     """log|a**p| = p log|a|, where p is whole or a >= 0"""
-    if a.exponential or _any_wide(out, a):
+    if a.exponential or out.wide or a.wide:
         p = node.numbers[0]
         out.log = p * (a.log if p % 1 == 0 else a.real_log)
         out.sign = a.sign if p % 2 == 1 else node.pool.constant(1)
@@ -127,7 +123,7 @@ def of_mixed_total(out: Forms, node: Node, a: Forms) -> None:
 
 def of_row_product(out: Forms, node: Node, a: Forms) -> None:
     """log|prod(a)| = sum(log|a|). The value follows, as a partial product may overflow."""
-    if a.exponential or _any_wide(out, a):
+    if a.exponential or out.wide or a.wide:
         out.log = a.log.to("total", numbers=node.numbers)
         out.sign, out.exponential = a.sign.to("product", numbers=node.numbers), True
         out.value = out.sign * out.log.to("exp")
@@ -135,7 +131,7 @@ def of_row_product(out: Forms, node: Node, a: Forms) -> None:
 
 def of_greatest(out: Forms, node: Node, a: Forms) -> None:
     """log(greatest(a)) = greatest(log(a)), where a >= 0"""
-    if a.sign.value == 1 and _any_wide(out, a):
+    if a.sign.value == 1 and (out.wide or a.wide):
         out.log = a.log.to("greatest", numbers=node.numbers)
 
 
@@ -148,13 +144,14 @@ def of_choice(out: Forms, node: Node, test: Forms, a: Forms, b: Forms) -> None:
 
 def of_extreme(out: Forms, node: Node, a: Forms, b: Forms) -> None:
     """log(max(a, b)) = max(log(a), log(b)), where a, b >= 0; and likewise min"""
-    if _both_positive(a, b) and _any_wide(out, a, b):
+    if _both_positive(a, b) and (out.wide or a.wide or b.wide):
         out.log = a.log.to(node.op, b.log)
 
 
 def of_positive_part(out: Forms, node: Node, a: Forms, b: Forms) -> None:
     """log(max(a, 0)) = log|a| where a > 0, and else -inf"""
-    if 0 in (a.value.value, b.value.value) and not _both_positive(a, b) and _any_wide(out, a, b):
+    has_zero = 0 in (a.value.value, b.value.value)
+    if has_zero and not _both_positive(a, b) and (out.wide or a.wide or b.wide):
         other = a if b.value.value == 0 else b
         out.log = _log_if_positive(other.sign, other.log)
 

@@ -48,7 +48,8 @@ def _forms(node: Node, args: list[Forms], low: float, high: float, floor: float)
     known = 1 if low >= 0 else -1 if high <= 0 else None
     sign = value.to("sign") if known is None else node.pool.constant(known)
     magnitude = abs(value) if known is None else known * value
-    up, down = map(min, _sizes(node, low, high), _spans(node, args, floor))
+    sizes, spans = _sizes(node, low, high), _spans(node, args, floor)
+    up, down = min(sizes[0], spans[0]), min(sizes[1], spans[1])
     forms = Forms(value, magnitude.to("log"), sign, up, down, vanishes=_vanishes(node, args))
     for rule in RULES.get(node.op, ()):
         rule(forms, node, *args)
