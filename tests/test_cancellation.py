@@ -138,3 +138,9 @@ def test_the_whole_rewrite_reaches_it_and_needs_to(rule):
 @each_rule
 def test_it_leaves_a_near_miss_alone(rule):
     assert all(rule(built(miss)) is None for miss in CASES[rule].misses)
+
+
+@pytest.mark.parametrize("size", [1e200, 1e-200])
+def test_factors_past_the_doubles_are_not_taken_for_equal(size):
+    node = built(lambda x: size * (size * erf(x + 1)) - size * (3 * size * erf(x)))
+    assert rules.without_cancellation(node) is node

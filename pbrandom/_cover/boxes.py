@@ -49,13 +49,15 @@ class Boxes:
     node: Indices  # in the Tree
     stalled: NDArray[np.bool_]  # cutting it would not help
     chart: Indices  # the origin that its corners are measured from; 0 is the user's
+    estimated: NDArray[np.bool_]  # it has no bounds, but a height that holds a guessed mass
 
     @staticmethod
     def new(low: Array, high: Array, lower: Any = -np.inf, upper: Any = np.inf) -> Boxes:
         n = len(low)
         bounds = np.full(n, lower), np.full(n, upper)
         node, chart = np.zeros((2, n), np.intp)
-        return Boxes(low, high, *bounds, log_sizes(low, high), node, np.zeros(n, bool), chart)
+        stalled, estimated = np.zeros((2, n), bool)
+        return Boxes(low, high, *bounds, log_sizes(low, high), node, stalled, chart, estimated)
 
     @staticmethod
     def join(*parts: Boxes) -> Boxes:

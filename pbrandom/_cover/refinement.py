@@ -60,12 +60,13 @@ IN_SPACE = Pace(fewest_boxes=256, spike_parts=64, spike_depth=3)
 class Budget:
     """Refine until the undecided share is `tolerance`, or there are `boxes` boxes.
 
-    Past `ample` boxes, which matters when the density is slow, AMPLE_TOLERANCE will do.
+    Past `ample` boxes, which matters when the density is slow, `ample_tolerance` will do.
     """
 
     boxes: int
     tolerance: float
     ample: int = 10**9
+    ample_tolerance: float = AMPLE_TOLERANCE
 
 
 @dataclass
@@ -146,7 +147,7 @@ def _choose(
         return spikes, np.full(len(spikes), depth)
 
     total, room = log_sum(gaps), budget.boxes - count
-    enough = mass + np.log(budget.tolerance if count < budget.ample else AMPLE_TOLERANCE)
+    enough = mass + np.log(budget.tolerance if count < budget.ample else budget.ample_tolerance)
     if total <= enough or room <= budget.boxes // NEARLY_FULL:
         return np.empty(0, np.intp), np.empty(0, np.intp)
     mean = total - np.log(count)

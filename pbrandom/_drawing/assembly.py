@@ -64,7 +64,7 @@ def assemble(
             raise DensityError(
                 f"the density's poles need more than {max_blocks} blocks; raise max_blocks"
             )
-    bounded.stalled[:], estimated.stalled[:] = False, True
+    estimated.estimated[:] = True
     boxes, charts = Boxes.join(bounded, estimated) if len(estimated) else bounded, tuple(charts)
     if charts:
         used = np.union1d(0, boxes.chart)

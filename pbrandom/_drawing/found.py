@@ -45,7 +45,7 @@ class Density(Protocol):
 class FoundCover:
     density: Density
     domain: Array
-    boxes: Boxes  # those with equal bounds and `stalled` set hold estimated mass
+    boxes: Boxes
     table: Table
     certified: bool
     charts: tuple[Formula, ...] = ()  # the density about each other origin, from chart 1
@@ -96,12 +96,12 @@ class FoundCover:
 
     @cached_property
     def _log_unproved(self) -> float:
-        return log_sum(self.boxes.log_volumes[self.boxes.stalled])
+        return log_sum(self.boxes.log_volumes[self.boxes.estimated])
 
     @cached_property
     def log_mass(self) -> tuple[float, float]:
         """The unproved mass is given a factor of two either way."""
-        proved = self.boxes[~self.boxes.stalled].log_sure_mass
+        proved = self.boxes[~self.boxes.estimated].log_sure_mass
         slack = ROUNDING * (100 + abs(self.log_volume)) + np.exp(NEGLIGIBLE)
         low = np.logaddexp(proved, self._log_unproved - np.log(2)) - slack
         return float(low), float(np.logaddexp(self.log_volume, self._log_unproved) + slack)
@@ -142,7 +142,7 @@ class FoundCover:
     def typical_boxes(self, n: int) -> Boxes:
         """Boxes with bounds, picked evenly through the cover's volume."""
         boxes = self.boxes.by_volume(n)
-        return boxes[~boxes.stalled]
+        return boxes[~boxes.estimated]
 
     def typical_points(self, n: int) -> Array:
         """Points spread as the cover's volume is, but for any that would round onto an origin."""

@@ -22,11 +22,11 @@ class Plinths(NamedTuple):
 
 
 def plinths_under(boxes: Boxes, tree: Tree) -> Plinths | None:
-    """`boxes` must be the tree's leaves, but for any that are `stalled`."""
+    """`boxes` must be the tree's leaves, but for any that are `estimated`."""
     if boxes.ndim == 1 or len(boxes) < FEWEST_BOXES:
         return None
     lefts, most = tree.arrays()[2], 1.5 * len(boxes) / PLINTHS
-    rows = np.flatnonzero(~boxes.stalled & (boxes.chart == 0) & (boxes.lower > -np.inf))
+    rows = np.flatnonzero(~boxes.estimated & (boxes.chart == 0) & (boxes.lower > -np.inf))
     low, high = np.zeros((2, len(lefts), boxes.ndim))
     lower, count = np.zeros(len(lefts)), np.full(len(lefts), np.inf)  # no count: it is not tiled
     leaves = boxes.node[rows]

@@ -32,6 +32,9 @@ from . import archive, witness
 from .archive import Arrays, RefusedError
 
 _PICKLE = "the pickled Sampler"
+# These trade speed against how hard a density is held to a saved cover.
+_IN_BATCHES, _ONE_BY_ONE = 20_000, 1000  # points
+_SLIGHT = -14.0  # the log of a share of the largest volume, under which a box is passed over
 _TABLE = ("strips", "pieces", "alias", "remainders", "remainder_pieces", "charts", "origins")
 
 
@@ -48,7 +51,7 @@ def to_bytes(cover: Cover) -> bytes:
     arrays |= {
         "lower": boxes.lower,
         "upper": boxes.upper,
-        "estimated": boxes.stalled.astype(np.uint8),
+        "estimated": boxes.estimated.astype(np.uint8),
         "chart": boxes.chart.astype(np.uint32),
     }
     arrays |= cover.table.arrays() | witness.of_density(cover)
@@ -138,7 +141,7 @@ def _parts(header: dict[str, Any], arrays: Arrays) -> tuple[Array, Boxes, Table,
         raise ValueError("a box has no finite volume")
     if chart.max() > len(table.origins) or (len(table.origins) and "operations" not in header):
         raise ValueError("a box is measured from an origin that it lacks")
-    boxes.stalled, boxes.chart = estimated.astype(bool), chart
+    boxes.estimated, boxes.chart = estimated.astype(bool), chart
     if "witness_points" in arrays:
         points, logs = arrays["witness_points"], arrays["witness_logs"]
         if (points.shape, logs.shape) != ((len(points), ndim), (2, len(points))):
@@ -194,10 +197,12 @@ def _read(file: IO[bytes], name: str, cure: str, density: Any, args: tuple[Any, 
 
 def _check_fit(function: Function, boxes: Boxes, name: str, cure: str) -> None:
     boxes = boxes[
-        ~boxes.stalled & (boxes.log_volumes > boxes.log_volumes.max(initial=-np.inf) - 14)
+        ~boxes.estimated & (boxes.log_volumes > boxes.log_volumes.max(initial=-np.inf) + _SLIGHT)
     ]
     boxes = boxes[
-        np.arange(0, len(boxes), len(boxes) // (20_000 if function.batch_form else 1000) + 1)
+        np.arange(
+            0, len(boxes), len(boxes) // (_IN_BATCHES if function.batch_form else _ONE_BY_ONE) + 1
+        )
     ]
     points = boxes.at(domains.scatter(len(boxes), boxes.ndim))
     low, high = function.enclosure(points)

@@ -61,7 +61,7 @@ def _in_boxes(found: FoundCover, count: int) -> Array:
     boxes = found.placed_boxes
     # Within a few doubles of a pole, a block's edge and the graph are both rounding.
     is_wide = (boxes.high - boxes.low > NARROWEST_BOX * np.abs(boxes.high)).all(axis=1)
-    boxes = boxes[~boxes.stalled & is_wide]
+    boxes = boxes[~boxes.estimated & is_wide]
     if not len(boxes):
         return boxes.low
     anywhere = boxes[np.arange(count) * len(boxes) // count].at(scatter(count, boxes.ndim))

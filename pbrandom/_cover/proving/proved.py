@@ -6,6 +6,7 @@ far attempt comes first. In space, or with a sum over data, the near one does, a
 nothing lies past it.
 """
 
+import math
 from dataclasses import replace
 from functools import cached_property, lru_cache
 
@@ -19,7 +20,7 @@ from ..._drawing.found import FoundCover
 from ..._errors import DensityError, NoProofError, at
 from ..._native import Array
 from ..boxes import NARROWEST, NEGLIGIBLE, Boxes, Tree, log_gap, log_sum
-from ..refinement import Budget, Cutter, refine
+from ..refinement import AMPLE_TOLERANCE, Budget, Cutter, refine
 from .atlas import Atlas
 from .faults import FAINT, search_for_faults
 from .frontiers import find_frontiers, inside
@@ -43,6 +44,7 @@ _CURE = "For a proof, narrow the domain, or change variables, as to the logarith
 _DEFAULTS = {1: (60_000, 0.003), 2: (60_000, 0.02), 3: (120_000, 0.05)}
 _DEFAULT_ABOVE = (250_000, 0.1)
 _WORK = 6e7  # operations on boxes that are thought ample: about a second's worth
+_MOST_LOOSENING = 6.0
 _WITH_SLOPES = 3  # times the work, for the tight bounds that a sum over data needs
 _FEWEST_AMPLE = 1024  # boxes
 _MOST_AMPLE = 32  # times the ample boxes are never exceeded
@@ -113,12 +115,24 @@ def _budget(formula: Formula, max_blocks: int | None) -> Budget:
         if max_blocks > boxes:
             tolerance /= _GENEROUS
         return Budget(max(max_blocks, _FEWEST_BOXES), tolerance)
-    return Budget(min(boxes, _MOST_AMPLE * _ample(formula)), tolerance, _ample(formula))
+    ample = _ample(formula)
+    # Set-up must grow no faster than the data, so a formula that costs more settles for less.
+    loosening = min((ample / _affordable(formula)) ** (1 / 3), _MOST_LOOSENING)
+    return Budget(
+        min(boxes, _MOST_AMPLE * ample),
+        tolerance,
+        int(ample / loosening),
+        AMPLE_TOLERANCE * loosening,
+    )
+
+
+def _affordable(formula: Formula) -> int:
+    work = formula.program.cost * (len(formula.low) + 2)  # a bound, and one to rate each axis
+    return math.ceil(_WORK / (work * (_WITH_SLOPES if formula.program.folds else 1)))
 
 
 def _ample(formula: Formula) -> int:
-    work = formula.program.cost * (len(formula.low) + 2)  # a bound, and one to rate each axis
-    return max(_FEWEST_AMPLE, int(_WORK / (work * (_WITH_SLOPES if formula.program.folds else 1))))
+    return max(_FEWEST_AMPLE, _affordable(formula))
 
 
 def _rough_log_mass(boxes: Boxes, atlas: Atlas) -> float:

@@ -46,13 +46,16 @@ def _factored(node: Node) -> tuple[float, Node]:
     factor = 1.0
     for _ in range(MOST_FACTORS):
         if node.op == "negative":
-            factor, node = -factor, node.args[0]
+            grown, inner = -factor, node.args[0]
         elif node.op == "multiply" and node.args[0].value is not None:
-            factor, node = factor * node.args[0].value, node.args[1]
+            grown, inner = factor * node.args[0].value, node.args[1]
         elif node.op == "divide" and node.args[1].value:
-            factor, node = factor / node.args[1].value, node.args[0]
+            grown, inner = factor / node.args[1].value, node.args[0]
         else:
             break
+        if not LEAST_FACTOR < abs(grown) < GREATEST_FACTOR:
+            break
+        factor, node = grown, inner
     return factor, node
 
 

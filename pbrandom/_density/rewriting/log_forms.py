@@ -210,8 +210,7 @@ def value_of_product(out: Forms, node: Node, a: Forms, b: Forms) -> None:
 def value_of_root(out: Forms, node: Node, a: Forms) -> None:
     """a**p = exp(p log(a)); used for |p| < 1, which may bring a back within the doubles"""
     if a.wide and abs(node.numbers[0]) < 1:
-        size = abs(a.log)
-        _through_log(out, size.to("maximum", size))
+        _through_log(out, abs(a.log))
 
 
 def value_of_sum(out: Forms, node: Node, a: Forms, b: Forms) -> None:
