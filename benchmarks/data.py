@@ -57,9 +57,8 @@ def run() -> None:
     for model in normal, student, logistic:
         cells = []
         for work in (set_up(model, rows) for rows in sizes):
-            time = seconds(work)
             tracemalloc.start()
-            work()
+            time = seconds(work)
             cells.append(f"{readable(time)}, {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
             tracemalloc.stop()
         row(model.__name__, *cells)

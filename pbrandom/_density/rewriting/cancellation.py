@@ -8,6 +8,7 @@ Each rule is an identity of real numbers, and gives None for a node that is not 
 identities, k and m are constants.
 """
 
+import sys
 from collections.abc import Callable, Iterable
 
 from ..bounding.operations import OPERATIONS
@@ -53,7 +54,7 @@ def _factored(node: Node) -> tuple[float, Node]:
             grown, inner = factor / node.args[1].value, node.args[0]
         else:
             break
-        if not LEAST_FACTOR < abs(grown) < GREATEST_FACTOR:
+        if not sys.float_info.min < abs(grown) < sys.float_info.max:
             break
         factor, node = grown, inner
     return factor, node
