@@ -69,6 +69,7 @@ WHOLE = {
     "missing data": lambda v: np.nansum((HOLES - v[0]) ** 2),
     "guarded": lambda v: 1.0 if np.isfinite(log(W - v[0]).sum()) else 2.0,
     "single precision": lambda v: np.sum(D.astype(np.float32) * v[0]),
+    "reshaped": lambda v: np.ravel((D - v[0]).reshape(-1, 1) * v[1]).flatten() @ W,
     "in place": in_place,
     "loop": lambda v: sum(math.cos(d * v[0]) for d in D),
 }
@@ -159,6 +160,25 @@ def test_a_posterior_on_a_line(density, domain, window):
         sampler.log_mass[0] < special.logsumexp(logs) + log(grid[1] - grid[0]) < sampler.log_mass[1]
     )
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(sampler)).rvs(50_000, 1), draws)
+
+
+def test_data_with_holes():
+    sampler = Sampler(lambda m: -np.nansum((HOLES - m) ** 2) / 2, log=True, certify=True)
+    law = stats.norm(np.nanmean(HOLES), (~MASK).sum() ** -0.5)
+    assert law_p(sampler.rvs(100_000, 1), law.cdf) > P_FLOOR
+
+
+@pytest.mark.parametrize("unit", [1e-170, 1e170])
+def test_data_in_units_whose_squares_are_no_doubles(unit):
+    y = D[:30] * unit
+    low, high = Sampler(lambda m: -np.sum(((y - m * unit) / unit) ** 2), log=True).log_mass
+    assert low < log(pi / 30) / 2 - 30 * D[:30].var() < high
+
+
+def test_a_shift_far_from_zero():
+    y = 1e14 + D[:30]
+    low, high = Sampler(lambda m: np.sum(m - y), (1e14 - 50, y.min()), log=True).log_mass
+    assert low < np.sum(y.min() - y) - log(30) < high
 
 
 def test_poles_at_the_data():

@@ -82,7 +82,7 @@ class Pool:
 
     def column(self, values: ArrayLike) -> Node:
         array = np.asarray(values, float) + 0.0
-        if (array == array.flat[0]).all():
+        if (array == array.flat[0]).all() or np.isnan(array).all():
             return self.constant(array.flat[0])
         return self.node("column", (), Numbers(array))
 

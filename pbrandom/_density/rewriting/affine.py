@@ -70,8 +70,8 @@ def _expanded(node: Node) -> Affine | None:
     return scaled + Affine(0.0, {alone: a.offset}) if np.any(a.offset) else scaled
 
 
-def fit(affine: Affine, roots: Array) -> tuple[dict[Node, float], Array] | None:
-    """Where the sum of (roots * affine)**2 is least, and R of its columns' QR; None if in doubt."""
+def fit(affine: Affine, roots: Array) -> tuple[dict[Node, float], Array, float] | None:
+    """Where sum((roots * affine)**2) is least, its columns' R, and that sum; None if in doubt."""
     matrix = np.column_stack([roots * column for column in affine.columns.values()])
     if len(matrix) <= len(affine.columns) or not np.isfinite(matrix).all():
         return None
@@ -81,6 +81,7 @@ def fit(affine: Affine, roots: Array) -> tuple[dict[Node, float], Array] | None:
         return None
     centre = np.zeros(len(r))
     for _ in range(3):  # each step mends the rounding of the one before
-        residuals = affine.offset + sum(map(np.multiply, affine.columns.values(), centre))
-        centre = centre - np.linalg.solve(r, q.T @ (roots * residuals))
-    return dict(zip(affine.columns, centre.tolist(), strict=True)), r
+        residuals = roots * (affine.offset + sum(map(np.multiply, affine.columns.values(), centre)))
+        centre = centre - np.linalg.solve(r, along := q.T @ residuals)
+    least = float(np.square(residuals - q @ along).sum())
+    return dict(zip(affine.columns, centre.tolist(), strict=True)), r, least

@@ -62,11 +62,14 @@ def collapsed(root: Node, low: Array, high: Array) -> Node:
         term = Term(
             np.ones(body.rows), node.pool.constant(1), body.to("log") if is_product else body
         )
-        total = _sum(term, is_positive)
+        try:
+            with np.errstate(all="raise"):  # a sum that leaves the doubles is not the real one
+                total = _sum(term, is_positive)
+        except (FloatingPointError, OverflowError):
+            return node
         return node if total is None else total.to("exp") if is_product else total
 
-    with np.errstate(all="ignore"):
-        return rewrite(root, rule)
+    return rewrite(root, rule)
 
 
 def _sum(whole: Term, is_positive: IsPositive) -> Node | None:
@@ -142,10 +145,9 @@ def split_factors(term: Term, _: IsPositive) -> list[Term] | None:
     scale, data, rest = _factors(term.core)
     if scale.value == 1 and not np.ndim(data) and data == 1:
         return None
-    weights = term.weights * data
-    if np.any((weights == 0) & (term.weights != 0) & (data != 0)):  # an underflow
-        return None
-    return [Term(weights, term.scale * scale, reduce(mul, rest, scale.pool.constant(1)))]
+    return [
+        Term(term.weights * data, term.scale * scale, reduce(mul, rest, scale.pool.constant(1)))
+    ]
 
 
 def split_rows(term: Term, _: IsPositive) -> list[Term] | None:
@@ -183,14 +185,15 @@ def sum_of_parameter(term: Term) -> Node | None:
 
 
 def sum_of_shift(term: Term) -> Node | None:
-    """sum(w * (parameter + data)) = sum(w) * (parameter + the mean of the data)"""
+    """sum(w * (parameter + data)) = sum(w) * (parameter + mean) + sum(w * (data - mean))"""
     if term.core.op != "add" or (term.weights < 0).any() or not term.weights.any():
         return None
     parameter, data = sorted(term.core.args, key=lambda part: part.rows)
     if parameter.rows or data.op != "column" or not np.isfinite(data.data).all():
         return None
     weight = math.fsum(term.weights)
-    return weight * (parameter + math.fsum(term.weights / weight * data.data))
+    mean = math.fsum(term.weights / weight * data.data)
+    return weight * (parameter + mean) + math.fsum(term.weights * (data.data - mean))
 
 
 def sum_of_squares(term: Term) -> Node | None:
@@ -202,9 +205,8 @@ def sum_of_squares(term: Term) -> Node | None:
     sign, roots = 1 if weights.max() > 0 else -1, np.sqrt(np.abs(weights))
     if (sign * weights < 0).any() or not affine.columns or not (fitted := fit(affine, roots)):
         return None
-    centre, matrix = fitted
-    centred = affine.about(centre)
-    least, size = (float(np.square(roots * x.offset).sum()) for x in (centred, affine))
+    centre, matrix, least = fitted
+    centred, size = affine.about(centre), float(np.square(roots * affine.offset).sum())
     if size and not LEAST_MISFIT**2 * size < least < math.inf:
         return None
     rows: list[Node] = [

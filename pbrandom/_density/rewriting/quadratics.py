@@ -28,7 +28,7 @@ _PRECISE = decimal.Context(prec=120, traps=[])
 _NOISE = Decimal("1e-90")  # of the constant term; what is left below this is that rounding
 LEAST_COEFFICIENT, GREATEST_COEFFICIENT = 1e-300, 1e300
 # So do these: collecting must not make a cancellation that the function lacks.
-RESIDUE = Decimal(2) ** -52  # what is left of `0.1 * x * 10 - x`, and would rule a tail
+RESIDUE = Decimal(2) ** -49  # what is left of `0.1 * x * 10 - x`, and would rule a tail
 SMALL_CONSTANT = Decimal(10**4)  # may appear in a log density from nowhere
 CONSTANT_GROWTH = 2  # a larger one may grow by this factor
 LARGEST_BESIDE_TERMS = Decimal(10**8)  # a constant that linear terms may have to cancel

@@ -61,6 +61,10 @@ def _moved(function: Any, *args: Any, **options: Any) -> Any:
         return getattr(args[0], _SHAPES[function])
     if function is np.stack and holds_rows(args[0]) and len(args) + len(options) == 1:
         return as_array(args[0])
+    if function in (np.ravel, np.squeeze, np.reshape) and type(args[0]) is Rows and not options:
+        return getattr(args[0], function.__name__)(*args[1:])
+    if holds_rows(args):
+        trace_of(args).refuse(f"it calls {function.__name__} on an array of its data")
 
     def as_objects(value: Any) -> Any:
         if isinstance(value, list | tuple):

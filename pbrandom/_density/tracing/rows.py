@@ -25,7 +25,7 @@ FEWEST_ROWS = 24
 MOST_CELLS = 4096
 
 _FOLDS = {"add": "total", "multiply": "product", "logaddexp": "log_total", "maximum": "greatest"}
-_AS_FUNCTIONS = {"mean", "var", "std", "dot", "clip", "round", "transpose", "squeeze"}
+_AS_FUNCTIONS = {"mean", "var", "std", "dot", "clip", "round"}
 _AS_REDUCTIONS = {"sum": np.add, "prod": np.multiply, "max": np.maximum, "min": np.minimum}
 _AS_REDUCTIONS |= {"any": np.logical_or, "all": np.logical_and}
 
@@ -78,6 +78,19 @@ class Rows(NDArrayOperatorsMixin):
         place = -1 - (self.cells.ndim + self.axis.place)
         return Rows(self.trace, self.cells.T, self.axis._replace(place=place))
 
+    def reshape(self, *shape: Any) -> Rows:
+        """Only by adding or dropping axes of length one."""
+        lengths = np.broadcast_to(0, self.shape).reshape(*shape).shape
+        if self.cells.size > 1 or self.axis.rows not in lengths:
+            self.give_up()
+        place = lengths.index(self.axis.rows) - len(lengths)
+        return Rows(self.trace, self.cells.reshape([1] * len(lengths)), Axis(place, self.axis.rows))
+
+    def ravel(self) -> Rows:
+        return self.reshape(-1)
+
+    squeeze = ravel
+
     def __len__(self) -> int:
         return self.shape[0]
 
@@ -90,6 +103,8 @@ class Rows(NDArrayOperatorsMixin):
             return lambda *args, **options: self.with_cells(
                 getattr(self.cells, name)(*args, **options)
             )
+        if name == "flatten":
+            return self.copy().ravel
         if name in _AS_REDUCTIONS:
             reduce = _AS_REDUCTIONS[name].reduce
             return lambda axis=None, **options: reduce(self, axis=axis, **options)
