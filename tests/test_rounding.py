@@ -12,6 +12,7 @@ from scipy.special import gammaln
 from pbrandom import DensityError, Sampler, UncertifiedWarning
 
 EPS = 2.0**-52
+COUNTS = np.random.default_rng(0).poisson(3, 30)
 
 
 def on_cells(density, low, high, ndim=1):
@@ -40,6 +41,10 @@ PROVED = {
     "parity of a cube": on_cells(lambda k: 1 + k**3 % 7, 0, 20),
     "disc": on_cells(lambda i, j: 1.0 * (i * i + j * j <= 25), -6, 6, 2),
     "ellipse": on_cells(lambda i, j: 1.0 * (2 * i * i + 2 * i * j + 3 * j * j <= 18), -6, 6, 2),
+    "sum of whole data": on_cells(lambda k: 1 + np.sum(k - COUNTS) % 3, 0, 6),
+    "squares of whole data": on_cells(
+        lambda k: 1 + (np.sum((k - COUNTS) ** 2) <= np.sum((2 - COUNTS) ** 2)), 0, 6
+    ),
     "no tie": on_cells(lambda k: 1 + (cos(k) > 0.2), 0, 12),
     "step beside a pole": Known(
         lambda x: (1 + 9 * (floor(x * 10) / 10 <= 0.3)) * abs(x - 0.35) ** -0.9,
@@ -92,6 +97,8 @@ def test_is_proved(case):
 TIED = {
     "cosine": on_cells(lambda k: 1.0 + (1 - cos(pi * k) > 0), 0, 12),
     "power of two": on_cells(lambda i, j: 1 + 50 * (2**i == j), 0, 9, 2),
+    "share of many": on_cells(lambda k: 1 + (np.sum((np.arange(30) > k) / 30) >= 6 / 30), 20, 26),
+    "share of a few": on_cells(lambda k: 1 + (np.sum((np.arange(20) > k) * 0.1) > 0.7), 9, 15),
     "digits": on_cells(lambda k: 1 + (np.log10(k) >= 3), 995, 1005),
 }
 

@@ -45,6 +45,7 @@ class IntervalBounder:
 
     def __init__(self, atlas: Atlas, unit: Array) -> None:
         self.atlas, self._unit, self._own = atlas, unit, atlas.formulas[0]
+        self.origins_within = np.full(len(unit), np.inf)  # further out, noise gets no origins
         self.met_suspects = False  # boxes in which the density may be negative or NaN
         # Fractions of a box: one point in its middle half, and one near each end.
         self._inside = scatter(1, len(unit), start=SCATTER_START)[0] / 2 + 0.25
@@ -146,7 +147,8 @@ class IntervalBounder:
             noisy[noisy] = self._lost_to_rounding(boxes[noisy], is_edge[noisy])
             # What cancels beside a point may not, when measured from that point.
             is_narrow = boxes.high - boxes.low < NEARBY * extent
-            is_near_zero = extent < NEARBY * self._unit
+            is_narrow &= extent < self.origins_within
+            is_near_zero = extent < np.minimum(NEARBY * self._unit, 2 * (boxes.high - boxes.low))
             self._want_origins(boxes, noisy[:, None] & (is_narrow | is_near_zero))
             # A frontier lies on one side of its origin, so a box across it is cut there first.
             across = noisy[:, None] & (boxes.low < 0) & (boxes.high > 0)

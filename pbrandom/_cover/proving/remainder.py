@@ -74,6 +74,8 @@ def estimate_remainder(
         is_tight = upper - lower < TOLERANCE.get(boxes.ndim, TOLERANCE_ABOVE)
         return is_tight | np.repeat(fades, 3)  # type: ignore[no-any-return]
 
+    for tail in (frontier for frontier in frontiers if frontier.is_tail):
+        bounder.origins_within[tail.axis] = tail.first_shell  # a tail's noise is at no one point
     count = 3 * len(frontiers)
     parts = shells(boxes, bounder.atlas, frontiers)
     lower, upper, parts = weigh(parts, count, bounder, cutter, is_known, budget, mass + FORGOTTEN)

@@ -62,6 +62,8 @@ def plain(node: Node, args: list[Bound]) -> Bound:
         level = fold(np.minimum, level, node.numbers[0]) if entry.folds else level
         value = value_of(node, [arg.interval.low for arg in args])
         is_exact_zero = (low == high) | np.bool_(entry.value in _EXACT_AT_ZERO)
+        if not entry.folds:
+            is_exact_zero = is_exact_zero | (args[0].interval.low == 0)
         level = level & np.isfinite(value) & ((abs(value) > LEAST_LEVEL) | is_exact_zero)
         interval = iv.choose(level, iv.exactly(value), interval)
     else:
@@ -79,6 +81,8 @@ def _rounded(node: Node, args: list[Bound]) -> Bound:
     if (domain := domain_of(node.op, node.numbers)) is not WHOLE:
         undefined = undefined | (x.low < domain[0])
         undefined = undefined | (x.high > domain[1]) if domain[1] < np.inf else undefined
+    if entry.value is np.remainder:
+        undefined = undefined | ((args[1].interval.low == 0) & (args[1].interval.high == 0))
     if entry.is_test:
         return Bound(Interval(where(undefined, 0.0, interval.low), interval.high))
     return Bound(

@@ -23,6 +23,7 @@ from ..._native import Array
 from ..bounding.program import Program
 from ..graph import Node, in_order, restricted, rewrite
 from .affine import as_affine, fit
+from .sealing import level_nodes
 
 # These tune speed: what they leave out is summed row by row.
 LARGEST_BODY = 2000  # nodes
@@ -54,6 +55,8 @@ def collapsed(root: Node, low: Array, high: Array) -> Node:
 
     def rule(node: Node) -> Node:
         if node.op not in ("total", "product") or len(in_order(node)) > LARGEST_BODY:
+            return node
+        if node in level_nodes(node):  # its last bit may decide a test; see sealing.py
             return node
         [body], is_product = node.args, node.op == "product"
         if is_product and not is_positive(body):

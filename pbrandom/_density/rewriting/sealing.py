@@ -20,10 +20,7 @@ _POWERS_ALIKE = (2, 0.5, -1)
 
 
 def sealed(root: Node) -> Node:
-    nodes, level = in_order(root), set[Node]()
-    for node in nodes:
-        if _may_be_level(node, level):
-            level.add(node)
+    nodes, level = in_order(root), level_nodes(root)
     deciding = {node for node in nodes if _decides(node, level)}
     if not deciding:
         return root
@@ -45,6 +42,15 @@ def sealed(root: Node) -> Node:
             twins[node] if node in deciding else node.with_args(map(new.__getitem__, node.args))
         )
     return new[root]
+
+
+def level_nodes(root: Node) -> set[Node]:
+    """Those that may be constant over a stretch."""
+    level: set[Node] = set()
+    for node in in_order(root):
+        if _may_be_level(node, level):
+            level.add(node)
+    return level
 
 
 def _is_step(node: Node) -> bool:
@@ -79,4 +85,8 @@ def _sealed_name(node: Node, whole: set[Node]) -> str:
     if not node.args or node.op in _NEVER_ROUND:
         return node.op
     is_alike = node.op in _ROUND_ALIKE or (node.op == "power" and node.numbers[0] in _POWERS_ALIKE)
+    if node.op in ("add", "multiply") and any(
+        x.op == node.op and x not in whole for x in node.args
+    ):
+        is_alike = False  # NumPy may have joined three or more in another order
     return f"{'exact' if is_alike or node in whole else 'rounded'} {node.op}"
