@@ -12,7 +12,7 @@ from ._cover.given.blocks import GivenCover, checked_blocks, sample_block
 from ._cover.probing.probed import probed_cover
 from ._cover.proving.proved import as_ends, proved_cover
 from ._density.function import Function
-from ._density.graph import Graph, Pool, in_order, pack
+from ._density.graph import Graph, Pool, pack
 from ._density.intake import domain as domains
 from ._density.intake.objects import Described, describe
 from ._density.intake.signatures import count_axes
@@ -177,9 +177,9 @@ def _proved(function: Function, domain: Array, hints: Array, max_blocks: int | N
 
 def _best_proof(graph: Graph, log: bool, domain: Array, max_blocks: int | None) -> FoundCover:
     """Sums over data are collapsed if they can be. If that gives no proof, they are spelled out."""
-    root = Pool().unpack(graph)
-    if not any(node.rows for node in in_order(root)):
+    if all(op != "column" for op, _, _ in graph):
         return proved_cover(graph, log, as_ends(domain), max_blocks)
+    root = Pool().unpack(graph)
     first, last = collapsed(root, *domain.T), unrolled(root, MOST_UNROLLED)
     try:
         return proved_cover(pack(first), log, as_ends(domain), max_blocks)

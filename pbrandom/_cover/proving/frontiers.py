@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._errors import NoProofError, at
 from ..._native import Array
-from ..boxes import Boxes
+from ..boxes import FAINTEST, Boxes
 from .atlas import Atlas, Mask
 
 # These protect the law.
@@ -179,11 +179,13 @@ def _measured_from(origin: tuple[float, ...], axis: int, boxes: Boxes, atlas: At
 
 def _scale(origin: tuple[float, ...], axis: int, boxes: Boxes, atlas: Atlas) -> float:
     """About the median distance of the sure mass that is measured from this origin."""
-    rows = _measured_from(origin, axis, boxes, atlas)
+    rows = _measured_from(origin, axis, boxes, atlas) if len(atlas.formulas) > 1 else slice(None)
     distances = np.maximum(-boxes.low[rows, axis], boxes.high[rows, axis])
     masses = (boxes.lower + boxes.log_size)[rows]
     if masses.max(initial=-np.inf) == -np.inf:
         return float(np.median(distances)) if len(distances) else 1.0
     octaves = np.frexp(distances)[1]
-    running = np.cumsum(np.bincount(octaves - octaves.min(), np.exp(masses - masses.max())))
+    running = np.cumsum(
+        np.bincount(octaves - octaves.min(), np.exp(np.maximum(masses - masses.max(), FAINTEST)))
+    )
     return float(2.0 ** (octaves.min() + np.searchsorted(running, running[-1] / 2) - 1))

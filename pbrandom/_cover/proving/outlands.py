@@ -36,7 +36,7 @@ def check_rays(domain: Array, start: Array, formula: Formula) -> None:
     signs[0], signs[1] = -1, 1
     directions = u * np.where(infinite.all(axis=1), signs, 1.0 * infinite[:, 1] - infinite[:, 0])
     reach = np.maximum(-formula.low, formula.high)[infinite.any(1)].min()
-    radii = np.geomspace(1, reach / 2, RUNGS)
+    radii = (reach / 2) ** (np.arange(RUNGS) / (RUNGS - 1))
     points = start + radii[:, None, None] * directions
     widths = RUNG_WIDTH * np.where(directions, points - start, start - domain[:, 0])
     corners = points, points + widths

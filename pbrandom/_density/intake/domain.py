@@ -1,6 +1,6 @@
 """Domains, as arrays with a (low, high) row for each axis, and ordinary points within them."""
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -94,16 +94,25 @@ def scatter(n: int, ndim: int, start: int = 0) -> Array:
     return (0.5 + np.arange(start + 1, start + n + 1)[:, None] * _steps(ndim)) % 1
 
 
+@lru_cache(32)
+def _spread(n: int, ndim: int) -> tuple[Array, Array, Array]:
+    """For any domain: fractions of a finite axis, distances along an endless one, and signed."""
+    u = scatter(n, ndim)
+    decades = FIRST_DECADES + np.arange(n)[:, None] * (MORE_DECADES / max(n - 1, 1))
+    distance = 10 ** (decades * (2 * (u * SHUFFLE % 1) - 1))
+    return u, distance, distance * np.sign(u - 0.5)
+
+
 def ordinary_points(domain: Array, n: int) -> Array:
     """Points all over a finite axis, and from 0.01 to 100 along an infinite one, nearest first."""
-    u, (low, high) = scatter(n, len(domain)), domain.T
-    spread = FIRST_DECADES + np.arange(n)[:, None] * (MORE_DECADES / max(n - 1, 1))
-    distance = 10 ** (spread * (2 * (u * SHUFFLE % 1) - 1))
+    (u, distance, signed), (low, high) = _spread(n, len(domain)), domain.T
+    if np.isinf(domain).all():
+        return signed.copy()
     from_low = np.where(
         np.isfinite(high), u * (high - low), distance * np.maximum(1, LEAST_STEP * abs(low))
     )
     from_high = high - distance * np.maximum(1, LEAST_STEP * abs(high))
-    endless = np.where(np.isfinite(high), from_high, distance * np.sign(u - 0.5))
+    endless = np.where(np.isfinite(high), from_high, signed)
     return np.where(np.isfinite(low), low + from_low, endless)
 
 

@@ -97,7 +97,7 @@ def verify(
         function.learn_batches(points)  # y / y.sum() is constant at one point, but is not meant so
     root = Pool().unpack(graph)
     judge = _Judge(function, root, domain, points, theirs)
-    calls = WORK // (len(graph) + Program(root).cost // ROWS_AN_OPERATION)
+    calls = WORK // (len(graph) + judge.program.cost // ROWS_AN_OPERATION)
     more = _more_points(root, domain, points, min(max(calls, FEWEST_CALLS), MOST_CALLS), again)
     points, theirs = np.vstack([points, more]), np.r_[theirs, _values(function, more)[0]]
     if len(wrong := judge.differences(points, theirs)):
@@ -144,7 +144,7 @@ class _Judge:
         self, function: Function, root: Node, domain: Array, given: Array, theirs: Array
     ) -> None:
         self._function, self._root, self._domain = function, root, domain
-        self._program = Program(*rolled(root))
+        self.program = Program(*rolled(root))
         self._given = given, theirs
 
     def differences(self, points: Array, theirs: Array) -> Array:
@@ -162,7 +162,7 @@ class _Judge:
         return logs + np.log(np.maximum(np.abs(points), 1)).sum(axis=1)  # type: ignore[no-any-return]
 
     def _unexplained(self, points: Array, theirs: Array) -> Array:
-        ours = self._program.values_by_numpy(points)[0]
+        ours = self.program.values_by_numpy(points)[0]
         suspect = ~agree(theirs, ours, TOLERANCE)
         for excuse in self._is_negligible, self._is_rounding, self._is_out_of_range:
             if suspect.any():
@@ -177,7 +177,7 @@ class _Judge:
         return (small[0] | np.isnan(theirs)) & small[1]
 
     def _is_rounding(self, points: Array, theirs: Array, ours: Array) -> Any:
-        [(low, high)], undefined = self._program.bounds(points, points)
+        [(low, high)], undefined = self.program.bounds(points, points)
         slack = TOLERANCE * np.where(np.isfinite(theirs), np.abs(theirs), 0) + SMALLEST
         within = (low - slack <= theirs) & (theirs <= high + slack)
         # No bound is claimed for the gamma function of a negative number, so none is evidence.
