@@ -57,7 +57,7 @@ def plain(node: Node, args: list[Bound]) -> Bound:
     elif node.op in CHOOSING:
         chosen = [arg.level & (arg.interval.low == low) for arg in args[-2:]]
         level = (low == high) & (chosen[0] | chosen[1])
-    elif entry.keeps_level and all(arg.level is not np.False_ for arg in args):
+    elif entry.is_exact and all(arg.level is not np.False_ for arg in args):
         level = reduce(and_, [arg.level for arg in args])
         level = fold(np.minimum, level, node.numbers[0]) if entry.folds else level
         value = value_of(node, [arg.interval.low for arg in args])

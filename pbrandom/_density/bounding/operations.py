@@ -48,7 +48,7 @@ class Operation:
     arity: int = 1
     is_test: bool = False  # gives 0 or 1, and 0 for NaN
     folds: bool = False  # it joins the rows of its argument, whose number is its fixed one
-    keeps_level: bool = True  # its value on constants is exact, and ignores the sign of a zero
+    is_exact: bool = True  # its value on constants is exact, and ignores the sign of a zero
     # These three are on Nodes.
     definition: Rule | None = None
     log_magnitude: Rule | None = None  # for an op that overflows, and has its argument's sign
@@ -285,7 +285,7 @@ OPERATIONS: dict[str, Operation] = {
     "arcsin": smooth(np.arcsin, lambda y, x: (1 - x**2) ** -0.5, domain=(-1, 1)),
     "arccos": smooth(np.arccos, lambda y, x: -((1 - x**2) ** -0.5), domain=(-1, 1), falling=True),
     "arctan": smooth(np.arctan, lambda y, x: 1 / (x**2 + 1)),
-    "arctan2": Operation(np.arctan2, iv.arctan2, _arctan2_slopes, arity=2, keeps_level=False),
+    "arctan2": Operation(np.arctan2, iv.arctan2, _arctan2_slopes, arity=2, is_exact=False),
     "deg2rad": defined(lambda x: x * (math.pi / 180)),
     "rad2deg": defined(lambda x: x * (180 / math.pi)),
     "radians": defined(lambda x: x.to("deg2rad")),
@@ -376,7 +376,7 @@ PRIMITIVES = {name for name, entry in OPERATIONS.items() if not entry.definition
 # Their twins, which no rewrite knows; see rewriting/sealing.py.
 OPERATIONS |= {
     f"{seal} {name}": replace(
-        OPERATIONS[name], keeps_level=seal == "exact", log_magnitude=None, complement=None
+        OPERATIONS[name], is_exact=seal == "exact", log_magnitude=None, complement=None
     )
     for name in PRIMITIVES
     for seal in ("exact", "rounded")

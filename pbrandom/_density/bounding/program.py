@@ -122,13 +122,9 @@ class Program:
         rows = self.tape(low.shape[1], "tight" if tight and self.repeats else "plain")(low, high)
         return rows[:-1].reshape(len(self._roots), 2, len(low)), rows[-1] != 0
 
+    @np.errstate(all="ignore")
     def ranges(self, low: Array, high: Array) -> dict[Node, tuple[float, float]]:
         """Every node's bounds on one box, in which a column is anything within its extremes."""
-        return {node: ends for node, (ends, _) in self.facts(low, high).items()}
-
-    @np.errstate(all="ignore")
-    def facts(self, low: Array, high: Array) -> dict[Node, tuple[tuple[float, float], bool]]:
-        """Those, and whether it may be NaN."""
 
         def leaf(node: Node) -> Bound:
             if node.op == "variable":
@@ -139,7 +135,5 @@ class Program:
             numbers = np.where(missing, 0, node.data)
             return Bound(Interval(numbers.min(), numbers.max()), missing.any())
 
-        return {
-            node: ((float(bound.interval.low), float(bound.interval.high)), bool(bound.undefined))
-            for node, bound in self._walk(leaf, plain).items()
-        }
+        known = self._walk(leaf, plain)
+        return {node: (float(b.interval.low), float(b.interval.high)) for node, b in known.items()}
