@@ -97,6 +97,12 @@ def test_other_differences_are_found(density, formula, domain):
         check(density, domain, formula)
 
 
+def test_a_logarithm_near_zero_is_held_to_an_absolute_error():
+    check(lambda x: 1e-8 * x + 1e-15, UNIT, lambda x: 1e-8 * x, logs=True)
+    with pytest.raises(NoProofError, match="differs"):
+        check(lambda x: 1e-8 * x + 1e-8, UNIT, lambda x: 1e-8 * x, logs=True)
+
+
 def raises_at_underflow(x):
     with np.errstate(all="raise"):
         return exp(-x * x) + 1 / (1 + x * x)

@@ -164,6 +164,8 @@ class _Judge:
     def _unexplained(self, points: Array, theirs: Array) -> Array:
         ours = self.program.values_by_numpy(points)[0]
         suspect = ~agree(theirs, ours, TOLERANCE)
+        if self._function.log:  # near zero too, this is the density's own relative error
+            suspect &= ~(np.abs(theirs - ours) <= TOLERANCE)
         for excuse in self._is_negligible, self._is_rounding, self._is_out_of_range:
             if suspect.any():
                 suspect[suspect] = ~excuse(points[suspect], theirs[suspect], ours[suspect])
