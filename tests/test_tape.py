@@ -197,3 +197,18 @@ def test_c_never_trusts_a_tape(monkeypatch):
         else:
             view.run([points, points], 17, lambda *_: None)
     assert 500 < refused < 2500
+
+
+def test_the_sign_of_a_level_zero_is_not_guessed():
+    program = Program(Pool().variable(0).to("rint").to("arctan2", -1))
+    [(least, most)], _ = program.bounds(np.array([[-0.3]]), np.array([[0.3]]))
+    assert least < -3 < 3 < most
+
+
+def test_a_remainder_by_a_level_zero_is_undefined():
+    x = Pool().variable(0)
+    low = np.array([[0.2], [1.2]])
+    assert Program(x.to("remainder", x.to("floor"))).bounds(low, low + 0.1)[1].tolist() == [
+        True,
+        False,
+    ]
