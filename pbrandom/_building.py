@@ -180,13 +180,12 @@ def _best_proof(graph: Graph, log: bool, domain: Array, max_blocks: int | None) 
     if all(op != "column" for op, _, _ in graph):
         return proved_cover(graph, log, as_ends(domain), max_blocks)
     root = Pool().unpack(graph)
-    first, last = collapsed(root, *domain.T), unrolled(root, MOST_UNROLLED)
     try:
-        return proved_cover(pack(first), log, as_ends(domain), max_blocks)
+        return proved_cover(pack(collapsed(root, *domain.T)), log, as_ends(domain), max_blocks)
     except NoProofError:
-        if last is root:
+        if (by_rows := unrolled(root, MOST_UNROLLED)) is root:
             raise
-    return proved_cover(pack(last), log, as_ends(domain), max_blocks)
+    return proved_cover(pack(by_rows), log, as_ends(domain), max_blocks)
 
 
 def _hints(points: ArrayLike | None, domain: Array) -> Array:

@@ -18,13 +18,13 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from ..graph import Node, restricted
+from ..rewriting.rolling import FOLDS
 from .trace import Trace, Traced, kind_of
 
 # These tune speed. Fewer rows are traced one by one, which gives the rewrites more to work with.
 FEWEST_ROWS = 24
 MOST_CELLS = 4096
 
-_FOLDS = {"add": "total", "multiply": "product", "logaddexp": "log_total", "maximum": "greatest"}
 _AS_FUNCTIONS = {"mean", "var", "std", "dot", "clip", "round"}
 _AS_REDUCTIONS = {"sum": np.add, "prod": np.multiply, "max": np.maximum, "min": np.minimum}
 _AS_REDUCTIONS |= {"any": np.logical_or, "all": np.logical_and}
@@ -223,8 +223,8 @@ def folded(trace: Trace, name: str, cells: Any, rows: int) -> Any:
     def fold(op: str, node: Node) -> Node:
         return node.to(op, numbers=(rows,))
 
-    if name in _FOLDS and np.dtype(kind_of(cells.flat[0])).kind != "b":
-        rule = lambda node: fold(_FOLDS[name], node)  # noqa: E731
+    if name in FOLDS and np.dtype(kind_of(cells.flat[0])).kind != "b":
+        rule = lambda node: fold(FOLDS[name], node)  # noqa: E731
     elif name in ("logical_or", "maximum"):
         rule = lambda node: fold("greatest", node) > 0  # noqa: E731
     elif name in ("logical_and", "minimum"):
