@@ -78,7 +78,7 @@ enum {
     /* A step's index is of a table, */
     PB_SEARCH, PB_LOOK_UP, PB_COLUMN,
     /* of a function, */
-    PB_CALL, PB_CALL_TWO, PB_CALL_SCIPY, PB_FOREIGN,
+    PB_CALL, PB_CALL_TWO, PB_CALL_SCIPY, PB_CALL_SCIPY_TWO, PB_CALL_SCIPY_THREE, PB_FOREIGN,
     /* of an input's axis or an output, or is a loop's rows, or the kernel that folds them. */
     PB_INPUT, PB_OUTPUT, PB_LOOP, PB_FOLD, PB_SPREAD, PB_REPEAT,
     PB_KERNELS
@@ -101,6 +101,8 @@ typedef struct {
     double (*of_one)(double);
     double (*of_two)(double, double);
     double (*of_scipy)(double, int);
+    double (*of_scipy_two)(double, double, int);
+    double (*of_scipy_three)(double, double, double, int);
 } pb_function;
 
 typedef struct {
@@ -159,6 +161,7 @@ enum { PB_STRIPS = 4096, PB_COLUMN_WEIGHT = 4096, PB_MAX_UNDECIDED = 16384 };
 
 typedef struct {
     size_t ndim, n_strips, n_pieces, columns, n_moved;
+    unsigned whole;        /* a bit for each axis of whole numbers */
     const double *strips;  /* 1-D only: PB_STRIPS rows of low and width */
     const double *pieces;  /* rows of lows, widths, sure fraction, floor, lower and upper */
     const uint32_t *alias; /* a piece above a 12-bit threshold; piece n_pieces is "a remainder" */
@@ -201,9 +204,9 @@ double pb_propose_one(pb_stream *stream, const pb_table *table);
 size_t pb_drop_rows(double *rows, size_t n, size_t ndim, const uint64_t *dropped, size_t count);
 
 /* Fits strips of one volume under the sure heights of ascending 1-D boxes. Writes each strip's two
- * ends, and returns their number, which is under PB_STRIPS. */
+ * ends, which are whole if `is_whole`, and returns their number, which is under PB_STRIPS. */
 size_t pb_lay_strips(const double *low, const double *high, const double *sure, size_t n,
-                     double volume, double *ends);
+                     double volume, int is_whole, double *ends);
 
 /* Cuts n such boxes at the strips' ends, into pieces that stand on the strips. A box and a piece
  * are rows of a table's pieces, and each has a weight. Returns the pieces' number, n + 2 * strips

@@ -6,7 +6,7 @@
 #include "path.h"
 
 size_t pb_lay_strips(const double *low, const double *high, const double *sure, size_t n,
-                     double volume, double *ends) {
+                     double volume, int is_whole, double *ends) {
     size_t count = 0, first = 0;
     double start = n ? low[0] : 0, height = INFINITY, passed = 0;
     for (size_t i = 0; i < n && count < PB_STRIPS - 1;) {
@@ -19,6 +19,7 @@ size_t pb_lay_strips(const double *low, const double *high, const double *sure, 
         }
         height = sure[i] < height ? sure[i] : height;
         double end = nextafter(start + volume / height * (1 + 0x1p-50), INFINITY);
+        if (is_whole) end = ceil(end);
         if (end <= high[i]) {
             ends[2 * count] = start;
             ends[2 * count++ + 1] = end;
@@ -49,7 +50,7 @@ size_t pb_cut_at_strips(const double *boxes, const double *weights, size_t n, co
             piece[LOW] = start;
             piece[WIDTH] = end - start;
             piece[SURE] = floor < box[SURE] ? (box[SURE] - floor) / (1 - floor) : 0;
-            piece[FLOOR] = floor;
+            piece[FLOOR] = box[FLOOR] + floor * (1 - box[FLOOR]);
             piece_weights[count++] = weights[i] * ((end - start) / box[WIDTH]) * (1 - floor);
         }
     }

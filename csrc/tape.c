@@ -18,6 +18,8 @@ static bool has_entry(const pb_tape *tape, const pb_step *step, size_t rows) {
     case PB_CALL: return f && f->of_one;
     case PB_CALL_TWO: return f && f->of_two;
     case PB_CALL_SCIPY: return f && f->of_scipy;
+    case PB_CALL_SCIPY_TWO: return f && f->of_scipy_two;
+    case PB_CALL_SCIPY_THREE: return f && f->of_scipy_three;
     default: return step->kernel < PB_KERNELS;
     }
 }

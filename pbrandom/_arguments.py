@@ -13,7 +13,7 @@ from ._quiet import quiet
 
 Size = SupportsIndex | Sequence[SupportsIndex] | None
 
-FLOAT64, FLOAT32 = np.dtype(np.float64), np.dtype(np.float32)
+FLOAT64, FLOAT32, INT64 = np.dtype(np.float64), np.dtype(np.float32), np.dtype(np.int64)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """From a Sampler's arguments to its cover: given, proved or probed."""
 
 import operator
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,17 @@ from numpy.typing import ArrayLike
 
 from ._cover.given.audit import audit
 from ._cover.given.blocks import GivenCover, checked_blocks, sample_block
+from ._cover.probing.counting import can_list, listed_logs
 from ._cover.probing.probed import probed_cover
 from ._cover.proving.proved import as_ends, proved_cover
 from ._density.function import Function
-from ._density.graph import Graph, Pool, pack
+from ._density.graph import Graph, Pool, entry_of, pack
 from ._density.intake import domain as domains
-from ._density.intake.objects import Described, describe
+from ._density.intake.objects import GIVES_LOGS, Described, describe
 from ._density.intake.signatures import count_axes
 from ._density.rewriting.collapsing import collapsed
 from ._density.rewriting.rolling import unrolled
-from ._density.tracing.verification import traced, verify
+from ._density.tracing.verification import traced, unmarked, verify
 from ._drawing.assembly import LowAdoptionError
 from ._drawing.found import Density, FoundCover
 from ._errors import DensityError, NoProofError, at, fault_point, warn_uncertified
@@ -29,6 +31,7 @@ from ._shapes import Block, Shape, bounds_of
 MAX_BLOCKS = 1_000_000
 # These trade speed against how hard a graph is checked.
 FIRST_POINTS, MOST_HINTS, TYPICAL_POINTS = 12, 16, 20
+EXAMPLES = 32
 MOST_UNROLLED = 20_000  # nodes, for a second try at a proof; tunes speed
 
 
@@ -37,6 +40,7 @@ def build_cover(
     density: Any,
     domain: Any,
     log: bool,
+    integer: Any,
     args: Iterable[Any],
     blocks: Iterable[Block] | None,
     certify: bool | None,
@@ -50,7 +54,14 @@ def build_cover(
     described = describe(
         density, bool(log), tuple(args) if isinstance(args, tuple | list) else (args,)
     )
+    if described.is_discrete or np.ndim(integer) or integer:
+        described.integer = described.is_discrete or integer
     if blocks is not None:
+        if np.any(described.integer):
+            raise DensityError(
+                "our blocks cannot be laid by hand over whole numbers. Drop blocks=; or pass a "
+                "plain function, no integer=, and blocks of a class that draws whole numbers"
+            )
         if certify:
             raise DensityError(
                 "your own blocks are checked, but never proved; drop certify=True or blocks="
@@ -73,30 +84,33 @@ def quiet_cover(density: Any, domain: Any) -> FoundCover:
     return _found(described, _domain(described, domain), None, None, None)[0]
 
 
-def function_for(density: Any, log: bool, args: tuple[Any, ...], examples: Array) -> Function:
+def function_for(
+    density: Any, log: bool, args: tuple[Any, ...], domain: Array, whole: Any
+) -> Function:
     """The way to call `density` that gives logs, or not, as when its cover was found."""
-    described = describe(
-        density, {"pdf": False, "logpdf": True}.get(getattr(density, "__name__", ""), log), args
-    )
-    functions = _functions(described, examples)
+    described = describe(density, GIVES_LOGS.get(getattr(density, "__name__", ""), log), args)
+    described.integer = whole
+    functions = _functions(described, domains.first_points(domain, whole, EXAMPLES))
     return next((function for function in functions if function.log == log), functions[0])
 
 
 def _domain(described: Described, domain: Any) -> Array:
-    support, ndim = described.support, described.ndim
+    support, ndim, integer = described.support, described.ndim, described.integer
     if domain is None:
         if support is not None:
-            return domains.parse(support)
+            return domains.parse(support, integer)
+        ndim = ndim or (np.size(integer) if np.ndim(integer) else 0)
         ndim = ndim or count_axes(described.functions[0][0], described.args)
         domains.check_dimensions(ndim)
         return domains.whole_space(ndim)
-    ends = domains.parse(domain)
+    ends = domains.parse(domain, integer)
     if (ndim := ndim or (len(ends) if support is None else len(support))) != len(ends):
         raise DensityError(
             f"the density has dimension {ndim}, but the domain has dimension {len(ends)}"
         )
     if support is not None and hasattr(described.owner, "support"):
-        ends = np.column_stack([np.maximum(ends, support)[:, 0], np.minimum(ends, support)[:, 1]])
+        own = domains.parse(support, integer)
+        ends = np.column_stack([np.maximum(ends, own)[:, 0], np.minimum(ends, own)[:, 1]])
         if (ends[:, 0] >= ends[:, 1]).any():
             raise DensityError(
                 f"the density is zero on this domain; its support is {domains.as_tuples(support)}"
@@ -107,9 +121,10 @@ def _domain(described: Described, domain: Any) -> Array:
 def _functions(described: Described, examples: Array) -> list[Function]:
     """The object's working methods. A base class may have a `logpdf` that only raises."""
     functions: list[Function] = []
+    whole = domains.whole_axes(described.integer, examples.shape[1])
     for i, (call, log) in enumerate(described.functions, 1):
         try:
-            functions.append(Function(call, described.args, log, examples, described.form))
+            functions.append(Function(call, described.args, log, examples, described.form, whole))
         except NotImplementedError:
             if i == len(described.functions) and not functions:
                 raise
@@ -125,14 +140,16 @@ def _found(
 ) -> tuple[FoundCover, str | None]:
     """The cover, and what stopped its proof if anything did."""
     hints = _hints(points, domain)
-    functions = _functions(described, domains.ordinary_points(domain, 32))
+    whole = domains.whole_axes(described.integer, len(domain))
+    functions = _functions(described, domains.first_points(domain, whole, EXAMPLES))
     obstacle = "certify=False asked for it" if certify is False else None
     is_loose = False
-    if described.is_scipy:
-        obstacle = "SciPy's objects cannot be traced"
-    for function in [] if obstacle else functions:
+    ways = [partial(_proved, function, hints=hints) for function in functions]
+    if whole.all() and can_list(domain):
+        ways.append(partial(_listed, functions[0]))
+    for way in [] if obstacle else ways:
         try:
-            cover = _proved(function, domain, hints, max_blocks)
+            cover = way(domain, max_blocks)
         except NoProofError as error:
             obstacle, is_loose = str(error), isinstance(error, LowAdoptionError)
             if is_loose and certify:
@@ -156,13 +173,16 @@ def _found(
         ) from None
 
 
-def _proved(function: Function, domain: Array, hints: Array, max_blocks: int | None) -> FoundCover:
-    graph = traced(function)
-    verify(
-        function, graph, domain, np.vstack([function.examples[:FIRST_POINTS], hints[:MOST_HINTS]])
+def _proved(function: Function, domain: Array, max_blocks: int | None, hints: Array) -> FoundCover:
+    tracing = traced(function, domain)
+    first = np.vstack([function.examples[:FIRST_POINTS], hints[:MOST_HINTS]])
+    verify(function, tracing, domain, first)
+    whole = tuple(function.whole.tolist())
+    prove = partial(
+        proved_cover, log=function.log, ends=as_ends(domain), max_blocks=max_blocks, whole=whole
     )
     try:
-        cover = _best_proof(graph, function.log, domain, max_blocks)
+        cover = _best_proof(unmarked(tracing.graph), domain, prove)
     except DensityError as error:
         # The graph has NaN where the function raises; then its own exception is the one to see.
         point = fault_point(error)
@@ -171,21 +191,29 @@ def _proved(function: Function, domain: Array, hints: Array, max_blocks: int | N
                 f"its traced formula is undefined or negative at {at(point)}, and it is not"
             ) from None
         raise
-    verify(function, graph, domain, cover.typical_points(TYPICAL_POINTS), again=True)
+    verify(function, tracing, domain, cover.typical_points(TYPICAL_POINTS), again=True)
     return cover
 
 
-def _best_proof(graph: Graph, log: bool, domain: Array, max_blocks: int | None) -> FoundCover:
+def _best_proof(graph: Graph, domain: Array, prove: Callable[[Graph], FoundCover]) -> FoundCover:
     """Sums over data are collapsed if they can be. If that gives no proof, they are spelled out."""
     if all(op != "column" for op, _, _ in graph):
-        return proved_cover(graph, log, as_ends(domain), max_blocks)
+        return prove(graph)
     root = Pool().unpack(graph)
     try:
-        return proved_cover(pack(collapsed(root, *domain.T)), log, as_ends(domain), max_blocks)
+        return prove(pack(collapsed(root, *domain.T)))
     except NoProofError:
         if (by_rows := unrolled(root, MOST_UNROLLED)) is root:
             raise
-    return proved_cover(pack(by_rows), log, as_ends(domain), max_blocks)
+    return prove(pack(by_rows))
+
+
+def _listed(function: Function, domain: Array, max_blocks: int | None) -> FoundCover:
+    """A function of few enough whole numbers is called at each, and its table is the formula."""
+    logs, pool = listed_logs(function, domain), Pool()
+    indices = [pool.variable(i, is_whole=True) - low for i, (low, _) in enumerate(domain)]
+    graph = pack(entry_of(logs, indices))
+    return proved_cover(graph, True, as_ends(domain), max_blocks, (True,) * len(domain))
 
 
 def _hints(points: ArrayLike | None, domain: Array) -> Array:
@@ -234,7 +262,9 @@ def _given(
             if (hull[:, 0] > ends[:, 0]).any() or (hull[:, 1] < ends[:, 1]).any():
                 raise  # the part of the domain that no block reaches could not be checked
         density = (
-            found.density if found else _functions(described, domains.ordinary_points(ends, 32))[0]
+            found.density
+            if found
+            else _functions(described, domains.ordinary_points(ends, EXAMPLES))[0]
         )
     cover = GivenCover(density, ends, blocks, found.log_mass if found else None)
     audit(cover, found)

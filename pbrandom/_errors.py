@@ -80,6 +80,13 @@ def not_integrable(evidence: str) -> DensityError:
     )
 
 
+def past_last_whole(evidence: str) -> DensityError:
+    return DensityError(
+        f"the density has mass past 2**53, where doubles no longer hold every whole number: "
+        f"{evidence}. Narrow the domain, or sample it as a continuous density"
+    )
+
+
 def cannot_tell(evidence: str) -> DensityError:
     return DensityError(
         f"cannot tell whether the density is integrable: {evidence}. If it is, narrow the domain, "

@@ -1,5 +1,6 @@
 """The NumPy face: `Generator` and `default_rng`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from ._arguments import (
     weights,
 )
 from ._drawing.builtin import builtin_cover
-from ._drawing.target import Cover, Target, draws_from
+from ._drawing.target import Cover, Target, cover_of, draws_from
 from ._progress import EVALUATIONS, Meter
 from ._quiet import quiet
 
@@ -71,7 +72,8 @@ class Generator(np.random.Generator):
         *,
         domain: Any = None,
         log: bool = False,
-        dtype: DTypeLike = np.float64,
+        integer: bool | Sequence[bool] = False,
+        dtype: DTypeLike | None = None,
         out: NDArray[Any] | None = None,
         return_trials: bool = False,
     ) -> Any:
@@ -80,13 +82,14 @@ class Generator(np.random.Generator):
         Parameters
         ----------
         target : str, Sampler or density
-            A built-in's name, a `Sampler`, or short for ``Sampler(target, domain, log=log)``.
+            A built-in's name, a `Sampler`, or short for a new `Sampler` of a density.
         size : int or tuple of ints, optional
-            How many draws. None gives one: a float in 1-D, and a point above.
-        domain, log
+            How many draws. None gives one: a number in 1-D, and a point above.
+        domain, log, integer
             As for `Sampler`, when `target` is a density.
-        dtype : float64 or float32
-            A float32 draw is the double, rounded.
+        dtype : None, float64, float32 or int64
+            None is int64 if every axis is of whole numbers, and else float64. A float32 draw is
+            the double, rounded.
         out : ndarray, optional
             A contiguous array to fill; C-contiguous above 1-D.
         return_trials : bool
@@ -94,7 +97,7 @@ class Generator(np.random.Generator):
 
         Returns
         -------
-        draws : float or ndarray
+        draws : number or ndarray
             Of shape `size` in 1-D, and ``size + (ndim,)`` above.
         trials : int
             Only if `return_trials`.
@@ -105,8 +108,8 @@ class Generator(np.random.Generator):
         >>> rng.pattern_block("gaussian_mixture_2d", 1000).shape
         (1000, 2)
         """
-        if not isinstance(target, Target) or domain is not None or log:
-            target = Target(as_cover(target, domain, log))
+        if not isinstance(target, Target) or domain is not None or log or integer is not False:
+            target = Target(as_cover(target, domain, log, integer))
         return draws_from(target, self, self._stream, size, dtype, out, return_trials)
 
     def random(
@@ -224,16 +227,18 @@ class Generator(np.random.Generator):
         return out
 
 
-def as_cover(target: Any, domain: Any = None, log: bool = False) -> Cover:
+def as_cover(target: Any, domain: Any = None, log: bool = False, integer: Any = False) -> Cover:
     """The cover for a density, or for the name of a built-in."""
     if not isinstance(target, Target | str):
         from ._building import build_cover  # only here, which keeps the import quick
 
         with Meter(None, EVALUATIONS):
-            return build_cover(target, domain, log, (), None, None, None, None)
-    if domain is not None or log:
-        raise ValueError("domain and log describe a density; a Sampler or a built-in has its own")
-    return builtin_cover(str(target))
+            return build_cover(target, domain, log, integer, (), None, None, None, None)
+    if domain is not None or log or np.any(integer):
+        raise ValueError(
+            "domain, log and integer describe a density; a Sampler or a built-in has its own"
+        )
+    return cover_of(target) if isinstance(target, Target) else builtin_cover(str(target))
 
 
 def default_rng(seed: Any = None) -> Generator:

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arguments import Size
+from ._distribution import Distribution
 from ._drawing.builtin import builtin_cover
-from ._drawing.target import Target, with_cover
+from ._drawing.target import with_cover
 from ._generator import as_cover, default_rng
 from ._progress import EVALUATIONS, Meter
 from ._quiet import quiet
@@ -21,17 +22,20 @@ if TYPE_CHECKING:
     from ._shapes import Block
 
 
-class Sampler(Target):
+class Sampler(Distribution):
     """A density and the blocks that cover it, ready to draw from.
 
     Parameters
     ----------
-    density : callable, or an object with `pdf` or `logpdf`
+    density : callable, or an object with `pdf`, `logpdf`, `pmf` or `logpmf`
         Need not be normalised. It takes one argument for each axis, or one vector.
     domain : (low, high), or one such pair for each axis
         Ends may be infinite or None. The default is the object's support, or else all of space.
     log : bool
         The callable returns the logarithm of the density.
+    integer : bool, or one for each axis
+        Such an axis holds the whole numbers between its ends, both included, and the density gets
+        them as ints. An object with a `pmf` needs no flag.
     args : tuple
         Passed to the density after the point.
     blocks : list of blocks, optional
@@ -72,6 +76,7 @@ class Sampler(Target):
         domain: Any = None,
         *,
         log: bool = False,
+        integer: bool | Sequence[bool] = False,
         args: Iterable[Any] = (),
         blocks: Iterable[Block] | None = None,
         certify: bool | None = None,
@@ -85,7 +90,9 @@ class Sampler(Target):
             raise ValueError(f"progress must be True, False or None, not {progress!r}")
         progress = None if progress is None else bool(progress)
         with Meter(progress, EVALUATIONS):
-            cover = build_cover(density, domain, log, args, blocks, certify, points, max_blocks)
+            cover = build_cover(
+                density, domain, log, integer, args, blocks, certify, points, max_blocks
+            )
         super().__init__(cover, progress)
 
     def __repr__(self) -> str:
@@ -104,7 +111,7 @@ class Sampler(Target):
         """``(low, high)`` in 1-D, and a tuple of such pairs above."""
         from ._density.intake.domain import as_tuples
 
-        return as_tuples(self._cover.domain)
+        return as_tuples(self._cover.domain, self._cover.whole)
 
     @property
     def density(self) -> Any:

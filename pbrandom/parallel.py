@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ._arguments import Size, shape_of
-from ._drawing.target import cover_of, progress_of
+from ._drawing.target import cover_of, dtype_of, progress_of
 from ._generator import default_rng
 from ._native import Array
 from ._progress import DRAWS, Meter
@@ -38,6 +38,10 @@ def _fill_run(sampler: Sampler, seed: np.random.SeedSequence, run: int, out: Arr
     child = np.random.SeedSequence(seed.entropy, spawn_key=key, pool_size=seed.pool_size)
     with Meter(False, DRAWS):  # a run has no bar of its own
         default_rng(child).pattern_block(sampler, out=out)
+
+
+def _dtype(sampler: Sampler) -> np.dtype[Any]:
+    return dtype_of(cover_of(sampler))
 
 
 def _point(sampler: Sampler) -> tuple[int, ...]:
@@ -73,7 +77,7 @@ def sample(target: Any, size: Size, seed: Any = None, *, workers: int | None = N
     if operator.index(workers) < 1:
         raise ValueError(f"workers must be at least 1, or None for every core, not {workers}")
     sampler = as_sampler(target)
-    out = np.empty(shape_of(size) + _point(sampler))
+    out = np.empty(shape_of(size) + _point(sampler), _dtype(sampler))
     rows, sequence = out.reshape(-1, *_point(sampler)), _seed_sequence(seed)
     count, stop = -(-len(rows) // _RUN), threading.Event()
     runs, next_lock = iter(range(count)), threading.Lock()
@@ -104,7 +108,8 @@ def sample(target: Any, size: Size, seed: Any = None, *, workers: int | None = N
 def _chunk(sampler: Sampler, seed: np.random.SeedSequence, total: int, block_info: Any) -> Array:
     start, stop = block_info[None]["array-location"][0]
     first = start // _RUN
-    rows = np.empty((min(-(-stop // _RUN) * _RUN, total) - first * _RUN, *_point(sampler)))
+    count = min(-(-stop // _RUN) * _RUN, total) - first * _RUN
+    rows = np.empty((count, *_point(sampler)), _dtype(sampler))
     for offset in range(0, len(rows), _RUN):
         _fill_run(sampler, seed, first + offset // _RUN, rows[offset : offset + _RUN])
     wanted = rows[start - first * _RUN : stop - first * _RUN]
@@ -154,7 +159,7 @@ def dask_array(target: Any, size: Size, seed: Any = None, *, chunks: Any = "auto
     sampler, shape = as_sampler(target), shape_of(size)
     point, total, inner = _point(sampler), math.prod(shape), math.prod(shape[1:])
     if not total:
-        return library.array.empty(shape + point)
+        return library.array.empty(shape + point, dtype=_dtype(sampler))
     limit = library.utils.parse_bytes(library.config.get("array.chunk-size")) // sampler.ndim
     most = max(1, limit // 8)  # draws in a chunk
     most = most // _RUN * _RUN or most  # whole runs if one fits, so that none is made twice
@@ -181,7 +186,7 @@ def dask_array(target: Any, size: Size, seed: Any = None, *, chunks: Any = "auto
         total,
         name=f"pbrandom-{library.base.tokenize(*key)}",
         chunks=(lengths, *((n,) for n in point)),
-        dtype=float,
-        meta=np.empty((0,) * (1 + len(point))),
+        dtype=_dtype(sampler),
+        meta=np.empty((0,) * (1 + len(point)), _dtype(sampler)),
     )
     return line.reshape(shape + point).rechunk(chunks)

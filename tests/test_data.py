@@ -14,7 +14,7 @@ from pbrandom import DensityError, Sampler
 from pbrandom._density.bounding.program import Program
 from pbrandom._density.function import Function
 from pbrandom._density.graph import MAX_ROWS, Pool
-from pbrandom._density.intake.domain import scatter
+from pbrandom._density.intake.domain import scatter, whole_space
 from pbrandom._density.tracing.verification import traced
 
 LINE, N = (-INF, INF), 500
@@ -84,7 +84,7 @@ ROW_BY_ROW = {
 @np.errstate(all="ignore")
 def test_the_graph_is_the_function(name):
     function = Function((WHOLE | ROW_BY_ROW)[name], (), True, POINTS[:8], "vector")
-    graph = traced(function)
+    graph = traced(function, whole_space(function.ndim)).graph
     ours = Program(Pool().unpack(graph)).values(POINTS)[0]
     np.testing.assert_allclose(ours, function.one_by_one(POINTS), 1e-10, 1e-10)
     assert len(graph) < 100 or name in ROW_BY_ROW

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mpmath import mp, mpf
 
+from pbrandom._density.bounding import counts, look_ups
 from pbrandom._density.bounding import intervals as iv
 from pbrandom._density.bounding.operations import OPERATIONS, PRIMITIVES
 from pbrandom._density.bounding.tape import Tape
@@ -127,6 +128,9 @@ def interval_and_point(draw):
 def test_every_primitive_is_covered():
     through_formulas = {"where", "both", "either", "sum_of_squares", "total", "log_total"}
     through_formulas |= {"product", "greatest"}
+    through_formulas |= (
+        look_ups.ENTRIES.keys() | counts.ENTRIES.keys()
+    )  # these have their own tests
     assert PRIMITIVES - through_formulas == {case[0] for case in CASES}
 
 

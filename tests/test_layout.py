@@ -22,8 +22,8 @@ STAGES = [
     ("_drawing",),
     ("_cover.proving", "_cover.probing", "_cover.given"),
     ("_building",),
-    ("_saving", "_plot", "_ziggurat"),
-    ("_generator", "_sampler", "_storage", "blocks", "parallel", "__init__"),
+    ("_saving", "_plot", "_ziggurat", "_answers"),
+    ("_distribution", "_generator", "_sampler", "_storage", "blocks", "parallel", "__init__"),
 ]
 THEIRS = {
     "_replace",

@@ -43,8 +43,6 @@ MISTAKES = {
         "two answers",
     ),
     "periodic": (stats.vonmises(3.99390425810714), None, "not integrable"),
-    "discrete": (stats.poisson(3), None, "discrete"),
-    "pmf": (stats.binom(5, 0.5).pmf, None, "discrete"),
     "invalid parameters": (stats.norm(0, -1), None, "invalid"),
     "array parameters": (stats.norm([0, 1]), None, "arrays"),
     "outside the support": (stats.expon(), (-2, -1), "zero"),

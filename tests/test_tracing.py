@@ -45,10 +45,11 @@ def as_function(density):
 @np.errstate(all="ignore")
 def assert_traced_exactly(density):
     function = as_function(density)
-    graph = traced(function)
+    tracing = traced(function, DOMAIN)
+    graph = tracing.graph
     ours = Program(Pool().unpack(graph)).values(POINTS)[0]
     np.testing.assert_allclose(ours, function.one_by_one(POINTS), rtol=1e-9, atol=1e-12)
-    verify(function, graph, DOMAIN, POINTS[:12])
+    verify(function, tracing, DOMAIN, POINTS[:12])
 
 
 def numbered(densities):
@@ -499,7 +500,7 @@ def test_the_originals_are_left_as_they_were():
 
     function = as_function(Model())
     before = state()
-    traced(function)
+    traced(function, DOMAIN)
     assert state() == before
 
 
@@ -570,16 +571,16 @@ def forgives(x, y, manager=Forgiving):
 )
 def test_what_cannot_be_followed_ends_the_trace(density):
     with pytest.raises(NoProofError):
-        traced(as_function(density))
+        traced(as_function(density), DOMAIN)
 
 
 def test_sorting_a_nan_gives_no_number():
     function = as_function(lambda v: np.sort(log(v))[0])
-    ours = Program(Pool().unpack(traced(function))).values(POINTS)[0]
+    ours = Program(Pool().unpack(traced(function, DOMAIN).graph)).values(POINTS)[0]
     np.testing.assert_array_equal(np.isnan(ours), (POINTS < 0).any(axis=1))
 
 
 def test_objects_that_nest_too_deeply():
     chain = functools.reduce(lambda rest, _: [rest], range(sys.getrecursionlimit()), [])
     with pytest.raises(NoProofError, match="nest too deeply"):
-        traced(as_function(lambda x, y: x + len(chain)))
+        traced(as_function(lambda x, y: x + len(chain)), DOMAIN)

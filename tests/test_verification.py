@@ -28,9 +28,9 @@ def check(density, domain, formula=None, *, logs=False, points=()):
         calls.extend(np.column_stack(x).tolist())
         return density(*x)
 
-    graph = traced(Function(formula or density, (), logs, examples))
+    tracing = traced(Function(formula or density, (), logs, examples), domain)
     given = np.vstack([examples[:12], np.reshape(points, (-1, len(domain)))])
-    verify(Function(watched, (), logs, examples), graph, domain, given)
+    verify(Function(watched, (), logs, examples), tracing, domain, given)
     assert contains(domain, np.array(calls)).all()
     assert len(calls) < MOST_CALLS + 100
     return calls

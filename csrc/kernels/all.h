@@ -29,6 +29,9 @@
 #include "tape.h"
 
 #include "found.h"
+#include "whole.h"
+
+#include "proposing.h"
 #include "roughing.h"
 #include "settling.h"
 

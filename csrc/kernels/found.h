@@ -37,6 +37,11 @@ INLINE size_t chart_of(const pb_table *table, size_t ndim, const double *row) {
     return RARELY(row >= first) ? table->charts[(size_t)(row - first) / (2 * ndim + 4)] : 0;
 }
 
+/* `heights` is the end of a piece's row, and u says how far up the piece the trial is. */
+INLINE pb_undecided undecided_trial(size_t trial, const double *heights, double u, size_t chart) {
+    return (pb_undecided){trial, heights[1] + u * (1 - heights[1]), heights[2], heights[3], chart};
+}
+
 /* Writes the points, and lists the undecided trials. Those keep their chart's coordinates, since
  * the density must be evaluated before a point is rounded; the sure ones get their origins. */
 INLINE void place(const pb_table *table, size_t ndim, const queue *queued, pb_batch *batch) {
@@ -60,10 +65,9 @@ INLINE void place(const pb_table *table, size_t ndim, const queue *queued, pb_ba
     pb_undecided *listed = batch->undecided + batch->n_undecided;
     for (size_t k = 0; k < count; k++) {
         const size_t i = undecided[k];
-        const double *heights = queued->rows[i] + 2 * ndim, u = queued->u[i * (ndim + 1) + ndim];
-        listed[k] = (pb_undecided){ndim == 1 ? queued->trials[i] : first + i,
-                                   heights[1] + u * (1 - heights[1]), heights[2], heights[3],
-                                   chart_of(table, ndim, queued->rows[i])};
+        const double *row = queued->rows[i];
+        listed[k] = undecided_trial(ndim == 1 ? queued->trials[i] : first + i, row + 2 * ndim,
+                                    queued->u[i * (ndim + 1) + ndim], chart_of(table, ndim, row));
     }
     batch->n_undecided += count;
     for (size_t i = 0; RARELY(table->n_moved) && i < n; i++) {
@@ -143,24 +147,4 @@ INLINE void strip_trials(source *src, const pb_table *table, pb_batch *batch, si
     } while (made < n && queued.n < QUEUE && !(once && !source_held(src)));
     batch->made = made;
     place(table, 1, &queued, batch);
-}
-
-static void propose(source *src, const pb_table *table, pb_batch *batch, size_t n) {
-    const size_t ndim = table->ndim, cost = trial_words(ndim);
-    batch->made = batch->n_undecided = 0;
-    while (batch->made < n) {
-        size_t left = n - batch->made, held = source_held(src);
-        /* With the list nearly full, use up the words in hand and fetch no more. */
-        bool crowded = batch->n_undecided + 2 * BATCH > PB_MAX_UNDECIDED;
-        if (crowded && !held) return;
-        size_t count = crowded ? (held + cost - 1) / cost : at_most(left, BATCH / cost);
-        if (ndim == 1)
-            strip_trials(src, table, batch, n, crowded);
-        else if (ndim == 2)
-            piece_trials(src, table, 2, batch, count);
-        else if (ndim == 3)
-            piece_trials(src, table, 3, batch, count);
-        else
-            piece_trials(src, table, ndim, batch, count);
-    }
 }

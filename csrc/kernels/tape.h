@@ -93,6 +93,8 @@ static void compute(const pb_tape *tape, const pb_run *run, const pb_step *step,
     case PB_CALL: EACH_ALONE(f[step->index].of_one(ONE(a)));
     case PB_CALL_TWO: EACH_ALONE(f[step->index].of_two(ONE(a), ONE(b)));
     case PB_CALL_SCIPY: EACH_ALONE(f[step->index].of_scipy(ONE(a), 0));
+    case PB_CALL_SCIPY_TWO: EACH_ALONE(f[step->index].of_scipy_two(ONE(a), ONE(b), 0));
+    case PB_CALL_SCIPY_THREE: EACH_ALONE(f[step->index].of_scipy_three(ONE(a), ONE(b), ONE(c), 0));
     default: break;
     }
 }

@@ -77,14 +77,24 @@ class Cutter:
     floor: float
     origin: Array  # the domain's nearest point to zero
     finest: float = NARROWEST  # the least width of a part
+    whole: Any = False  # for each axis, whether it may be cut only at whole numbers
 
-    def cuts(self, low: Array, high: Array, unit: Array, unbounded: Any) -> Array:
+    def cuts(self, low: Array, high: Array, axes: Any, unbounded: Any) -> Array:
         """The middle, or for an interval that spans magnitudes, its middle magnitude."""
-        return tapes.cuts(low, high, unit, unbounded, self.floor, self.finest)
+        cuts = tapes.cuts(low, high, self.unit[axes], unbounded, self.floor, self.finest)
+        return self.allowed(cuts, low, high, axes)
+
+    def allowed(self, cuts: Array, low: Array, high: Array, axes: Any = ...) -> Array:
+        if not np.any(self.whole):
+            return cuts
+        whole = np.clip(np.rint(cuts), low + 1, high - 1)
+        return np.where(
+            self.whole[axes], np.where((low < whole) & (whole < high), whole, np.nan), cuts
+        )
 
     def all_cuts(self, boxes: Boxes) -> Array:
         """A cut on every axis; NaN where the doubles have run out."""
-        return self.cuts(boxes.low, boxes.high, self.unit, (boxes.upper == np.inf)[:, None])
+        return self.cuts(boxes.low, boxes.high, ..., (boxes.upper == np.inf)[:, None])
 
     def widths(self, boxes: Boxes) -> Array:
         """Comparable between axes and between magnitudes."""
@@ -200,6 +210,7 @@ def cut(
     cuts = cutter.all_cuts(boxes)
     usual = cuts.copy()
     ratings = bounder.rate_axes(boxes, cuts, cutter.widths(boxes))
+    cuts = cutter.allowed(cuts, boxes.low, boxes.high)
     ratings[np.isnan(cuts)] = -np.inf
     boxes.stalled = ratings.max(axis=1) == -np.inf
     rows = np.flatnonzero(~boxes.stalled)
@@ -218,7 +229,7 @@ def subdivide(
     while len(boxes) and depths.max() > 0:
         rows = np.arange(len(boxes))
         ends = boxes.low[rows, axes], boxes.high[rows, axes]
-        cuts = cutter.cuts(*ends, cutter.unit[axes], boxes.upper == np.inf)
+        cuts = cutter.cuts(*ends, axes, boxes.upper == np.inf)
         going = (depths > 0) & ~np.isnan(cuts)
         if not going.all():
             done.append(boxes[~going])

@@ -14,10 +14,11 @@ from .bounding.program import Program
 from .bounding.slots import where
 from .bounding.tape import Tape
 from .graph import Graph, Node, Pool
-from .intake.domain import as_rows
+from .intake.domain import as_rows, on_lattice
 from .rewriting.cancellation import without_cancellation
 from .rewriting.centring import centred
 from .rewriting.gamma_ratios import with_gamma_ratios
+from .rewriting.large_counts import offset_of_counts, with_large_counts
 from .rewriting.logarithms import Forms, in_logarithms
 from .rewriting.quadratics import with_squares_completed
 from .rewriting.rolling import rolled, unrolled
@@ -35,7 +36,8 @@ class Formula:
     """A graph, compiled for use on one box and no nearer than `floor` to zero.
 
     `origin` has two rows: a move of the origin, and a finer one after it. NaN is no move. The box,
-    and the points and boxes that the methods take, are measured from there.
+    and the points and boxes that the methods take, are measured from there. Its logs leave
+    out `offset`.
     """
 
     def __init__(
@@ -46,13 +48,20 @@ class Formula:
         high: Array,
         floor: float,
         origin: Array | None = None,
+        whole: Any = False,
+        offset: float = 0.0,
     ) -> None:
         self.graph, self.log, self.low, self.high, self.floor = graph, log, low, high, floor
         self.origin = np.full((2, len(low)), np.nan) if origin is None else origin
+        self.whole, self.offset = np.full(len(low), whole, bool), offset
         self._tapes: dict[bool, Tape] = {}
 
     def __reduce__(self) -> Any:
-        return Formula, (self.graph, self.log, self.low, self.high, self.floor, self.origin)
+        box = self.low, self.high, self.floor
+        return Formula, (self.graph, self.log, *box, self.origin, self.whole, self.offset)
+
+    def about(self, origin: Array, low: Array, high: Array) -> "Formula":
+        return Formula(self.graph, self.log, low, high, self.floor, origin, self.whole, self.offset)
 
     def placed(self, points: Array) -> Array:
         """The points in the user's coordinates."""
@@ -72,10 +81,24 @@ class Formula:
         return in_logarithms(without_cancellation(root), self.low, self.high, self.floor)
 
     @cached_property
+    def _log_and_sign(self) -> tuple[Node, Node]:
+        root, forms = next(reversed(self._forms.items()))
+        return (forms.value, root.pool.constant(1)) if self.log else (forms.log, forms.sign)
+
+    @property
+    def best_offset(self) -> float:
+        return (
+            offset_of_counts(self._log_and_sign[0], self.low, self.high)
+            if self.whole.all()
+            else 0.0
+        )
+
+    @cached_property
     def program(self) -> Program:
         """Gives the log of the density's magnitude, and its sign."""
-        root, forms = next(reversed(self._forms.items()))
-        log, sign = (forms.value, root.pool.constant(1)) if self.log else (forms.log, forms.sign)
+        log, sign = self._log_and_sign
+        if self.whole.any():
+            log = with_large_counts(log - self.offset, self.low, self.high)
         log = with_gamma_ratios(log, self.low, self.high)
         return Program(*rolled(with_squares_completed(log), sign))
 
@@ -111,6 +134,8 @@ class Formula:
 
     def log_at(self, points: Array, least: float = -np.inf) -> Array:
         """The log density. Raises at a NaN, or a negative value of log magnitude over `least`."""
+        if self.whole.any():
+            points = on_lattice(points, np.c_[self.low, self.high], self.whole)
         log, sign = self.program.values(points)
         invalid = np.isnan(log) | (sign < 0)
         if invalid.any():
@@ -133,11 +158,11 @@ class Formula:
 
     def _raise_if_invalid(self, points: Array, log: Array) -> None:
         placed = self.placed(points)
-        step = SLIVER * np.maximum(np.abs(placed), self.floor)
+        step = SLIVER * np.maximum(np.abs(placed), self.floor) * ~self.whole
         nearby = [np.clip(points + side * step, self.low, self.high) for side in (-1, 0, 1)]
         ends, undefined = self.program.bounds(points, points)
         logs, signs = np.stack([self.program.values(near) for near in nearby], axis=1)
-        missing = undefined & np.isnan(logs).all(axis=0)
+        missing = (undefined | self.whole.all()) & np.isnan(logs).all(axis=0)
         if missing.any():
             raise _errors.not_a_number(
                 placed[missing][np.abs(placed[missing]).sum(axis=1).argmin()]

@@ -21,6 +21,7 @@ from .intake.signatures import (
     find_form,
     is_numerical,
     rehearse,
+    with_ints,
 )
 from .unpickling import rebuilt
 
@@ -46,6 +47,8 @@ def agree(a: Any, b: Any, tolerance: float = SAME_CALL) -> Any:
 class Function:
     """A function means its value at one point. `examples` are points of its domain to try it on."""
 
+    offset = 0.0
+
     @quiet
     def __init__(
         self,
@@ -54,15 +57,19 @@ class Function:
         log: bool,
         examples: Array,
         form: str | None = None,
+        whole: Any = False,
     ) -> None:
         self.function, self.args, self.log, self.examples = function, args, log, examples
         self.ndim: int = examples.shape[1]
+        self.whole = np.full(self.ndim, whole, bool)
+        self._has_whole = bool(self.whole.any())
         self.noise = 0.0  # values this small may be mere rounding; probing sets it
         self._understudy = compiled.understudy((function, args))
-        self.form = find_form(function, args, examples[:FORM_POINTS], form, self._understudy)
+        first = with_ints(examples[:FORM_POINTS], self.whole)
+        self.form = find_form(function, args, first, form, self._understudy)
 
     def __reduce__(self) -> Any:
-        arguments = self.function, self.args, self.log, self.examples, self.form
+        arguments = self.function, self.args, self.log, self.examples, self.form, self.whole
         return rebuilt, (Function, arguments), {"noise": self.noise}
 
     @quiet
@@ -71,6 +78,14 @@ class Function:
         return self.values(points).reshape(shape)[()]
 
     def call(self, points: Any, form: str) -> Any:
+        """A batch holds its whole numbers as doubles, since NumPy's integers would wrap."""
+        if self._has_whole:
+            is_one = points.ndim == 1
+            points = (
+                with_ints(points, self.whole)
+                if is_one
+                else np.where(self.whole, np.floor(points), points)
+            )
         return self.function(*FORMS[form](points), *self.args)
 
     def one_by_one(self, points: Array) -> Array:
@@ -170,7 +185,7 @@ class Function:
             suspects = points[invalid[:MOST_SUSPECTS]]
             nearby = [suspects * (1 + step) + step * NUDGE_AT_ZERO for step in (-NUDGE, NUDGE)]
             lone = self.noise_at(suspects)
-            if points.dtype.kind == "f":
+            if points.dtype.kind == "f" and not self._has_whole:
                 lone |= ~np.isnan([self._logs_if_defined(near) for near in nearby]).all(axis=0)
             if not lone.all():
                 raise self.fault_at(suspects[lone.argmin()])

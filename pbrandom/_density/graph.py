@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from .._errors import TooLargeError
 from .._native import Array
-from .bounding.operations import OPERATIONS
+from .bounding.look_ups import LOOK_UPS
+from .bounding.operations import CHOOSING, OPERATIONS
 
 MAX_NODES = 200_000
 MAX_ROWS = 1_000_000  # of data
@@ -49,12 +50,23 @@ class Numbers(Sequence[float]):
 
 
 # Each step is an operation's name, the earlier steps that it takes, and its fixed numbers.
-# The last step is the result. "variable" holds its axis, "constant" its value, and "column" a
-# value for each row of some data. What depends on a column has rows too, until they are folded.
+# The last step is the result. "variable" holds its axis, and then 1 if that is of whole numbers.
+# "constant" holds its value, and "column" a value for each row of some data. What depends on a
+# column has rows too, until they are folded.
 Graph = tuple[tuple[str, tuple[int, ...], Sequence[float]], ...]
 
 # Within these, a product or an exponential of constants has neither overflowed nor underflowed.
 _LEAST, _MOST = 1e-300, 1e300
+_KEEP_WHOLE = {
+    *CHOOSING,
+    "negative",
+    "absolute",
+    "greatest",
+    "add",
+    "multiply",
+    "remainder",
+    "total",
+}
 
 
 class Pool:
@@ -72,8 +84,8 @@ class Pool:
             node = self._nodes[key] = Node(self, len(self._nodes), op, args, numbers)
         return node
 
-    def variable(self, axis: int) -> Node:
-        return self.node("variable", (), (axis,))
+    def variable(self, axis: int, *, is_whole: bool = False) -> Node:
+        return self.node("variable", (), (axis, 1) if is_whole else (axis,))
 
     def constant(self, value: Node | float) -> Node:
         if isinstance(value, Node):
@@ -113,6 +125,8 @@ class Pool:
             case "multiply", [-1, _]:
                 return -args[1]
             case "divide", [_, 1]:
+                return args[0]
+            case "floor" | "rint", _ if args[0].is_whole:
                 return args[0]
             case "negative", _ if args[0].op == "negative":
                 return args[0].args[0]
@@ -155,7 +169,7 @@ def _binary(op: str, *, swapped: bool = False) -> Callable[[Node, Node | float],
 class Node:
     """An expression. Nodes compare by identity, and come after their arguments in `index`."""
 
-    __slots__ = ("args", "index", "is_fixed", "numbers", "op", "pool", "rows", "value")
+    __slots__ = ("args", "index", "is_fixed", "is_whole", "numbers", "op", "pool", "rows", "value")
     __array_ufunc__ = None
 
     def __init__(
@@ -168,6 +182,23 @@ class Node:
         for arg in args:
             if arg.rows and not OPERATIONS[op].folds:
                 self.rows = arg.rows
+        self.is_whole: bool = self._is_whole()
+
+    def _is_whole(self) -> bool:
+        """Whether its form shows that it is a whole number, wherever it is finite."""
+        if self.value is not None:
+            return self.value % 1 == 0
+        if not self.args:
+            return (
+                bool((np.rint(self.data) == self.data).all())
+                if self.rows
+                else len(self.numbers) > 1
+            )
+        if self.op == "power":
+            return self.args[0].is_whole and self.numbers[0] % 1 == 0 < self.numbers[0]
+        if self.op in _KEEP_WHOLE:
+            return all(arg.is_whole for arg in self.args)
+        return OPERATIONS[self.op].jumps and self.op not in LOOK_UPS
 
     @property
     def data(self) -> Any:
@@ -243,6 +274,15 @@ def restricted(root: Node, rows: Any) -> Node:
         else:
             new[node] = node.with_args(new.get(arg, arg) for arg in node.args)
     return new.get(root, root)
+
+
+def entry_of(table: Array, indices: Sequence[Node]) -> Node:
+    """`table[indices]`, for whole indices that are in range, and a table with no NaN."""
+    shape, indices = list(table.shape), list(indices)
+    while len(indices) > len(LOOK_UPS):
+        indices[:2], shape[:2] = [indices[0] * shape[1] + indices[1]], [shape[0] * shape[1]]
+    numbers = Numbers(np.r_[shape, table.ravel() + 0.0])
+    return indices[0].to(LOOK_UPS[len(indices) - 1], *indices[1:], numbers=numbers)
 
 
 def pack(root: Node) -> Graph:

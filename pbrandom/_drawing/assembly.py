@@ -33,9 +33,7 @@ def check_not_zero(boxes: Boxes, domain: Array) -> None:
     ).any(axis=1)
     if (boxes.stalled & is_point)[live].all():
         example = ordinary_points(domain, 1)[0]
-        but = (
-            ", but for isolated points; a discrete law needs Generator.choice" if live.any() else ""
-        )
+        but = ", but for isolated points; a discrete law needs integer=True" if live.any() else ""
         raise DensityError(
             f"the density is zero throughout its domain, as at {at(example)}{but}. Check the "
             "domain; if the density underflows, pass its logarithm with log=True"
@@ -75,7 +73,7 @@ def assemble(
     if charts or (boxes.ndim == 1 and (np.diff(boxes.low[:, 0]) < 0).any()):
         boxes = boxes[np.lexsort([boxes.low[:, 0], boxes.chart])]
     plinths = plinths_under(boxes, tree) if max_blocks is None else None
-    table = lay_out(boxes, [chart.origin for chart in charts], plinths)
+    table = lay_out(boxes, [chart.origin for chart in charts], plinths, density.whole)
     cover = FoundCover(density, domain, boxes, table, certified, charts)
     if cover.sure_rate < LEAST_ADOPTION and cover.adoption_rate < LEAST_ADOPTION:
         worst = cover.placed(boxes.chart, boxes.at(0.5))[boxes.log_volumes.argmax()]

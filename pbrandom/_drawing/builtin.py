@@ -50,6 +50,10 @@ class Builtin:
     certified = True
     unproved_mass = 0.0
 
+    @property
+    def whole(self) -> NDArray[np.bool_]:
+        return np.zeros(len(self.domain), bool)
+
     @cached_property
     def blocks(self) -> Sequence[Any]:
         from .._builtin_blocks import blocks_of  # only here, since it loads SciPy

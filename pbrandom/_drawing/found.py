@@ -33,6 +33,9 @@ RATE_POINTS, RATE_ERROR = (256, 4096, 65_536), 0.01
 
 
 class Density(Protocol):
+    whole: NDArray[np.bool_]  # for each axis
+    offset: float  # a constant too large for the doubles to carry, which its logs leave out
+
     def __call__(self, *coordinates: Any) -> Any: ...
 
     def log_at(self, points: Array) -> Array: ...
@@ -50,6 +53,10 @@ class FoundCover:
     certified: bool
     charts: tuple[Formula, ...] = ()  # the density about each other origin, from chart 1
     doubt: str | None = None  # why a formula's cover is not certified, and the cure
+
+    @property
+    def whole(self) -> NDArray[np.bool_]:
+        return self.density.whole
 
     def in_charts(self, method: str, charts: Indices, points: Array) -> Any:
         """A method of the density, at points that are each measured from their chart's origin."""
@@ -92,7 +99,7 @@ class FoundCover:
     @property
     def volume(self) -> float:
         with np.errstate(over="ignore", under="ignore"):
-            return float(np.exp(self.log_volume))
+            return float(np.exp(self.log_volume + self.density.offset))
 
     @cached_property
     def _log_unproved(self) -> float:
@@ -102,9 +109,11 @@ class FoundCover:
     def log_mass(self) -> tuple[float, float]:
         """The unproved mass is given a factor of two either way."""
         proved = self.boxes[~self.boxes.estimated].log_sure_mass
-        slack = ROUNDING * (100 + abs(self.log_volume)) + np.exp(NEGLIGIBLE)
+        offset = self.density.offset
+        slack = ROUNDING * (100 + abs(self.log_volume) + abs(offset)) + np.exp(NEGLIGIBLE)
         low = np.logaddexp(proved, self._log_unproved - np.log(2)) - slack
-        return float(low), float(np.logaddexp(self.log_volume, self._log_unproved) + slack)
+        high = np.logaddexp(self.log_volume, self._log_unproved) + slack
+        return float(low + offset), float(high + offset)
 
     @cached_property
     def adoption_rate(self) -> float:
@@ -137,7 +146,7 @@ class FoundCover:
 
     @property
     def blocks(self) -> Sequence[Box]:
-        return _BoxList(self.placed_boxes)
+        return _BoxList(self.placed_boxes, self.density.offset)
 
     def typical_boxes(self, n: int) -> Boxes:
         """Boxes with bounds, picked evenly through the cover's volume."""
@@ -149,7 +158,8 @@ class FoundCover:
         boxes = self.typical_boxes(n)
         offsets = boxes.at(scatter(len(boxes), boxes.ndim))
         points = self.placed(boxes.chart, offsets)
-        return points[(np.abs(offsets) >= np.spacing(np.abs(points))).all(axis=1)]
+        points = np.where(self.whole, np.minimum(np.floor(points), boxes.high - 1), points)
+        return points[((np.abs(offsets) >= np.spacing(np.abs(points))) | self.whole).all(axis=1)]
 
     def draw(self, rng: np.random.Generator, stream: Stream) -> float:
         """One 1-D draw, by the shortest way."""
@@ -251,8 +261,8 @@ class FoundCover:
 class _BoxList(Sequence[Box]):
     """The boxes as blocks, made on demand since there may be a million."""
 
-    def __init__(self, boxes: Boxes) -> None:
-        self._boxes = boxes
+    def __init__(self, boxes: Boxes, offset: float) -> None:
+        self._boxes, self._offset = boxes, offset
 
     def __len__(self) -> int:
         return len(self._boxes)
@@ -269,5 +279,7 @@ class _BoxList(Sequence[Box]):
         if isinstance(index, slice):
             return [self[i] for i in range(len(self))[index]]
         with np.errstate(over="ignore", under="ignore"):
-            top = np.clip(np.exp(self._boxes.upper[index]), 5e-324, np.finfo(float).max)
+            top = np.clip(
+                np.exp(self._boxes.upper[index] + self._offset), 5e-324, np.finfo(float).max
+            )
         return Box(np.column_stack([self._boxes.low[index], self._boxes.high[index]]), (0.0, top))

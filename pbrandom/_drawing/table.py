@@ -10,13 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._cover.boxes import Boxes
+from .._density.intake.domain import LAST_WHOLE
 from .._native import Array, tables
 from .._native.tables import COLUMN_WEIGHT, STRIPS
 from .plinths import Plinths
 
 CACHE_LINE, HUGE_PAGE = 64, 2 << 20  # bytes; tune speed
+SPARED = 1e-9  # of a box, so that rounding never leaves it less than nothing above its strips
 
-_KINDS = ("f8", 2), ("f8", 2), ("u4", 1), ("f8", 1), ("u4", 1), ("u4", 1), ("f8", 2)  # by field
+_KINDS = "f8 2", "f8 2", "u4 1", "f8 1", "u4 1", "u4 1", "f8 2", "u1 1"  # and axes, by field
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Table:
     remainder_pieces: NDArray[np.uint32]
     charts: NDArray[np.uint32]  # of the last pieces, which are measured from another origin
     origins: Array  # for each chart from 1, its Formula's two rows, end to end
+    whole: NDArray[np.uint8]  # for each axis, whether it is of whole numbers
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -52,8 +55,8 @@ class Table:
         return self.pieces.shape[1] // 2 - 2  # type: ignore[no-any-return]
 
     def _is_sound(self) -> bool:
-        kinds = [(a.dtype.str[1:], a.dtype.isnative, a.ndim) for a in self.arrays().values()]
-        if kinds != [(kind, True, ndim) for kind, ndim in _KINDS]:
+        kinds = [f"{a.dtype.str[1:]} {a.ndim}" for a in self.arrays().values() if a.dtype.isnative]
+        if tuple(kinds) != _KINDS:
             return False
         n, columns, ndim = len(self.pieces), len(self.alias), self.ndim
         return bool(
@@ -72,6 +75,16 @@ class Table:
             and ((self.charts >= 1) & (self.charts <= len(self.origins))).all()
             and self.origins.shape[1] == 2 * ndim
             and not np.isinf(self.origins).any()
+            and len(self.whole) == ndim
+            and self._whole_sides_fit()
+        )
+
+    def _whole_sides_fit(self) -> bool:
+        axes = np.flatnonzero(self.whole)
+        sides = [(self.pieces[:, axis], self.pieces[:, self.ndim + axis]) for axis in axes]
+        return all(
+            ((low >= -LAST_WHOLE) & (width >= 1) & (width <= LAST_WHOLE - low)).all()
+            for low, width in sides + [tuple(self.strips.T)] * len(axes)
         )
 
 
@@ -88,8 +101,11 @@ def _aligned(array: NDArray[Any]) -> NDArray[Any]:
 
 
 @np.errstate(all="ignore")
-def lay_out(boxes: Boxes, origins: ArrayLike = (), plinths: Plinths | None = None) -> Table:
+def lay_out(
+    boxes: Boxes, origins: ArrayLike = (), plinths: Plinths | None = None, whole: ArrayLike = False
+) -> Table:
     """The boxes of chart 0 must come first, and in 1-D must ascend."""
+    is_whole = np.full(boxes.ndim, whole, np.uint8)
     charts = boxes.chart[boxes.chart > 0].astype(np.uint32)
     floors, strips = np.zeros(len(boxes)), np.empty((0, 2))
     if plinths:
@@ -102,13 +118,27 @@ def lay_out(boxes: Boxes, origins: ArrayLike = (), plinths: Plinths | None = Non
     sure = np.fmin((np.exp(boxes.lower - boxes.upper) - floors) / (1 - floors), 1)
     rows = np.column_stack([boxes.low, widths, sure, floors, boxes.lower, boxes.upper])
     if boxes.ndim == 1 and (n := len(boxes) - len(charts)):
-        low, high, heights = boxes.low[:n, 0], boxes.high[:n, 0], weights / widths[:, 0] * sure
-        ends = tables.lay_strips(low, high, heights[:n], 1 / STRIPS)
-        strips = np.column_stack([ends[:, 0], ends[:, 1] - ends[:, 0]])
+        if is_whole[0]:
+            strips = _stack_strips(rows, weights)
+        low, high, heights = (
+            boxes.low[:n, 0],
+            boxes.high[:n, 0],
+            weights / widths[:, 0] * rows[:, 2],
+        )
+        ends = tables.lay_strips(low, high, heights[:n], 1 / STRIPS, bool(is_whole[0]))
+        strips = np.vstack([strips, np.column_stack([ends[:, 0], ends[:, 1] - ends[:, 0]])])
         rows, weights = tables.cut_at_strips(rows, weights, high, ends)
-    return Table(
-        strips, rows, *_by_weight(weights), charts, np.reshape(origins, (-1, 2 * boxes.ndim))
-    )
+    origins = np.reshape(origins, (-1, 2 * boxes.ndim))
+    return Table(strips, rows, *_by_weight(weights), charts, origins, is_whole)
+
+
+def _stack_strips(rows: Array, weights: Array) -> Array:
+    """A whole number cannot be cut, so a heavy box takes strips in layers. It keeps the rest."""
+    layers = np.floor(weights * rows[:, 2] * STRIPS * (1 - SPARED))
+    floors = np.where(layers > 0, layers / STRIPS / weights, 0.0)
+    rows[:, 2], rows[:, 3] = (rows[:, 2] - floors) / (1 - floors), floors
+    weights -= layers / STRIPS
+    return rows[:, :2].repeat(layers.astype(np.intp), axis=0)
 
 
 def _by_weight(weights: Array) -> tuple[NDArray[np.uint32], Array, NDArray[np.uint32]]:

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import numpy as np
-from numpy import float64
 from numpy.typing import DTypeLike, NDArray
 
-from .._arguments import Size, float_dtype, output
+from .._arguments import FLOAT64, INT64, Size, float_dtype, output
 from .._native import RUN, Array, Stream
 from .._progress import DRAWS, Meter
 from .._quiet import quiet
@@ -27,7 +26,11 @@ class Cover(Protocol):
     @property
     def density(self) -> Any: ...
     @property
-    def domain(self) -> Array: ...
+    def domain(self) -> Array:
+        """An axis of whole numbers ends one past its last."""
+
+    @property
+    def whole(self) -> NDArray[np.bool_]: ...
     @property
     def blocks(self) -> Sequence[Block]: ...
     @property
@@ -50,11 +53,16 @@ class Cover(Protocol):
         """Fill `out`, a draw to a row, and return the number of trials."""
 
 
+def dtype_of(cover: Cover) -> np.dtype[Any]:
+    return INT64 if cover.whole.all() else FLOAT64
+
+
 class Target:
     """The base of `Sampler`. Its parts are reached by the functions below, and so stay private."""
 
     def __init__(self, cover: Cover, progress: bool | None = None) -> None:
         self._cover, self._ndim, self._progress = cover, len(cover.domain), progress
+        self._dtype = dtype_of(cover)
         # A built-in does no arithmetic in NumPy, and its small calls would feel the cost.
         self._most_bare = RUN if isinstance(cover, Builtin) else -1
 
@@ -84,17 +92,21 @@ def draws_from(
     rng: np.random.Generator,
     stream: Stream,
     size: Size,
-    dtype: DTypeLike,
+    dtype: DTypeLike | None,
     out: NDArray[Any] | None,
     return_trials: bool,
 ) -> Any:
     is_one = size is None and out is None
-    if is_one and dtype is float64 and target._ndim == 1 and not return_trials:
-        return target._cover.draw(rng, stream)
-    result, rows = output(size, float_dtype(dtype, "pattern_block"), out, target._ndim)
+    kind = target._dtype
+    if dtype is not None and np.dtype(dtype) != kind:
+        kind = float_dtype(dtype, "pattern_block")
+    elif is_one and target._ndim == 1 and not return_trials:
+        one = target._cover.draw(rng, stream)
+        return one if kind is FLOAT64 else int(one)
+    result, rows = output(size, kind, out, target._ndim)
     if len(rows) <= target._most_bare:
         trials = target._cover.fill(rng, stream, rows)
     else:
         trials = _fill(target, rng, stream, rows)
-    value = float(result) if is_one and not result.ndim else result
+    value = result.item() if is_one and not result.ndim else result
     return (value, trials) if return_trials else value

@@ -14,11 +14,11 @@ STRIPS: int = lib.PB_STRIPS
 COLUMN_WEIGHT: int = lib.PB_COLUMN_WEIGHT
 
 
-def lay_strips(low: Array, high: Array, sure: Array, volume: float) -> Array:
+def lay_strips(low: Array, high: Array, sure: Array, volume: float, is_whole: bool) -> Array:
     """The ends of strips of this volume under the sure heights of ascending boxes."""
     ends = np.empty((STRIPS, 2))
     boxes = (pointer(np.ascontiguousarray(a), "double") for a in (low, high, sure))
-    return ends[: lib.pb_lay_strips(*boxes, len(low), volume, pointer(ends, "double"))]
+    return ends[: lib.pb_lay_strips(*boxes, len(low), volume, is_whole, pointer(ends, "double"))]
 
 
 def cut_at_strips(boxes: Array, weights: Array, high: Array, ends: Array) -> tuple[Array, Array]:
@@ -52,11 +52,12 @@ def drop_rows(rows: Array, dropped: NDArray[np.int64]) -> int:
 class TableView:
     """A found cover's table as C sees it. The caller has checked every length and index."""
 
-    def __init__(self, ndim: int, n_strips: int, **arrays: NDArray[Any]) -> None:
+    def __init__(self, ndim: int, n_strips: int, whole: Any, **arrays: NDArray[Any]) -> None:
         kinds = {"f": "double", "u": "uint32_t"}
         self._pointers = {name: pointer(a, kinds[a.dtype.kind]) for name, a in arrays.items()}
         sizes = {"n_pieces": len(arrays["pieces"]), "columns": len(arrays["alias"])}
         sizes["n_moved"], self.last_chart = len(arrays["charts"]), len(arrays["origins"])
+        sizes["whole"] = sum(1 << axis for axis in np.flatnonzero(whole).tolist())
         self.c = ffi.new(
             "pb_table *", {"ndim": ndim, "n_strips": n_strips} | sizes | self._pointers
         )

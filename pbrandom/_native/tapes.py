@@ -12,8 +12,12 @@ from .pointers import Array, capsule_is, capsule_pointer, doubles, pointer
 _KERNELS = """add subtract multiply divide negative absolute sqrt maximum minimum fmax fmin less
 less_equal equal where sign rint floor exp expm1 log log1p raised lowered greatest_sum least_sum
 greatest_product least_product greatest_multiple least_multiple search look_up column call call_two
-call_scipy foreign input output loop fold spread repeat"""
+call_scipy call_scipy_two call_scipy_three foreign input output loop fold spread repeat"""
 KERNELS: dict[str, int] = {name: getattr(lib, f"PB_{name.upper()}") for name in _KERNELS.split()}
+
+# The field of `pb_function` that each calling kernel reads.
+CALLS = {"call": "of_one", "call_two": "of_two"}
+CALLS |= {f"call_scipy{count}": f"of_scipy{count}" for count in ("", "_two", "_three")}
 
 _RUN = ffi.typeof("pb_run *")
 
@@ -23,15 +27,17 @@ def libm(name: str) -> Any:
     return ffi.addressof(lib, name)
 
 
-def of_scipy(name: str) -> Any:
-    """The address of a function of scipy.special, if it is one of a single double."""
+def of_scipy(name: str, arity: int) -> tuple[str, Any] | None:
+    """The kernel and the address for a function of scipy.special, if it is one of a few doubles."""
     from scipy.special import cython_special
 
-    signature = b"double (double, int __pyx_skip_dispatch)"
+    kernels = [kernel for kernel in CALLS if "scipy" in kernel]
+    signature = f"double ({'double, ' * arity}int __pyx_skip_dispatch)".encode()
     capsules = getattr(cython_special, "__pyx_capi__", {})
     for key in name, *(f"__pyx_fuse_{i}{name}" for i in range(3)):
-        if key in capsules and capsule_is(capsules[key], signature):
-            return ffi.cast("double (*)(double, int)", capsule_pointer(capsules[key], signature))
+        if arity <= len(kernels) and key in capsules and capsule_is(capsules[key], signature):
+            address = capsule_pointer(capsules[key], signature)
+            return kernels[arity - 1], ffi.cast(f"double (*)({'double, ' * arity}int)", address)
     return None
 
 
@@ -46,13 +52,12 @@ class TapeView:
         functions: Sequence[tuple[str, Any]],
         **sizes: int,
     ) -> None:
-        fields = {"call": "of_one", "call_two": "of_two", "call_scipy": "of_scipy"}
         numbers = [pointer(np.ascontiguousarray(table, float), "double") for table in tables]
         parts = {
             "steps": pointer(steps, "pb_step"),
             "constants": pointer(constants.repeat(lib.PB_PADDING), "double"),
             "tables": ffi.new("pb_numbers[]", [(values, len(values)) for values in numbers]),
-            "functions": ffi.new("pb_function[]", [{fields[kind]: f} for kind, f in functions]),
+            "functions": ffi.new("pb_function[]", [{CALLS[kind]: f} for kind, f in functions]),
         }
         counts = {f"n_{name}": len(part) for name, part in parts.items()}
         self.c = ffi.new("pb_tape *", sizes | parts | counts | {"n_constants": len(constants)})

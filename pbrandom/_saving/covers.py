@@ -15,6 +15,7 @@ from .._building import function_for
 from .._cover.boxes import Boxes
 from .._cover.given.blocks import GivenCover
 from .._cover.proving.proved import doubt_of_saved
+from .._density.bounding.look_ups import LOOK_UPS
 from .._density.bounding.operations import OPERATIONS, PRIMITIVES
 from .._density.formula import Formula
 from .._density.function import Function
@@ -35,7 +36,16 @@ _PICKLE = "the pickled Sampler"
 # These trade speed against how hard a density is held to a saved cover.
 _IN_BATCHES, _ONE_BY_ONE = 20_000, 1000  # points
 _SLIGHT = -14.0  # the log of a share of the largest volume, under which a box is passed over
-_TABLE = ("strips", "pieces", "alias", "remainders", "remainder_pieces", "charts", "origins")
+_TABLE = (
+    "strips",
+    "pieces",
+    "alias",
+    "remainders",
+    "remainder_pieces",
+    "charts",
+    "origins",
+    "whole",
+)
 
 
 def to_bytes(cover: Cover) -> bytes:
@@ -58,7 +68,7 @@ def to_bytes(cover: Cover) -> bytes:
     if isinstance(density, Formula):
         names, steps, numbers = _flatten(density.graph)
         header = {"log": density.log, "operations": names, "floor": density.floor}
-        header["doubt"] = cover.doubt
+        header |= {"doubt": cover.doubt, "offset": density.offset}
         arrays |= {
             "steps": steps,
             "numbers": numbers,
@@ -90,7 +100,7 @@ def _graph(names: list[str], steps: Any, numbers: Array, ndim: int) -> Graph:
         rows.append(_rows_of_step(op, [rows[a] for a in args], own, ndim))
         if rows[-1] < 0:
             raise ValueError(f"step {i} of its formula is malformed")
-        is_long = op in ("interp", "column")
+        is_long = op in ("interp", "column", "search", *LOOK_UPS)
         graph.append((op, tuple(args), Numbers(own) if is_long else tuple(own.tolist())))
     if rows[-1]:
         raise ValueError("its formula has a value for each row of its data")
@@ -102,12 +112,21 @@ def _rows_of_step(op: str, args: list[int], own: Array, ndim: int) -> int:
     rows = max(args, default=0)
     if op == "column":
         return len(own) if not args and 1 < len(own) <= MAX_ROWS else -1
-    if op in ("variable", "constant"):
-        fits = not args and len(own) == 1 and (op == "constant" or own[0] in range(ndim))
+    if op == "constant":
+        fits = not args and len(own) == 1
+    elif op == "variable":
+        fits = not args and len(own) > 0 and own[0] in range(ndim) and own[1:].tolist() in ([], [1])
     elif op not in PRIMITIVES or OPERATIONS[op].arity != len(args) or not {0, rows} >= set(args):
         fits = False
     elif OPERATIONS[op].folds:
         fits, rows = rows > 0 and own.tolist() == [rows], 0
+    elif op == "search":
+        fits = len(own) > 0
+    elif op in LOOK_UPS:
+        shape = own[: len(args)]
+        fits = bool(((shape >= 1) & (shape % 1 == 0)).all()) and shape.prod() == len(own) - len(
+            args
+        )
     elif op == "interp":
         fits = len(own) % 2 == 0 < len(own)
     else:
@@ -116,10 +135,10 @@ def _rows_of_step(op: str, args: list[int], own: Array, ndim: int) -> int:
 
 
 def _from_version_1(arrays: Arrays) -> Arrays:
-    """It has the user's origin alone."""
+    """It has the user's origin alone, and no axis of whole numbers."""
     count, ndim = arrays["low"].shape
     added: Arrays = {"chart": np.zeros(count, np.uint32), "charts": np.zeros(0, np.uint32)}
-    return arrays | added | {"origins": np.zeros((0, 2 * ndim))}
+    return arrays | added | {"origins": np.zeros((0, 2 * ndim)), "whole": np.zeros(ndim, np.uint8)}
 
 
 def _parts(header: dict[str, Any], arrays: Arrays) -> tuple[Array, Boxes, Table, list[Formula]]:
@@ -150,8 +169,9 @@ def _parts(header: dict[str, Any], arrays: Arrays) -> tuple[Array, Boxes, Table,
         return domain, boxes, table, []
     graph = _graph(header["operations"], arrays["steps"], arrays["numbers"], ndim)
     origins = [None, *table.origins.reshape(-1, 2, ndim)]
+    log, floor, offset = bool(header["log"]), float(header["floor"]), float(header.get("offset", 0))
     formulas = [
-        Formula(graph, bool(header["log"]), start, end, float(header["floor"]), origin)
+        Formula(graph, log, start, end, floor, origin, table.whole, offset)
         for (start, end), origin in zip(arrays["reach"].reshape(-1, 2, ndim), origins, strict=True)
     ]
     for formula in formulas:
@@ -177,9 +197,11 @@ def _read(file: IO[bytes], name: str, cure: str, density: Any, args: tuple[Any, 
 
     function = None
     if density is not None:
-        function = function_for(density, log, args, domains.ordinary_points(domain, 32))
+        function = function_for(density, log, args, domain, table.whole != 0)
         function.noise = noise
-        _check_fit(function, boxes[boxes.chart == 0], name, cure)
+        _check_fit(
+            function, boxes[boxes.chart == 0], formulas[0].offset if formulas else 0, name, cure
+        )
     source: Density | None = formulas[0] if formulas else function
     if source is None:
         raise ValueError(
@@ -195,7 +217,7 @@ def _read(file: IO[bytes], name: str, cure: str, density: Any, args: tuple[Any, 
     return cover
 
 
-def _check_fit(function: Function, boxes: Boxes, name: str, cure: str) -> None:
+def _check_fit(function: Function, boxes: Boxes, offset: float, name: str, cure: str) -> None:
     boxes = boxes[
         ~boxes.estimated & (boxes.log_volumes > boxes.log_volumes.max(initial=-np.inf) + _SLIGHT)
     ]
@@ -205,7 +227,8 @@ def _check_fit(function: Function, boxes: Boxes, name: str, cure: str) -> None:
         )
     ]
     points = boxes.at(domains.scatter(len(boxes), boxes.ndim))
-    low, high = function.enclosure(points)
+    points = np.where(function.whole, np.minimum(points, boxes.high - 1), points)
+    low, high = np.subtract(function.enclosure(points), offset)
     outside = (low > boxes.upper) | (high < boxes.lower)
     if outside.any():
         raise CoverError(

@@ -69,6 +69,10 @@ class GivenCover:
     certified = False
     unproved_mass = 0.0
 
+    @property
+    def whole(self) -> NDArray[np.bool_]:
+        return np.zeros(len(self.domain), bool)
+
     @cached_property
     def volume(self) -> float:
         return math.fsum(block.volume for block in self.blocks)

@@ -8,6 +8,7 @@ from ..._drawing.assembly import assemble
 from ..._drawing.found import FoundCover
 from ..._errors import DensityError
 from ..._native import Array
+from .counting import counted_cover
 from .effort import effort_for
 from .job import Job
 from .line import on_a_line
@@ -33,6 +34,8 @@ def probed_cover(
     [function] = functions
     with np.errstate(all="ignore"):
         landmarks = np.clip(described.landmarks(len(domain)), *domain.T)
+        if function.whole.any():
+            return counted_cover(function, domain, np.vstack([hints, landmarks]), max_blocks)
         while True:
             form = function.batch_form
             effort = effort_for(function, described, max_blocks)

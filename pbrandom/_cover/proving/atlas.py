@@ -87,6 +87,7 @@ class Atlas:
 
     def add_origins(self, boxes: Boxes, wanting: Mask, unit: Array) -> bool:
         """Put an origin in each run of boxes that want one on an axis; say whether any was put."""
+        wanting = wanting & ~self.formulas[0].whole
         if not wanting.any():
             return False
         count, parents = self._count(), self.origins_of(boxes)
@@ -157,7 +158,7 @@ class Atlas:
             for offset in moves:
                 low[axis], high[axis] = low[axis] - offset, high[axis] - offset
             low[axis], high[axis] = max(low[axis], -2 * radius), min(high[axis], 2 * radius)
-        self.formulas.append(Formula(own.graph, own.log, low, high, own.floor, place))
+        self.formulas.append(own.about(place, low, high))
         self._keys = np.vstack([self._keys, key])
         return len(self._keys) - 1
 

@@ -139,6 +139,7 @@ def find_frontiers(boxes: Boxes, atlas: Atlas, domain: Array) -> list[Frontier]:
         scales[keys[:, axis] == index, axis] = _scale(origin, axis, boxes, atlas)
     share = lost.extent / scales
     is_narrow = (share < 1 / CLEAR) & (share < CLEAR * share.min(axis=1, keepdims=True))
+    is_narrow &= ~own.whole
     is_noise = is_narrow & (~at_floor.any(axis=1) & (lost.upper - lost.lower == np.inf))[:, None]
     is_pole = (lost.upper == np.inf)[:, None] & is_noise | at_floor
 

@@ -131,6 +131,7 @@ class IntervalBounder:
             ratings[unbounded] = np.where(useful, tie_break[unbounded], -np.inf)
             cuts[unbounded] = np.where(holds_pole, self._leaps(poles, holds_pole), np.nan)
             cuts[np.isnan(cuts)] = usual[np.isnan(cuts)]
+        ratings[self._own.whole & np.isnan(usual)] = -np.inf
         self._rule_out_useless_cuts(boxes, ratings)
         return ratings
 
@@ -144,6 +145,8 @@ class IntervalBounder:
         if noisy.any():
             # The edge of a zone without bounds is ragged, and need only be found roughly.
             is_edge = unbounded & (2 * (boxes.high - boxes.low) <= extent)[best]
+            # A pole at one whole number is no zone, and its neighbours have bounds.
+            is_edge &= ~self._own.whole[best[1]]
             noisy[noisy] = self._lost_to_rounding(boxes[noisy], is_edge[noisy])
             # What cancels beside a point may not, when measured from that point.
             is_narrow = boxes.high - boxes.low < NEARBY * extent
@@ -153,7 +156,7 @@ class IntervalBounder:
             # A frontier lies on one side of its origin, so a box across it is cut there first.
             across = noisy[:, None] & (boxes.low < 0) & (boxes.high > 0)
             ratings[across], noisy[across.any(axis=1)] = np.inf, False
-        ratings[spent | noisy | is_cramped(boxes).any(axis=1)] = -np.inf
+        ratings[spent | noisy | (is_cramped(boxes) & ~self._own.whole).any(axis=1)] = -np.inf
 
     def _lost_to_rounding(self, boxes: Boxes, is_edge: Mask) -> Mask:
         """Whether even single points, near both ends of a box, have no useful bounds.

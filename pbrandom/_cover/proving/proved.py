@@ -8,7 +8,8 @@ nothing lies past it.
 
 import math
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,12 @@ from .outlands import check_rays, mass_past_blocks, mass_within_doubles
 from .remainder import SHORT, SLIGHT, TWICE, LooseBoundsError, estimate_remainder
 from .review import doubt_of_grain, doubt_of_noise, doubt_of_ties
 from .starting import first_boxes, roughed_out
+from .whole_numbers import (
+    check_each_number,
+    cut_at_last_whole,
+    doubt_of_long_integers,
+    within_last_whole,
+)
 
 # These protect the law.
 FARTHEST = 1e300
@@ -61,12 +68,19 @@ _COVERS_KEPT = 4
 
 @lru_cache(_COVERS_KEPT)
 def proved_cover(
-    graph: Graph, log: bool, ends: tuple[tuple[float, float], ...], max_blocks: int | None
+    graph: Graph,
+    log: bool,
+    ends: tuple[tuple[float, float], ...],
+    max_blocks: int | None,
+    whole: tuple[bool, ...] | bool = False,
 ) -> FoundCover:
     """Raises NoProofError if the bounds fail, and DensityError if the density does."""
     domain = np.array(ends)
     with np.errstate(all="ignore"):
-        widest = _compiled(graph, log, domain, FARTHEST, NARROWEST)
+        compiled = partial(_compiled, graph, log, domain, whole)
+        widest = compiled(0.0, FARTHEST, NARROWEST)
+        if offset := widest.best_offset:
+            widest = compiled(offset, FARTHEST, NARROWEST)
         examples = ordinary_points(domain, _EXAMPLES)
         widest.log_at(examples, least=FAINT)
         check_rays(domain, examples[0], widest)
@@ -78,7 +92,7 @@ def proved_cover(
             reach = _least_reach(graph)
             floor = _NEAR_FLOOR * min(1, np.diff(domain).min(), _NEAR_REACH / reach)
             floor = NARROWEST if len(domain) == 1 else max(floor, NARROWEST)
-            return _Attempt(_compiled(graph, log, domain, reach, floor), widest, domain, max_blocks)
+            return _Attempt(compiled(offset, reach, floor), widest, domain, max_blocks)
 
         is_endless = np.isinf(domain).any()
         first = near() if len(domain) > 1 or (is_endless and widest.program.folds) else None
@@ -92,12 +106,14 @@ def proved_cover(
             return (first or near()).cover()
 
 
-def _compiled(graph: Graph, log: bool, domain: Array, reach: float, floor: float) -> Formula:
+def _compiled(
+    graph: Graph, log: bool, domain: Array, whole: Any, offset: float, reach: float, floor: float
+) -> Formula:
     infinite = np.isinf(domain)
     finite = np.abs(np.where(infinite, 0, domain)).max(axis=1, keepdims=True)
     reaches = np.maximum(reach, np.minimum(_PAST_END * finite, _LAST_REACH))
     low, high = np.where(infinite, np.sign(domain) * reaches, domain).T
-    return Formula(graph, log, low, high, floor)
+    return Formula(graph, log, low, high, floor, None, whole, offset)
 
 
 def _least_reach(graph: Graph) -> float:
@@ -154,10 +170,14 @@ class _Attempt:
         self._atlas, self._tree = Atlas(formula), Tree()
         low, high = formula.low, formula.high
         unit = np.where(np.isinf(domain).any(axis=1), 1.0, high - low)
-        self._cutter = cutter = Cutter(unit, formula.floor, np.clip(0, low, high), FINEST)
+        self._cutter = cutter = Cutter(
+            unit, formula.floor, np.clip(0, low, high), FINEST, formula.whole
+        )
 
         boxes, bounder = self._refined(formula)
-        self._boxes = boxes
+        boxes = cut_at_last_whole(boxes, formula.whole, self._tree)
+        self._boxes, self._bounder = boxes, bounder
+        check_each_number(boxes, formula)
         check_not_zero(boxes, domain)
         if bounder.met_suspects:
             search_for_faults(self._atlas, boxes, cutter)
@@ -214,21 +234,25 @@ class _Attempt:
 
     def cover(self) -> FoundCover:
         remainder, atlas = self._remainder, self._atlas
+        estimated = Boxes.join(self._bounded[np.arange(0)], *remainder.parts)
+        bounded, estimated = within_last_whole(
+            self._bounded, estimated, self._mass, self._bounder, self._cutter
+        )
         if remainder.fault:
             raise remainder.fault
         self._check_outside()
         cover = assemble(
             atlas.formulas[0],
             self._domain,
-            self._bounded,
-            Boxes.join(self._bounded[np.arange(0)], *remainder.parts),
+            bounded,
+            estimated,
             self._tree,
             self._max_blocks,
             certified=True,
             charts=atlas.formulas[1:],
-            holes=np.setdiff1d(self._boxes.node, self._bounded.node) if self._max_blocks else None,
+            holes=np.setdiff1d(self._boxes.node, bounded.node) if self._max_blocks else None,
         )
-        if doubt := doubt_of_grain(cover) or doubt_of_ties(cover):
+        if doubt := doubt_of_grain(cover) or doubt_of_ties(cover) or doubt_of_long_integers(cover):
             raise NoProofError(doubt)
         if doubt := self._doubt_of_stalls() or remainder.doubt or doubt_of_noise(cover):
             return replace(cover, certified=False, doubt=f"{doubt}. {_CURE}")

@@ -18,7 +18,7 @@ NOISE_POINTS = 256  # at which that is measured
 def doubt_of_grain(cover: FoundCover) -> str | None:
     """Trials are rounded, so about one double's worth of each box's gap can be misjudged."""
     boxes = cover.boxes
-    grains = np.spacing(boxes.extent) / (boxes.high - boxes.low)
+    grains = np.spacing(boxes.extent) / (boxes.high - boxes.low) * ~cover.whole
     if grains.max() < np.exp(BLUR) * cover.sure_rate:
         return None
     is_open = boxes.upper > boxes.lower

@@ -30,7 +30,7 @@ def first_boxes(formula: Formula, cutter: Cutter, tree: Tree) -> Boxes:
 def roughed_out(formula: Formula, cutter: Cutter, budget: Budget) -> tuple[Boxes, bool] | None:
     """A line's boxes from C, and whether they are finished. They are in no tree."""
     tape = formula.bounding_tape()
-    if len(formula.low) > 1 or tape.calls_python or tape.work > MOST_WORK:
+    if len(formula.low) > 1 or formula.whole[0] or tape.calls_python or tape.work > MOST_WORK:
         return None
     ends, (lower, upper, _), is_tight = tapes.rough_out(
         tape.view,

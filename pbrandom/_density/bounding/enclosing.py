@@ -75,6 +75,9 @@ def _rounded(node: Node, args: list[Bound]) -> Bound:
     entry, x = OPERATIONS[node.op], args[0].interval
     interval = entry.bound(*[arg.interval for arg in args], *node.fixed)
     if node.op == "where":
+        for arm in 1, 2:  # a bound need hold only where the value is defined
+            if node.args[arm].value is not None and np.isnan(node.args[arm].data):
+                interval = args[3 - arm].interval
         undefined = (args[1].undefined & (x.high > 0)) | (args[2].undefined & (x.low == 0))
     else:
         undefined = reduce(or_, [arg.undefined for arg in args])

@@ -6,20 +6,20 @@ Saved samplers hold these names, so an entry's meaning never changes.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from . import counts, look_ups
 from . import intervals as iv
 from . import special_bounds as sb
+from .entries import HALF_LINE, Operation, Rule, between_jumps, defined, smooth, steps
 from .intervals import (
     EVERYTHING,
     ONE,
     SCIPY_ERROR,
-    WHOLE,
-    ZERO,
     Interval,
     choose,
     monotone,
@@ -27,37 +27,8 @@ from .intervals import (
 from .slots import fold, where
 from .special_bounds import special
 
-Rule = Callable[..., Any]
-HALF_LINE = (0.0, math.inf)
 LN2 = math.log(2)
 CHOOSING = ("maximum", "minimum", "where")  # each gives one of its last two arguments
-
-
-def _unknown(*_: Any) -> Interval:
-    return EVERYTHING
-
-
-@dataclass(frozen=True)
-class Operation:
-    """Rules take the arguments, then the node's fixed numbers if it has any."""
-
-    value: Rule = _unknown  # on slots, or on numbers
-    bound: Rule = _unknown  # on Intervals
-    slopes: Rule | None = None  # given the result's Interval first: each argument's derivative
-    domain: tuple[float, float] = WHOLE  # the value is NaN outside it
-    arity: int = 1
-    is_test: bool = False  # gives 0 or 1, and 0 for NaN
-    folds: bool = False  # it joins the rows of its argument, whose number is its fixed one
-    is_exact: bool = True  # its value on constants is exact, and ignores the sign of a zero
-    # These three are on Nodes.
-    definition: Rule | None = None
-    log_magnitude: Rule | None = None  # for an op that overflows, and has its argument's sign
-    complement: Rule | None = None  # 1 - op(x) without cancellation
-
-    @property
-    def jumps(self) -> bool:
-        """Whether it is constant between its jumps."""
-        return self.slopes is _jumps
 
 
 def domain_of(op: str, numbers: Sequence[float]) -> tuple[float, float]:
@@ -66,37 +37,13 @@ def domain_of(op: str, numbers: Sequence[float]) -> tuple[float, float]:
     return HALF_LINE if entry.value is _power and numbers[0] % 1 else entry.domain
 
 
-def defined(definition: Rule, *, is_test: bool = False) -> Operation:
-    return Operation(definition=definition, arity=definition.__code__.co_argcount, is_test=is_test)
-
-
-def smooth(
-    f: Rule,
-    slope: Rule,
-    error: tuple[float, float] = iv.LIBM_ERROR,
-    domain: tuple[float, float] = WHOLE,
-    image: tuple[float, float] = WHOLE,
-    falling: bool = False,
-    **rules: Any,
-) -> Operation:
-    """A monotone function. `slope` takes the Intervals of the result and the argument."""
-    bound = monotone(f, error, domain=domain, image=image, falling=falling)
-    return Operation(f, bound, lambda y, x: [slope(y, x)], domain, **rules)
-
-
-def _jumps(y: Interval, *args: Interval) -> Sequence[Interval]:
-    return [choose(y.low == y.high, ZERO, EVERYTHING)] * len(args)
-
-
-def steps(f: Rule) -> Operation:
-    return Operation(f, lambda x: Interval(f(x.low), f(x.high)), _jumps)
-
-
 def comparison(f: Rule, bound: Rule | None = None) -> Operation:
     def ordered(a: Interval, b: Interval) -> Interval:
         return Interval(f(a.high, b.low), f(a.low, b.high))
 
-    return Operation(lambda a, b: f(a, b) * 1.0, bound or ordered, _jumps, arity=2, is_test=True)
+    return Operation(
+        lambda a, b: f(a, b) * 1.0, bound or ordered, between_jumps, arity=2, is_test=True
+    )
 
 
 def _equal(a: Interval, b: Interval) -> Interval:
@@ -153,6 +100,10 @@ def _about(value: float) -> Interval:
 
 def _log_one_minus_exp(x: Any) -> Any:
     return (-x.to("expm1")).to("log")
+
+
+def _zero_or_product(a: Any, b: Any) -> Any:
+    return a * b if b.is_fixed and np.isfinite(b.data).all() else _not(a).to("where", 0, a * b)
 
 
 def _not(a: Any) -> Any:
@@ -244,8 +195,8 @@ OPERATIONS: dict[str, Operation] = {
     "less": comparison(np.less),
     "less_equal": comparison(np.less_equal),
     "equal": comparison(np.equal, _equal),
-    "both": Operation(np.fmin, _on_ends(np.fmin), _jumps, arity=2, is_test=True),
-    "either": Operation(np.fmax, _on_ends(np.fmax), _jumps, arity=2, is_test=True),
+    "both": Operation(np.fmin, _on_ends(np.fmin), between_jumps, arity=2, is_test=True),
+    "either": Operation(np.fmax, _on_ends(np.fmax), between_jumps, arity=2, is_test=True),
     "greater": defined(lambda a, b: b < a, is_test=True),
     "greater_equal": defined(lambda a, b: b.to("less_equal", a), is_test=True),
     "not_equal": defined(lambda a, b: _not(a.to("equal", b)), is_test=True),
@@ -344,8 +295,8 @@ OPERATIONS: dict[str, Operation] = {
     "gamma": defined(lambda x: x.to("gammaln").to("exp")),
     "betaln": defined(lambda a, b: a.to("gammaln") + b.to("gammaln") - (a + b).to("gammaln")),
     "beta": defined(lambda a, b: a.to("betaln", b).to("exp")),
-    "xlogy": defined(lambda a, b: a.to("equal", 0).to("where", 0, a * b.to("log"))),
-    "xlog1py": defined(lambda a, b: a.to("equal", 0).to("where", 0, a * b.to("log1p"))),
+    "xlogy": defined(lambda a, b: _zero_or_product(a, b.to("log"))),
+    "xlog1py": defined(lambda a, b: _zero_or_product(a, b.to("log1p"))),
     "i0": defined(lambda x: x.to("log_i0").to("exp")),
     "i0e": defined(lambda x: (x.to("log_i0") - abs(x)).to("exp")),
     # Over the rows of data
@@ -361,6 +312,8 @@ OPERATIONS: dict[str, Operation] = {
         lambda x, n: Interval(*(fold(np.maximum, end, n) for end in x.ends)),
         lambda y, x: Interval(0, x.high >= y.low),
     ),
+    # A library's own logarithm, which the tracer marks with its errors until the graph is checked.
+    "roughly": Operation(lambda x, relative, floor: x, sb.bound_roughly, arity=0),
     # Only a rewrite makes this.
     "sum_of_squares": Operation(
         lambda *z: sb.sum_of_squares(z[-1])(*z[:-1]),
@@ -369,6 +322,7 @@ OPERATIONS: dict[str, Operation] = {
         arity=0,
     ),
 }
+OPERATIONS |= look_ups.ENTRIES | counts.ENTRIES
 
 # Those that a traced graph may hold, and so a file.
 PRIMITIVES = {name for name, entry in OPERATIONS.items() if not entry.definition and entry.arity}

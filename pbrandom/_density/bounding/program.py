@@ -17,6 +17,17 @@ from .tape import Tape
 MOST_STEPS_WITH_SLOPES = 20_000  # tunes speed: a longer tape with slopes takes too long to record
 
 
+def _coordinate(variable: Node, point: Any) -> Any:
+    """On an axis of whole numbers, all of [k, k + 1) stands for k."""
+    x = point[int(variable.numbers[0])]
+    return np.floor(x) if variable.is_whole else x
+
+
+def _side(variable: Node, low: Any, high: Any) -> Interval:
+    first, last = _coordinate(variable, low), high[int(variable.numbers[0])]
+    return Interval(first, np.maximum(-np.floor(-last) - 1, first) if variable.is_whole else last)
+
+
 class Program:
     """Arrays of points and of box corners have a row for each, and results a column."""
 
@@ -64,7 +75,7 @@ class Program:
     def _values(self, recorder: Recorder, point: list[Slot]) -> list[Any]:
         def leaf(node: Node) -> Any:
             if node.op == "variable":
-                return point[int(node.numbers[0])]
+                return _coordinate(node, point)
             return recorder.column(node.data) if node.rows else np.float64(node.value)
 
         known = self._walk(leaf, value_of)
@@ -78,8 +89,7 @@ class Program:
 
         def leaf(node: Node) -> Bound:
             if node.op == "variable":
-                axis = int(node.numbers[0])
-                side = Interval(low[axis], high[axis])
+                axis, side = int(node.numbers[0]), _side(node, low, high)
                 return mean_value.of_variable(axis, side) if tight else Bound(side)
             if not node.rows:
                 return of_constant(node.value, np.isnan(node.data))
@@ -110,7 +120,7 @@ class Program:
         if self.folds:
             return self.values(points)
         known = self._walk(
-            lambda node: node.data if node.is_fixed else points[:, int(node.numbers[0])], value_of
+            lambda node: node.data if node.is_fixed else _coordinate(node, points.T), value_of
         )
         values = np.empty((len(self._roots), len(points)))
         for row, root in zip(values, self._roots, strict=True):
@@ -128,7 +138,7 @@ class Program:
 
         def leaf(node: Node) -> Bound:
             if node.op == "variable":
-                return Bound(Interval(low[int(node.numbers[0])], high[int(node.numbers[0])]))
+                return Bound(_side(node, low, high))
             missing = np.isnan(node.data)
             if not node.rows:
                 return of_constant(node.value, missing)

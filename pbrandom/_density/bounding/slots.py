@@ -182,9 +182,9 @@ def _outside(ufunc: np.ufunc) -> tuple[str, Any]:
     if name in _LIBM and getattr(np, name) is ufunc:
         return "call" if ufunc.nin == 1 else "call_two", tapes.libm(_LIBM[name])
     if getattr(sys.modules.get("scipy.special"), name, None) is ufunc and (
-        address := tapes.of_scipy(name)
+        found := tapes.of_scipy(name, ufunc.nin)
     ):
-        return "call_scipy", address
+        return found
     return "foreign", ufunc
 
 

@@ -15,10 +15,10 @@ from .slots import clip, fold, look_up, search, where
 def special(name: str) -> Any:
     """A function of scipy.special, which is slow to import and so waits until it is called."""
 
-    def call(x: Any) -> Any:
+    def call(*args: Any) -> Any:
         import scipy.special
 
-        return getattr(scipy.special, name)(x)
+        return getattr(scipy.special, name)(*args)
 
     return call
 
@@ -54,6 +54,13 @@ def bound_product(x: Interval, rows: float) -> Interval:
     size = choose(fold(np.minimum, abs(x).high, rows) == 0, iv.ZERO, size)
     sign = fold(np.multiply, (x.low >= 0) * 1.0 - ((x.low < 0) & (x.high <= 0)), rows)
     return choose(sign > 0, size, choose(sign < 0, -size, size | -size))
+
+
+def bound_roughly(x: Interval, relative: Interval, floor: Interval) -> Interval:
+    """The log of a value that has this relative error, and an absolute one of exp(floor)."""
+    x = x.widened(relative.high)
+    lost = np.log1p(-np.fmin(np.exp(floor.high - x.low), 1.0))
+    return Interval(x.low + lost, logaddexp(x.high, floor.high))
 
 
 def sinc(x: Any) -> Any:
@@ -94,7 +101,7 @@ def bound_digamma(x: Interval) -> Interval:
 STIRLING_FROM = 30.0  # where four terms of the series are good to 1e-16
 
 
-def _stirling_rest(x: Any) -> Any:
+def stirling_rest(x: Any) -> Any:
     """gammaln(x) less its leading terms (Abramowitz and Stegun, 6.1.41)."""
     u = 1 / (x * x)
     return (1 / 12 - u * (1 / 360 - u * (1 / 1260 - u / 1680))) / x
@@ -105,7 +112,7 @@ def log_beta(a: Any, b: Any) -> Any:
     gammaln, small, large = special("gammaln"), np.minimum(a, b), np.maximum(a, b)
     total = small + large
     ratio = small * (1 - np.log(total)) - (large - 0.5) * np.log1p(small / large)
-    ratio = ratio + (_stirling_rest(large) - _stirling_rest(total))
+    ratio = ratio + (stirling_rest(large) - stirling_rest(total))
     plain = gammaln(large) - gammaln(total)
     return gammaln(small) + where((large < STIRLING_FROM) | (small < 0), plain, ratio)
 

@@ -21,7 +21,6 @@ FOREIGN_FACTOR = 32  # times the width and the tile, for a tape that must call P
 WORK = 20_000_000  # operations in one call to C. Python sees Ctrl-C between calls
 
 _TABLES = ("search", "look_up", "column")
-_FUNCTIONS = ("call", "call_two", "call_scipy")
 
 
 # A step whose values have names, and as yet no registers; a constant's name is negative. It is a
@@ -141,7 +140,7 @@ class Tape:
             if kernel in _TABLES:
                 tables.append(extra)
                 extra = len(tables) - 1
-            elif kernel in _FUNCTIONS:
+            elif kernel in tapes.CALLS:
                 functions.append((kernel, extra))
                 extra = len(functions) - 1
             elif kernel == "foreign":

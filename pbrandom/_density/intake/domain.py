@@ -1,23 +1,30 @@
-"""Domains, as arrays with a (low, high) row for each axis, and ordinary points within them."""
+"""Domains, as arrays with a (low, high) row for each axis, and ordinary points within them.
+
+On an axis of whole numbers, all of [k, k + 1) stands for k. So its `high` is one past its last
+number, and a box's size counts the numbers in it.
+"""
 
 from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._errors import DensityError
+from ..._errors import DensityError, past_last_whole
 from ..._native import Array
 
 MAX_DIMENSIONS = 10
+LAST_WHOLE = 2.0**53  # past this, the doubles skip whole numbers
 
 # These only say where a density is first tried.
 FIRST_DECADES, MORE_DECADES = 0.3, 1.7  # either side of distance 1: the first point's, and the rest
 SHUFFLE = 7  # unties a point's distance from its sign
 LEAST_STEP = 1e-9  # of a large end: the unit of distance from it, so that no point rounds onto it
+FIRST_WHOLE = 40  # how far from zero, or from the end nearest it; factorial(10**9) takes hours
 RATIO_ROUNDS = 40  # enough for the scatter's ratio to settle in doubles
 
 
-def parse(domain: Any) -> Array:
+def parse(domain: Any, integer: Any = False) -> Array:
     try:
         is_plain = isinstance(domain, np.ndarray) and not _has_units(domain)
         pairs = domain.tolist() if is_plain else list(domain)
@@ -34,6 +41,8 @@ def parse(domain: Any) -> Array:
             f"the domain {domain!r} is not (low, high), nor one such pair for each axis"
         ) from None
     check_dimensions(len(ends))
+    for axis in np.flatnonzero(whole_axes(integer, len(ends))):
+        ends[axis] = _whole_ends(*ends[axis])
     for low, high in ends:
         if not low < high:
             fault = "is empty" if low >= high else "has a NaN end"
@@ -43,6 +52,23 @@ def parse(domain: Any) -> Array:
         if high - low == np.inf > max(-low, high):
             raise DensityError(f"the domain ({low}, {high}) is too wide for doubles; use inf ends")
     return np.array(ends)
+
+
+def whole_axes(integer: Any, ndim: int) -> NDArray[np.bool_]:
+    flags = np.asarray(integer, object)
+    if flags.shape not in ((), (ndim,)) or not all(flag in (False, True) for flag in flags.flat):
+        raise DensityError(
+            f"integer is {integer!r}; give True, False, or one of those for each of the {ndim} axes"
+        )
+    return np.full(ndim, flags.astype(bool))
+
+
+def _whole_ends(low: float, high: float) -> tuple[float, float]:
+    if np.ceil(low) > np.floor(high):
+        raise DensityError(f"the domain ({low}, {high}) holds no whole number")
+    if low >= LAST_WHOLE or high < -LAST_WHOLE:
+        raise past_last_whole(f"its domain is ({low:g}, {high:g})")
+    return float(np.ceil(low)) + 0.0, float(np.floor(high)) + 1
 
 
 def _has_units(ends: Any, depth: int = 2) -> bool:
@@ -71,9 +97,12 @@ def whole_space(ndim: int) -> Array:
     return np.tile([-np.inf, np.inf], (ndim, 1))
 
 
-def as_tuples(domain: Array) -> Any:
+def as_tuples(domain: Array, whole: Any = False) -> Any:
     """The form that users see: a pair in 1-D, and a tuple of pairs above."""
-    pairs = tuple(map(tuple, domain.tolist()))
+    pairs = tuple(
+        tuple(int(x) if np.isfinite(x) else x for x in (low, high - 1)) if is_whole else (low, high)
+        for (low, high), is_whole in zip(domain.tolist(), np.full(len(domain), whole), strict=True)
+    )
     return pairs[0] if len(pairs) == 1 else pairs
 
 
@@ -114,6 +143,20 @@ def ordinary_points(domain: Array, n: int) -> Array:
     from_high = high - distance * np.maximum(1, LEAST_STEP * abs(high))
     endless = np.where(np.isfinite(high), from_high, signed)
     return np.where(np.isfinite(low), low + from_low, endless)
+
+
+def first_points(domain: Array, whole: Any, n: int) -> Array:
+    """Ordinary points, for a function of which nothing is known yet."""
+    start = np.clip(0, *domain.T)[:, None]
+    near = np.clip(start + FIRST_WHOLE * np.array([-1, 1]), domain[:, :1], domain[:, 1:])
+    return on_lattice(ordinary_points(np.where(whole[:, None], near, domain), n), domain, whole)
+
+
+def on_lattice(points: Array, domain: Array, whole: Any) -> Array:
+    """Each whole coordinate as the number that it stands for."""
+    if not whole.any():
+        return points
+    return np.where(whole, np.minimum(np.floor(points), domain[:, 1] - 1), points)
 
 
 def as_rows(coordinates: tuple[Any, ...], ndim: int) -> tuple[Array, tuple[int, ...]]:

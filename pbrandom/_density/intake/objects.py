@@ -18,6 +18,8 @@ _LEVELS = np.r_[
 _FEW_LEVELS = _LEVELS[12:-12:7]  # for an inverse that is slow
 _OWN_DRAWS = 2000
 
+GIVES_LOGS = {"logpdf": True, "pdf": False, "logpmf": True, "pmf": False}
+
 
 @dataclass
 class Described:
@@ -27,6 +29,8 @@ class Described:
     owner: Any = None  # the object that may know more
     args: tuple[Any, ...] = ()
     is_scipy: bool = False
+    is_discrete: bool = False
+    integer: Any = False  # as the user gave it
     ndim: int | None = None
     support: Array | None = None
     form: str | None = None
@@ -58,24 +62,18 @@ def describe(density: Any, log: bool, args: tuple[Any, ...]) -> Described:
     if is_symbolic(density):
         raise DensityError(f"the density is a SymPy expression, not a function. {LAMBDIFY}")
     name = getattr(density, "__name__", None)
-    is_method = name in ("pdf", "logpdf", "pmf", "logpmf", "evaluate") and hasattr(
-        density, "__self__"
-    )
+    is_method = name in (*GIVES_LOGS, "evaluate") and hasattr(density, "__self__")
     owner = density.__self__ if is_method else density
-    if _is_discrete(owner):
-        raise DensityError(
-            f"{type(getattr(owner, 'dist', owner)).__name__} is a discrete distribution, which has "
-            "no density. Use its own rvs or Generator.choice, or give blocks over the integers"
-        )
     if isinstance(density, np.vectorize):
         return Described([(density.pyfunc, log)], args=args)
+    is_discrete = _is_discrete(owner)
     methods = [
-        (getattr(owner, m), m == "logpdf")
-        for m in ("logpdf", "pdf")
+        (getattr(owner, m), GIVES_LOGS[m])
+        for m in (("logpmf", "pmf") if is_discrete else ("logpdf", "pdf"))
         if callable(getattr(owner, m, None))
     ]
     if is_method:
-        if (name == "logpdf") != log and name in ("pdf", "logpdf"):
+        if GIVES_LOGS.get(str(name), log) != log:
             raise DensityError(
                 f"the density is a {name} method, so pass log={not log}, or pass the object itself"
             )
@@ -88,13 +86,13 @@ def describe(density: Any, log: bool, args: tuple[Any, ...]) -> Described:
         functions = [(density.evaluate, log)]
     else:
         raise DensityError(
-            f"a density must be a function, or have a pdf or logpdf method, but this is a "
+            f"a density must be a function, or have a pdf, logpdf or pmf method, but this is a "
             f"{type(density).__name__}"
         )
     is_scipy = any(base.__module__.startswith("scipy.") for base in type(owner).__mro__)
-    if is_method and is_scipy and name == "pdf":
+    if is_method and is_scipy and name in ("pdf", "pmf"):
         functions = methods
-    described = Described(functions, owner, args, is_scipy)
+    described = Described(functions, owner, args, is_scipy, is_discrete)
     _add_geometry(described)
     return described
 
@@ -103,7 +101,7 @@ def _is_discrete(owner: Any) -> bool:
     kinds = {base.__name__ for base in type(getattr(owner, "dist", owner)).__mro__}
     lacks_pdf = not hasattr(owner, "pdf") and not hasattr(owner, "logpdf")
     return bool(kinds & {"rv_discrete", "DiscreteDistribution"}) or (
-        lacks_pdf and hasattr(owner, "pmf")
+        lacks_pdf and (hasattr(owner, "pmf") or hasattr(owner, "logpmf"))
     )
 
 
@@ -192,7 +190,9 @@ def _quantiles(described: Described) -> Any:
 
     def is_generic(name: str) -> bool:
         method = getattr(getattr(owner, "dist", owner), name, None)
-        return getattr(method, "__qualname__", "").startswith(("rv_continuous", "rv_generic"))
+        return getattr(method, "__qualname__", "").startswith(
+            ("rv_continuous", "rv_discrete", "rv_generic")
+        )
 
     # SciPy's generic inverse solves for each level, by quadrature if need be, and can take minutes.
     if not is_generic("_ppf"):

@@ -3,6 +3,7 @@
 import contextlib
 import dis
 import inspect
+import math
 import numbers
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -17,10 +18,10 @@ from .domain import MAX_DIMENSIONS, check_dimensions, ordinary_points, whole_spa
 # Each form makes a function's leading arguments from an array whose last axis is the coordinates.
 FORMS: dict[str, Callable[[Any], tuple[Any, ...]]] = {
     "coordinates": lambda x: tuple(x) if x.ndim == 1 else tuple(x.T.copy()),
-    "vector": lambda x: (x.T.copy(),),
-    "rows": lambda x: (x.reshape(-1, x.shape[-1]).copy(),),
-    "columns": lambda x: (x.reshape(-1, x.shape[-1]).T.copy(),),
-    "flat": lambda x: (x.reshape(-1).copy(),),
+    "vector": lambda x: (_copy(x.T),),
+    "rows": lambda x: (_copy(x.reshape(-1, x.shape[-1])),),
+    "columns": lambda x: (_copy(x.reshape(-1, x.shape[-1]).T),),
+    "flat": lambda x: (_copy(x.reshape(-1)),),
 }
 
 # These trade speed against the chance that a function fails at every point tried.
@@ -28,6 +29,20 @@ FORM_POINTS = 8  # for each form of call
 LENGTH_POINTS = 4  # for each length of vector
 
 LAMBDIFY = "Make a function of it, as in Sampler(sympy.lambdify([x, y], expression), domain)"
+
+
+def with_ints(points: Array, whole: Any) -> Any:
+    """Points whose whole coordinates are Python's ints, which never wrap and can be indices."""
+    if not whole.any():
+        return points
+    typed = np.empty(points.shape, object)
+    for index in np.ndindex(points.shape):
+        typed[index] = math.floor(points[index]) if whole[index[-1]] else points[index]
+    return typed
+
+
+def _copy(x: Any) -> Any:
+    return np.array(x.tolist()) if x.dtype == object else x.copy()
 
 
 def is_numerical(error: Exception) -> bool:

@@ -10,10 +10,12 @@ Each rule is an identity, so a wrong size can cost accuracy, but never changes w
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..._native import Array
+from ..bounding.look_ups import LOOK_UPS
 from ..bounding.operations import OPERATIONS
 from ..bounding.program import Program
 from ..graph import Node, in_order
@@ -58,9 +60,16 @@ def _forms(node: Node, args: list[Forms], low: float, high: float, floor: float)
     return forms
 
 
+def _held(node: Node) -> Any:
+    """The values of a constant, a column or a table."""
+    return np.asarray(node.numbers)[len(node.args) :]
+
+
 def _vanishes(node: Node, args: list[Forms]) -> bool:
-    if not args:
-        return node.value == 0 or (node.op == "column" and not node.data.all())
+    if node.op == "variable":
+        return node.is_whole
+    if not args or node.op in LOOK_UPS:
+        return not _held(node).all()
     return OPERATIONS[node.op].is_test or (node.op in _PASS_ZERO and any(a.vanishes for a in args))
 
 
@@ -68,8 +77,9 @@ def _sizes(node: Node, low: float, high: float) -> tuple[float, float]:
     """`up` and `down`, from the node's range or its data."""
     if node.value is not None and not 0 < abs(node.value) < math.inf:
         return 0.0, 0.0
-    if node.op == "column":
-        sizes = np.abs(node.data)[np.isfinite(node.data) & (node.data != 0)]
+    if node.op == "column" or node.op in LOOK_UPS:
+        sizes = np.abs(_held(node))
+        sizes = sizes[np.isfinite(sizes) & (sizes != 0)]
         return (_log(sizes.max()), -_log(sizes.min())) if sizes.size else (0.0, 0.0)
     return _log(max(-low, high)), -_log(max(low, -high))
 
@@ -97,7 +107,7 @@ def _spans(node: Node, args: list[Forms], floor: float) -> tuple[float, float]:
             return a.up + math.log(node.numbers[0]), max(a.down, ORDINARY)
         case "product", [a]:
             return a.up * node.numbers[0], a.down * node.numbers[0]
-        case "exp" | "constant" | "column", _:
+        case op, _ if op in ("exp", "constant", "column", *LOOK_UPS):
             return math.inf, math.inf
         case "expm1" | "sinh", [a]:
             return math.inf, a.down

@@ -9,8 +9,6 @@ it. An identity of real numbers could change that. So what a test or a step comp
   then stays undecided, and `review.doubt_of_ties` finds it.
 """
 
-import numpy as np
-
 from ..bounding.operations import CHOOSING, OPERATIONS
 from ..graph import Node, in_order
 
@@ -31,13 +29,12 @@ def sealed(root: Node) -> Node:
 
     new: dict[Node, Node] = {}
     twins: dict[Node, Node] = {}
-    whole: set[Node] = set()
     for node in nodes:
-        if _is_whole(node, whole):
-            whole.add(node)
-        if node in deciding or node in beneath:
+        if node.op == "variable" and node in beneath:  # as a step, it is level on a unit box
+            twins[node] = node.pool.node("floor", (node,))
+        elif node in deciding or node in beneath:
             args = tuple(twins.get(arg, new[arg]) for arg in node.args)
-            twins[node] = node.pool.node(_sealed_name(node, whole), args, node.numbers)
+            twins[node] = node.pool.node(_sealed_name(node), args, node.numbers)
         new[node] = (
             twins[node] if node in deciding else node.with_args(map(new.__getitem__, node.args))
         )
@@ -59,7 +56,7 @@ def _is_step(node: Node) -> bool:
 
 def _may_be_level(node: Node, level: set[Node]) -> bool:
     if not node.args:
-        return node.is_fixed
+        return node.is_fixed or node.is_whole
     if node.op in CHOOSING:
         return any(arg in level for arg in node.args[-2:])
     return _is_step(node) or all(arg in level for arg in node.args)
@@ -72,21 +69,12 @@ def _decides(node: Node, level: set[Node]) -> bool:
     return any(arg.args and not OPERATIONS[arg.op].is_test for arg in node.args)
 
 
-def _is_whole(node: Node, whole: set[Node]) -> bool:
-    if not node.args:
-        return node.is_fixed and bool(np.all(node.data == np.rint(node.data)))
-    if node.op == "power":
-        return node.args[0] in whole and node.numbers[0] % 1 == 0 < node.numbers[0]
-    keeps = node.op in (*_NEVER_ROUND, "add", "multiply", "remainder", "total")
-    return _is_step(node) or (keeps and whole.issuperset(node.args))
-
-
-def _sealed_name(node: Node, whole: set[Node]) -> str:
+def _sealed_name(node: Node) -> str:
     if not node.args or node.op in _NEVER_ROUND:
         return node.op
     is_alike = node.op in _ROUND_ALIKE or (node.op == "power" and node.numbers[0] in _POWERS_ALIKE)
     if node.op in ("add", "multiply") and any(
-        x.op == node.op and x not in whole for x in node.args
+        x.op == node.op and not x.is_whole for x in node.args
     ):
         is_alike = False  # NumPy may have joined three or more in another order
-    return f"{'exact' if is_alike or node in whole else 'rounded'} {node.op}"
+    return f"{'exact' if is_alike or node.is_whole else 'rounded'} {node.op}"

@@ -32,6 +32,7 @@ from .arrays import (
 from .kinds import promoted
 from .rows import Rows, holds_rows
 from .trace import Traced, UnknownPathError
+from .wrappers import Wrapper, outermost
 
 _MOVING = """append array_split atleast_1d atleast_2d atleast_3d block broadcast_arrays broadcast_to
 column_stack concatenate delete diagonal dstack expand_dims flip fliplr flipud hsplit hstack insert
@@ -42,7 +43,7 @@ cumulative_prod cumulative_sum diff ediff1d flatnonzero imag iscomplexobj isreal
 nonzero prod ptp real sum trace trapezoid trapz"""
 _SHAPES: dict[Any, str] = {np.shape: "shape", np.size: "size", np.ndim: "ndim", np.transpose: "T"}
 _PADDING = "diag diagflat pad tril triu vander"
-_ORDERING = "argmax argmin argsort searchsorted sort"
+_ORDERING = "argmax argmin argsort sort"
 _PRODUCTS = "dot inner outer vdot"
 
 
@@ -234,10 +235,42 @@ def _solve(a: Any, b: Any) -> Any:
     return np.linalg.inv(np.asarray(a, float)) @ as_array(b)
 
 
+def _searchsorted(a: Any, v: Any, side: str = "left") -> Any:
+    if has_traced(a) or not has_traced(v):
+        return _in_order(np.searchsorted, a, v, side=side)
+    trace, table = trace_of(v), np.asarray(as_numbers(a), float)
+    if side not in ("left", "right") or not len(table) or not (table[:-1] <= table[1:]).all():
+        trace.refuse("it searches an array that does not ascend")
+    numbers = Numbers(table if side == "right" else -table[::-1])
+
+    def place(x: Any) -> Traced:
+        node = trace.node(x) if side == "right" else -trace.node(x)
+        found = node.to("search", numbers=numbers)
+        return Traced(trace, found if side == "right" else len(table) - found, np.int64)
+
+    return _where(np.isnan(v), len(table), elementwise(place, as_array(v)))[()]
+
+
 def _digitize(x: Any, bins: Any, right: bool = False) -> Any:
-    if has_traced(bins) or (np.diff(bins) < 0).any():
-        trace_of(x, bins).refuse("it calls digitize with bins that move or descend")
-    return np.searchsorted(bins, x, side="left" if right else "right")
+    if has_traced(bins):
+        trace_of(bins).refuse("it calls digitize with bins that move")
+    side, bins = "left" if right else "right", np.asarray(as_numbers(bins))
+    if bins[0] > bins[-1]:
+        return len(bins) - _searchsorted(bins[::-1], x, side)
+    return _searchsorted(bins, x, side)
+
+
+def _piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **options: Any) -> Any:
+    """A later piece overrides an earlier one, and an extra one is for all the rest."""
+    x, is_many = as_array(x), isinstance(condlist, list | tuple) or np.ndim(condlist) > np.ndim(x)
+    tests = [as_array(test, np.bool_) for test in (condlist if is_many else [condlist])]
+    if len(funclist) == len(tests) + 1:
+        tests.append(~reduce(np.logical_or, tests))
+    result = x.copy()
+    result[...] = 0
+    for test, piece in zip(tests, funclist, strict=True):
+        result[test] = piece(x[test], *args, **options) if callable(piece) else piece
+    return result
 
 
 _WRITTEN_ANEW: dict[Any, Callable[..., Any]] = {
@@ -274,10 +307,10 @@ _WRITTEN_ANEW: dict[Any, Callable[..., Any]] = {
     np.zeros_like: lambda a, dtype=None: _full_like(a, 0, dtype),
     np.empty_like: lambda a, dtype=None: _full_like(a, 0, dtype),
     np.ones_like: lambda a, dtype=None: _full_like(a, 1, dtype),
+    np.searchsorted: _searchsorted,
     np.digitize: _digitize,
-    np.piecewise: lambda *args: trace_of(args).refuse(
-        "it calls piecewise, and not where or select"
-    ),
+    np.piecewise: _piecewise,
+    np.angle: lambda x, deg=False: _where(x < 0, 180.0 if deg else np.pi, 0.0)[()],
     np.einsum: _einsum,
     np.tensordot: _tensordot,
     np.cross: _cross,
@@ -305,15 +338,18 @@ def with_lists_as_arrays(function: Any, *args: Any, **options: Any) -> Any:
     def convert(value: Any) -> Any:
         if type(value) in (TracedArray, Traced, Rows) or not has_traced(value):
             return value
+        if isinstance(value, Wrapper):
+            return value
         if isinstance(value, list | tuple) and len(set(map(_shape, value))) > 1:
             return [convert(item) for item in value]
         return as_array(value)
 
-    if function is not np.block:  # to which lists mean more than arrays
+    if function not in (np.block, np.piecewise):  # to which lists mean more than arrays
         args = tuple(map(convert, args))
     options = {name: value if name == "out" else convert(value) for name, value in options.items()}
     return wrapped(function(*args, **options))
 
 
 def _shape(value: Any) -> tuple[int, ...]:
-    return (as_array(value) if holds_rows(value) else bare(value)).shape  # type: ignore[no-any-return]
+    is_ours = holds_rows(value) or outermost([value], deep=True)
+    return (as_array(value) if is_ours else bare(value)).shape  # type: ignore[no-any-return]

@@ -4,6 +4,7 @@ Such an array is one of objects, which gives indexing, views and aliasing for fr
 elements have one kind, the type that the real array would have.
 """
 
+import operator
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -15,8 +16,9 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from ..._errors import NoProofError
 from .contractions import as_cells_along, spelling
 from .kinds import BOOLEANS, promoted
-from .rows import Axis, Rows, aligned, folded, holds_rows
-from .trace import Trace, Traced, kind_of
+from .rows import Axis, Data, Rows, aligned, folded, holds_rows
+from .trace import ClosedArrayError, Trace, Traced, kind_of
+from .wrappers import PANDAS_PRIORITY, Wrapper, outermost
 
 # NumPy's functions that can be followed, and how. `array_functions` lists them.
 FUNCTIONS: dict[Any, Callable[..., Any]] = {}
@@ -29,6 +31,8 @@ def _as_function(name: str) -> Any:
 
 
 class TracedArray(np.ndarray):
+    __pandas_priority__ = PANDAS_PRIORITY
+
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         return call_ufunc(ufunc, method, inputs, options)
 
@@ -47,8 +51,16 @@ class TracedArray(np.ndarray):
     def imag(self) -> Any:
         return np.zeros(self.shape, self.dtype)
 
+    def __getitem__(self, index: Any) -> Any:
+        if type(index) is not int and has_traced(index):
+            return FUNCTIONS[operator.getitem](self, index)
+        return super().__getitem__(_plain_index(index))
+
     def __setitem__(self, index: Any, value: Any) -> None:
-        bare(self)[index] = bare(as_array(value, array_kind(self)))[()]
+        if has_traced(index):
+            FUNCTIONS[operator.setitem](self, index, value)
+        else:
+            bare(self)[_plain_index(index)] = bare(as_array(value, array_kind(self)))[()]
 
     def __repr__(self) -> str:
         return repr(self.tolist())
@@ -85,6 +97,10 @@ class TracedArray(np.ndarray):
     view = tobytes = put = partition = argpartition = choose = _unfollowed
 
 
+def _plain_index(index: Any) -> Any:
+    return tuple(map(as_numbers, index)) if type(index) is tuple else as_numbers(index)
+
+
 def _as_python(number: Any) -> Any:
     return _converted(number, _PYTHON_KINDS[np.dtype(kind_of(number)).kind])
 
@@ -99,7 +115,11 @@ def bare(value: Any) -> Any:
         holder = np.empty((), object)
         holder[()] = value
         return holder
-    if isinstance(value, np.ndarray) and type(value) not in (np.ndarray, TracedArray, np.memmap):
+    if (
+        isinstance(value, np.ndarray)
+        and not issubclass(type(value), Data)
+        and type(value) not in (np.ndarray, TracedArray, np.memmap)
+    ):
         raise NoProofError(f"it computes with a {type(value).__name__}")
     if isinstance(value, list | tuple) and any(isinstance(x, np.ndarray) for x in value):
         return np.array([bare(x)[()] for x in value])  # else a 0-d array would be kept whole
@@ -119,6 +139,9 @@ def array_kind(value: Any) -> type:
 
 def as_array(value: Any, kind: type | None = None) -> Any:
     """As `np.asarray`: an array that is already of this kind is not copied."""
+    if type(value) is not TracedArray and (wrapper := outermost([value], deep=True)):
+        value = wrapper.within(value)
+        return value if type(value) is wrapper else as_array(value, kind)
     if type(value) is Rows:
         return value.with_cells(as_array(value.cells, kind))
     if holds_rows(value):
@@ -145,7 +168,7 @@ def _stacked(items: Any, kind: type | None) -> Rows:
 def _as_operands(operands: Any) -> list[Any]:
     """Lists as the arrays that NumPy would make of them."""
     return [
-        (as_array(x) if has_traced(x) else np.asarray(x)) if type(x) in (list, tuple) else x
+        (as_array(x) if has_traced(x) else np.asarray(x)) if isinstance(x, list | tuple) else x
         for x in operands
     ]
 
@@ -181,6 +204,8 @@ def traced_in(value: Any) -> Iterator[Traced]:
         yield value
     elif type(value) is Rows:
         yield from traced_in(value.cells)
+    elif isinstance(value, Wrapper):
+        yield from traced_in(value.parts)
     elif isinstance(value, list | tuple):
         for item in value:
             yield from traced_in(item)
@@ -190,6 +215,16 @@ def traced_in(value: Any) -> Iterator[Traced]:
 
 def has_traced(*values: Any) -> bool:
     return any(True for _ in traced_in(values))
+
+
+def rerouted(original: Callable[..., Any], traced: Callable[..., Any]) -> Callable[..., Any]:
+    """`original`, unless it is given a traced value."""
+
+    def call(*args: Any, **kwargs: Any) -> Any:
+        args = tuple(list(a) if isinstance(a, Iterator) else a for a in args)
+        return (traced if has_traced(args, [*kwargs.values()]) else original)(*args, **kwargs)
+
+    return call
 
 
 def trace_of(*values: Any) -> Trace:
@@ -205,6 +240,10 @@ def _is_array(value: Any) -> bool:
 def each(name: str, *operands: Any) -> Any:
     """The operation, elementwise."""
     trace, operands = trace_of(operands), tuple(_as_operands(operands))
+    if wrapper := outermost(operands):
+        return wrapper.each(name, operands)
+    if trace.narrow and (entry := trace.on_table(name, operands)) is not None:
+        return entry
     kind = trace.kind(name, tuple(array_kind(x) if _is_array(x) else kind_of(x) for x in operands))
     if not any(map(_is_array, operands)):
         return trace.apply(name, kind, *operands)
@@ -242,6 +281,8 @@ def _product(function: Callable[..., Any], kind: type, operands: Any) -> Any:
 def call_ufunc(
     ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]
 ) -> Any:
+    if wrapper := outermost([*inputs, *(options.get("out") or ())]):
+        return wrapper.call_ufunc(ufunc, method, inputs, options)
     name, [out, *more] = ufunc.__name__, options.pop("out", None) or [None]
     if more or method == "at" or options.pop("where", True) is not True:
         trace_of(inputs, out).refuse(f"it calls {name} with where=, at or several outputs")
@@ -252,7 +293,7 @@ def call_ufunc(
     if out is None:
         return result
     if type(out) not in (TracedArray, Rows) and has_traced(result):
-        trace_of(result).refuse("it stores a value in an array of plain numbers")
+        trace_of(result).refuse(ClosedArrayError("it stores a value in an array of plain numbers"))
     out[...] = result
     return out
 
@@ -304,6 +345,8 @@ def _reduced(array: Rows, name: str, pairwise: Any, axis: Any = 0, keepdims: boo
 
 
 def call_function(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    if wrapper := outermost([*args, *kwargs.values()], deep=True):
+        return wrapper.call_function(function, args, kwargs)
     if function not in FUNCTIONS:
         obstacle = f"it calls {function.__name__}, which cannot be followed"
         if has_traced(args, [*kwargs.values()]):

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..._errors import NoProofError
 from ..bounding import operations
+from ..bounding.look_ups import LOOK_UPS
 from ..bounding.operations import OPERATIONS
 from ..graph import Node, Pool
 
@@ -23,9 +24,9 @@ from ..graph import Node, Pool
 DEEPEST_ZERO = 40  # how far a zero is followed into its factors
 FEW_CAUSES = 8  # past this many, causes are added up, since long sums are rolled into arrays
 
-_PIECEWISE = {"where", "absolute", "maximum", "minimum", "sign", "floor", "rint", "remainder"}
+_PIECEWISE = {"where", "absolute", "maximum", "minimum", "remainder"}
 _PIECEWISE |= {"interp", "arctan2", "greatest"}
-_BOUNDED = {"tanh", "arctan", "erf", "sign", "interp", "arcsin", "arccos", "arctan2"}
+_BOUNDED = {"tanh", "arctan", "erf", "sign", "interp", "arcsin", "arccos", "arctan2", "search"}
 _PERIODIC = {"sin", "cos", "tan", "sinc"}
 _RISING = {"floor", "rint", "sinh", "arcsinh"}
 _EVEN = {"absolute", "log_cosh", "log_i0"}
@@ -127,6 +128,12 @@ class Finiteness:
             return nan, up, down
         if OPERATIONS[op].folds:
             return self._over_rows(node, args[0])
+        if op == "roughly":
+            return args[0][:3]
+        if op in LOOK_UPS:
+            held = np.asarray(node.numbers)
+            up, down = (node.to("equal", x) if x in held else never for x in (math.inf, -math.inf))
+            return never, up, down
         x, y, a, b = node.args[0], node.args[-1], args[0], args[-1]
         nan = self._any(a.nan, b.nan, self._outside_domain(node))
         a_infinite, b_infinite = self._any(a.up, a.down), self._any(b.up, b.down)
@@ -164,6 +171,10 @@ class Finiteness:
                 return nan, self._meets(x, 1), self._meets(x, -1)
             case "log_ndtr" | "log_expit":
                 return nan, never, a.down
+            case "stirling":
+                return nan, never, a.up
+            case "deviance":
+                return nan, self._any(a.up, b.up, self._all(self._zero(y), x > 0)), never
             case "gammaln":
                 pole = self._all(x.to("less_equal", 0), x.to("equal", x.to("floor")))
                 return nan, self._any(a_infinite, pole if a.piecewise else never), never
@@ -261,8 +272,8 @@ def _has_pieces(node: Node) -> bool:
     if node.is_fixed:
         return not (np.isfinite(node.data) & (node.data != 0)).all()
     if node.op == "variable":
-        return False
-    return node.op in _PIECEWISE or OPERATIONS[node.op].is_test
+        return node.is_whole
+    return node.op in _PIECEWISE or OPERATIONS[node.op].jumps
 
 
 def _may_be_negative(node: Node, signed: list[bool]) -> bool:

@@ -29,6 +29,7 @@ from typing import Any
 
 import numpy as np
 
+from .libraries.proxies import Proxy
 from .stand_ins import StandIns
 from .trace import Trace, is_library
 
@@ -174,7 +175,7 @@ class Rebinder:
             self._trace.refuse("its objects nest too deeply")
 
     def _twin(self, value: Any) -> Any:
-        if type(value) in _ATOMS or (type(value) is tuple and _ATOMS.issuperset(map(type, value))):
+        if type(value) in _ATOMS:
             return value
         if id(value) not in self._twins:
             self._spend(WORK_OF_AN_OBJECT)
@@ -210,7 +211,9 @@ class Rebinder:
         if kind is types.FunctionType:
             return self._function(value)
         if kind is types.MethodType:
-            return kind(twin(value.__func__), twin(value.__self__))
+            if isinstance(owner := twin(value.__self__), Proxy):
+                return getattr(owner, value.__name__)
+            return kind(twin(value.__func__), owner)
         if kind in (types.BuiltinMethodType, types.MethodWrapperType):
             owner = value.__self__
             shared = isinstance(owner, types.ModuleType | type) or twin(owner) is owner

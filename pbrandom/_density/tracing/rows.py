@@ -11,6 +11,7 @@ ends this trace, and the function is traced again with a stand-in for every numb
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
@@ -19,7 +20,8 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from ..graph import Node, restricted
 from ..rewriting.rolling import FOLDS
-from .trace import Trace, Traced, kind_of
+from .trace import ClosedArrayError, Trace, Traced, kind_of
+from .wrappers import PANDAS_PRIORITY
 
 # These tune speed. Fewer rows are traced one by one, which gives the rewrites more to work with.
 FEWEST_ROWS = 24
@@ -37,7 +39,13 @@ class Axis(NamedTuple):
     rows: int
 
 
+class Data(np.ndarray):
+    """The base of our own arrays of plain numbers."""
+
+
 class Rows(NDArrayOperatorsMixin):
+    __pandas_priority__ = PANDAS_PRIORITY
+
     def __init__(self, trace: Trace, cells: Any, axis: Axis) -> None:
         if cells.size > MOST_CELLS:
             trace.refuse("it makes an array that is long on two axes")
@@ -52,7 +60,7 @@ class Rows(NDArrayOperatorsMixin):
         return Rows(self.trace, cells, self.axis)
 
     def give_up(self, *_: Any, **__: Any) -> NoReturn:
-        self.trace.refuse("it takes apart an array of its data")
+        self.trace.refuse(ClosedArrayError("it takes apart an array of its data"))
 
     __array__ = __iter__ = __bool__ = __float__ = __int__ = __index__ = __contains__ = give_up
     __repr__ = __format__ = give_up
@@ -97,6 +105,8 @@ class Rows(NDArrayOperatorsMixin):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
+        if name == "real":
+            return self
         if name in ("ndim", "dtype"):
             return getattr(self.cells, name)
         if name in ("copy", "astype"):
@@ -114,12 +124,17 @@ class Rows(NDArrayOperatorsMixin):
 
     def __setitem__(self, index: Any, value: Any) -> None:
         """Only the whole, as `+=` needs. The cells are an array, so their views follow."""
+        if type(index) is Rows or is_data(index):
+            self.trace.arrays.call_function(operator.setitem, (self, index, value), {})
+            return
         found = aligned(self.trace, [self, value])
         if index is not Ellipsis or not found or self.trace.has_sliced_rows:
             self.give_up()
         self.cells[...] = found[0][1]
 
     def __getitem__(self, index: Any) -> Any:
+        if type(index) is Rows:
+            return self.trace.arrays.call_function(operator.getitem, (self, index), {})
         parts = _spelled_out(index, self.cells.ndim) or self.give_up()
         at = [i for i, part in enumerate(parts) if part is not None][self.axis.place]
         chosen, parts[at] = parts[at], slice(None)
@@ -172,7 +187,9 @@ def holds_rows(value: Any) -> bool:
 
 
 def is_data(value: Any) -> bool:
-    return type(value) is np.ndarray and value.dtype.kind in "biuf"
+    return (
+        type(value) is np.ndarray or issubclass(type(value), Data)
+    ) and value.dtype.kind in "biuf"
 
 
 def as_cells(trace: Trace, data: Any, place: int) -> Any:

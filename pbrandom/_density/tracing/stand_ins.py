@@ -7,34 +7,29 @@ import builtins
 import contextlib
 import logging
 import math
-import sys
 import types
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from ..bounding.operations import OPERATIONS
+from . import complex_numbers, indexing, libraries
 from .array_functions import with_lists_as_arrays
-from .arrays import TracedArray, as_array, as_numbers, has_traced, trace_of
+from .arrays import TracedArray, as_array, as_numbers, has_traced, rerouted, trace_of
 from .idioms import IDIOMS
+from .libraries import counting
 from .rows import Rows
 from .trace import Trace, Traced, kind_of
+from .wrappers import Wrapper
 
 _DISPATCHER = type(np.sum)
 
 
-def _rerouted(original: Callable[..., Any], traced: Callable[..., Any]) -> Callable[..., Any]:
-    def call(*args: Any, **kwargs: Any) -> Any:
-        args = tuple(list(a) if isinstance(a, Iterator) else a for a in args)
-        return (traced if has_traced(args) else original)(*args, **kwargs)
-
-    return call
-
-
 def _number(value: Any) -> Any:
+    value = value.resolved() if isinstance(value, Wrapper) else value
     return value.item() if isinstance(value, np.ndarray) else value
 
 
@@ -79,12 +74,10 @@ def _extreme(original: Callable[..., Any], *args: Any, **options: Any) -> Any:
 
 
 def _sum(terms: Any, /, start: Any = 0) -> Any:
+    if isinstance(terms, Wrapper):
+        return terms.added_up(start)
     is_whole = type(terms) is Rows and terms.dtype.kind != "b"
     return start + terms.sum(axis=0) if is_whole else sum(terms, start)
-
-
-def _logsumexp(a: Any, axis: Any = None, *, keepdims: Any = False) -> Any:
-    return np.logaddexp.reduce(as_array(a, np.float64), axis=axis, keepdims=keepdims)
 
 
 def _array(value: Any, dtype: Any = None, *, copy: Any = None, ndmin: int = 0, **_: Any) -> Any:
@@ -111,6 +104,8 @@ class _Conversion(type):
     def __call__(cls, *args: Any, **options: Any) -> Any:
         if not has_traced(args):
             return cls.original(*map(as_numbers, args), **options)
+        if cls.original is complex:
+            return complex_numbers.from_parts(*args)
         [value] = args
         if cls.original is np.float64 and np.ndim(value):
             return as_array(value, np.float64)
@@ -145,14 +140,15 @@ def original_type(kind: Any) -> Any:
 class _NumPyFunction:
     """A ufunc or other function of NumPy's that takes lists of traced values for arrays."""
 
-    def __init__(self, function: Any) -> None:
-        self._function = function
+    def __init__(self, function: Any, *, opens: bool = False) -> None:
+        self._function, self._opens = function, opens
 
     def __call__(self, *args: Any, **options: Any) -> Any:
         args = tuple(map(original_type, args))
         options = {name: original_type(value) for name, value in options.items()}
         if not has_traced(args, [*options.values()]):
-            return self._function(*args, **options)
+            result = self._function(*args, **options)
+            return indexing.as_open(result) if self._opens else result
         return with_lists_as_arrays(self._function, *args, **options)
 
     def __getattr__(self, name: str) -> Any:
@@ -177,7 +173,8 @@ _TRACED_FORMS |= {
     min: partial(_extreme, min),
     max: partial(_extreme, max),
 }
-_STAND_INS: dict[int, Any] = {id(f): _rerouted(f, form) for f, form in _TRACED_FORMS.items()}
+_TRACED_FORMS |= complex_numbers.OF_CMATH | counting.OF_MATH
+_STAND_INS: dict[int, Any] = {id(f): rerouted(f, form) for f, form in _TRACED_FORMS.items()}
 _STAND_INS |= {
     id(np.array): _array_maker(np.array, copy=True),
     id(np.asarray): _array_maker(np.asarray),
@@ -185,6 +182,7 @@ _STAND_INS |= {
     id(np.ascontiguousarray): _array_maker(np.ascontiguousarray, ndmin=1),
     id(np.issubdtype): _NumPyFunction(np.issubdtype),
     id(sum): _sum,
+    id(complex): _Conversion("complex", (), {"original": complex, "dtype": np.dtype(complex)}),
     id(isinstance): _isinstance,
     id(issubclass): lambda kind, other: issubclass(original_type(kind), other),
 }
@@ -208,8 +206,11 @@ class StandIns:
             id(globals): lambda: trace.refuse("it calls globals"),
             id(id): self._id,
         }
-        if special := sys.modules.get("scipy.special"):  # slow to import, and else not in use
-            self._table[id(special.logsumexp)] = _rerouted(special.logsumexp, _logsumexp)
+        if trace.opens_arrays:
+            self._table |= {id(f): indexing.fillable(_NumPyFunction(f)) for f in indexing.MAKERS}
+            self._table |= {
+                id(f): indexing.opening(_STAND_INS.get(id(f), f)) for f in indexing.LISTERS
+            }
         self.builtins = {
             name: self._table.get(id(value), value) for name, value in vars(builtins).items()
         }
@@ -217,12 +218,18 @@ class StandIns:
 
     def of(self, value: Any) -> Any:
         """None if the value needs no stand-in."""
+        if id(value) in self._table:
+            return self._table[id(value)]
+        if (stand_in := libraries.stand_in_for(value)) is not None:
+            return stand_in
         if type(value) in (np.ufunc, _DISPATCHER):
-            return _NumPyFunction(value)
-        return self._table.get(id(value))
+            return _NumPyFunction(value, opens=self._trace.opens_arrays)
+        return indexing.opened(value) if self._trace.opens_arrays else None
 
     def _type(self, *args: Any) -> Any:
-        if type(args[0]) in (Traced, TracedArray, Rows):
+        if type(args[0]) in (Traced, TracedArray, Rows, *indexing.OPEN_KINDS) or isinstance(
+            args[0], Wrapper
+        ):
             self._trace.refuse("it asks for the type of a value")
         kind = type(*args)
         return self._table.get(id(kind), kind)

@@ -8,32 +8,42 @@ float, an index, a hash, text) ends the trace.
 from __future__ import annotations
 
 import dis
+import math
 import numbers
 import operator
 import re
 import sys
 from collections.abc import Callable
 from types import FrameType
-from typing import Any, NoReturn, Protocol
+from typing import Any, NamedTuple, NoReturn, Protocol
 
 import numpy as np
 
 from ..._errors import DensityError, NoProofError, TooLargeError
+from ..._native import Array
 from ..bounding.operations import OPERATIONS
+from ..bounding.program import Program
 from ..graph import MAX_NODES, MAX_ROWS, Node, Pool, in_order
 from .finiteness import Finiteness
 from .idioms import IDIOMS
 from .kinds import BITWISE, BOOLEANS, PYTHON, is_wide, kind_of_number, result_kind
+from .wrappers import PANDAS_PRIORITY, Wrapper, is_foreign
 
 MAX_PATHS = 512
+INSET = 1e-12  # of an axis: an index that is out of range only so near an end is not checked
 MAX_STEPS = 1_000_000  # over all paths
 
 _ON_BOOLEANS = BITWISE | {"add": "logical_or", "multiply": "logical_and"}
+_GROWING = ("multiply", "power", "square")
 _LIBRARIES = {"numpy", "scipy", "pandas", "numba", "pbrandom"} | sys.stdlib_module_names
 
 
 class TooManyRowsError(DensityError):
     """Probing would be no cure."""
+
+
+class ClosedArrayError(NoProofError):
+    """A plain array met a coordinate that it could neither be indexed by nor hold."""
 
 
 class UnknownPathError(Exception):
@@ -49,17 +59,26 @@ class ArrayRules(Protocol):
     def call_function(self, function: Any, args: Any, kwargs: Any) -> Any: ...
 
 
+class Manner(NamedTuple):
+    keeps_rows: bool = True  # long arrays stay whole; see rows.py
+    opens_arrays: bool = False  # plain arrays take traced indices and values; see indexing.py
+    eager: bool = False  # comparisons branch at once, and give real booleans
+
+
 class Trace:
     """One tracing of one function."""
 
-    def __init__(
-        self, arrays: ArrayRules, *, eager: bool = False, keeps_rows: bool = False
-    ) -> None:
-        self.keeps_rows = keeps_rows  # long arrays stay whole; see rows.py
+    def __init__(self, arrays: ArrayRules, domain: Array, manner: Manner) -> None:
+        self.keeps_rows, self.opens_arrays, self.eager = manner
+        self._domain = domain
+        # A call is slow where one of the `costs` is large, and may wrap where one of `integers` is.
+        self.costs: list[Node] = []
+        self.integers: list[Node] = []
+        # For an entry of a table of narrow numbers: the table, and the same entry of any other.
+        self.narrow: dict[tuple[Node, type], tuple[Any, Callable[[Any], Traced]]] = {}
         self.has_rows = self.has_sliced_rows = False
         self.arrays = arrays
         self.pool = Pool(MAX_NODES)
-        self.eager = eager  # comparisons branch at once, and give real booleans
         self.adds_tests = False
         self._finiteness = Finiteness(self.pool)
         self._steps = 0
@@ -91,6 +110,8 @@ class Trace:
             return value.node if decided is None else self.pool.constant(decided)
         if isinstance(value, np.ndarray) and value.size == 1 and not np.ma.is_masked(value):
             return self.node(value.item())
+        if isinstance(value, Wrapper) and (resolved := value.resolved()) is not value:
+            return self.node(resolved)
         if not isinstance(value, float | numbers.Real | np.bool_):
             self.refuse(f"it computes with a {type(value).__name__}")
         return self.pool.constant(float(value))
@@ -110,12 +131,48 @@ class Trace:
             self.adds_tests |= name == "add"
             name = _ON_BOOLEANS.get(name, name)
         try:
-            nodes = map(self.node, operands)
+            nodes = list(map(self.node, operands))
             if name in IDIOMS:
-                return Traced(self, IDIOMS[name](self._finiteness, *nodes), kind)
-            return Traced(self, self.pool.apply(name, *nodes), kind)
+                result = IDIOMS[name](self._finiteness, *nodes)
+            else:
+                result = self.pool.apply(name, *nodes)
         except NoProofError as error:
             self.refuse(error)
+        if name in _GROWING and all(kind_of(x) in (int, np.int64) for x in operands):
+            self.integers.append(result)
+            self.costs += nodes[1:] if name == "power" else []
+        return Traced(self, result, kind)
+
+    def on_table(self, name: str, operands: tuple[Any, ...]) -> Traced | None:
+        """`image[i, j] ** 2` is `(image ** 2)[i, j]`, which rounds or wraps just as it would."""
+        [entry, *others] = [x for x in operands if type(x) is Traced or np.ndim(x)]
+        if others or type(entry) is not Traced or (entry.node, entry.kind) not in self.narrow:
+            return None
+        table, entry_of = self.narrow[entry.node, entry.kind]
+        ufunc = getattr(np, name, None)
+        if not isinstance(ufunc, np.ufunc) or OPERATIONS.get(name, OPERATIONS["less"]).is_test:
+            return None
+        return entry_of(ufunc(*(table if x is entry else x for x in operands)))
+
+    def span(self, node: Node) -> tuple[float, float]:
+        """Bounds on a node over the domain, but for slivers at its ends."""
+        low, high = self._domain.T
+        sizes = np.where(np.isfinite(self._domain), np.abs(self._domain), 0).max(axis=1)
+        inset = np.minimum(INSET * sizes, INSET**0.5 * np.minimum(high - low, 1))
+        return Program(node).ranges(low + inset, high - inset)[node]
+
+    def pinned(self, node: Node, obstacle: str) -> int:
+        """A whole number's value, by taking a path for each that it may have."""
+        if node.value is None and not self.opens_arrays:
+            self.refuse(ClosedArrayError(obstacle))
+        low, high = self.span(node)
+        if node.rows or not high - low < MAX_PATHS:
+            self.refuse(obstacle)
+        first, last = math.ceil(low), math.floor(high)
+        while first < last:
+            middle = (first + last + 1) // 2
+            first, last = (first, middle - 1) if self.decide(node < middle) else (middle, last)
+        return first
 
     def handed_out(self, result: Traced) -> Any:
         return result.kind(bool(result)) if self.eager and result.kind in BOOLEANS else result
@@ -144,11 +201,11 @@ class Trace:
             self._decisions[condition] = self._script[depth] if depth < len(self._script) else True
         return self._decisions[condition]
 
-    def graph(self, call: Callable[[list[Traced]], Any], ndim: int) -> Node:
+    def graph(self, call: Callable[[], Any]) -> Node:
         """Explore the paths depth first, joining each pair of branches as it is completed."""
         finished: list[tuple[Node, Node]] = []  # a condition, and the result when it holds
         for _ in range(MAX_PATHS):
-            result = self._follow(call, ndim)
+            result = self._follow(call)
             decisions = list(self._decisions.items())
             while decisions and not decisions[-1][1]:
                 condition, when_true = finished.pop()
@@ -161,11 +218,10 @@ class Trace:
             self._script = [taken for _, taken in decisions[:-1]] + [False]
         self.refuse(TooLargeError(f"it has more than {MAX_PATHS} paths through its branches"))
 
-    def _follow(self, call: Callable[[list[Traced]], Any], ndim: int) -> Node:
+    def _follow(self, call: Callable[[], Any]) -> Node:
         self._decisions, self._texts = {}, set()
-        coordinates = [Traced(self, self.pool.variable(i), np.float64) for i in range(ndim)]
         try:
-            result = self.node(call(coordinates))
+            result = self.node(call())
             if self._texts:
                 self.refuse("it turns a coordinate into text")
         except TooManyRowsError:
@@ -181,9 +237,11 @@ class Trace:
         return result
 
 
-def _as_obstacle(error: Exception) -> str:
+def _as_obstacle(error: Exception) -> str | NoProofError:
     if isinstance(error, NoProofError):
-        return str(error)
+        return error
+    if isinstance(error, IndexError):
+        return ClosedArrayError(f"tracing it raised IndexError: {error}")
     if isinstance(error, ValueError) and "read-only" in str(error):
         return "it writes to an array that outlives the call"
     return f"tracing it raised {type(error).__name__}: {error}"
@@ -219,10 +277,14 @@ def _operator(name: str, *, swapped: bool = False) -> Any:
         if others and type(others[0]) not in (Traced, float, int):
             if isinstance(others[0], list | tuple) and self.kind in PYTHON:
                 self.trace.refuse("it combines one of Python's numbers with a list")
+            if is_foreign(others[0]):
+                return self.trace.arrays.call_ufunc(getattr(np, name), "__call__", operands, {})
             if isinstance(others[0], np.ndarray | list | tuple):
                 return self.trace.arrays.each(name, *operands)
             if not isinstance(others[0], numbers.Number | np.bool_):
                 return NotImplemented
+        if self.trace.narrow and (entry := self.trace.on_table(name, operands)) is not None:
+            return entry
         kind = self.trace.kind(name, tuple(map(kind_of, operands)), by_operator=True)
         if kind is np.bool_ and name == "add":
             # A library that sums objects uses `+`, where for real booleans it would count.
@@ -234,19 +296,19 @@ def _operator(name: str, *, swapped: bool = False) -> Any:
     return method
 
 
-def _refusal(obstacle: str) -> Any:
-    return lambda self, *_, **__: self.trace.refuse(obstacle)
-
-
 def _revealing(convert: Callable[[Any], Any], obstacle: str) -> Any:
-    """Only a test or a constant can give up its value."""
+    """Only a test, a constant or an integer of few values can give up its value."""
 
     def method(self: Traced) -> Any:
         if self.kind in BOOLEANS:
             self.node = self.trace.pool.constant(bool(self))  # as it is for the rest of this path
-        if self.node.value is None:
+        if self.kind in (int, np.int64) and convert is not float:
+            return convert(self.trace.pinned(self.node, obstacle))
+        if convert is operator.index and self.kind is not bool:
             self.trace.refuse(obstacle)
-        return convert(self.node.value)
+        if self.node.value is None:
+            self.trace.refuse(ClosedArrayError(obstacle))
+        return convert(int(self.node.value) if self.kind is bool else self.node.value)
 
     return method
 
@@ -259,6 +321,8 @@ class Traced:
     """Stands in for a number of the type `kind` that depends on the coordinates."""
 
     __slots__ = ("kind", "node", "trace")
+    __pandas_priority__ = PANDAS_PRIORITY
+    __iter__ = None
 
     def __init__(self, trace: Trace, node: Node, kind: type) -> None:
         self.trace, self.node, self.kind = trace, node, kind
@@ -288,7 +352,7 @@ class Traced:
     __float__ = _revealing(float, "it hands a coordinate to code that needs a plain float")
     __int__ = _revealing(int, "it hands a coordinate to code that needs a plain integer")
     __hash__ = _revealing(hash, "it uses a coordinate as a key")
-    __index__ = _refusal("it uses a coordinate as an index")
+    __index__ = _revealing(operator.index, "it uses a coordinate as an index")
 
     def __repr__(self) -> str:
         return self.trace.text(self)
@@ -298,6 +362,11 @@ class Traced:
 
     def __bool__(self) -> bool:
         return self.trace.decide(self.node)
+
+    def __getitem__(self, index: Any) -> Any:
+        if self.kind in PYTHON:
+            raise TypeError(f"{self.kind.__name__!r} object is not subscriptable")
+        return self.trace.arrays.as_array(self)[index]
 
     def __divmod__(self, other: Any) -> Any:
         return self // other, self % other
@@ -327,7 +396,7 @@ class Traced:
             return self.trace.apply("truth", kind, self)
         if target.kind not in "iuf" or not (is_wide(kind) or np.can_cast(source, target)):
             self.trace.refuse(f"it converts a value to {target}")
-        if source.kind == "f" and target.kind != "f":
+        if source.kind == "f" and target.kind != "f" and not self.node.is_whole:
             return self.trace.apply("trunc", kind, self)
         return Traced(self.trace, self.node, kind)
 
@@ -349,6 +418,8 @@ class Traced:
             return self
         if name in ("shape", "ndim", "size", "imag", "dtype", "nbytes", "itemsize"):
             return getattr(self.kind(0), name)
+        if name in ("conj", "conjugate"):
+            return lambda: self
         if name == "astype":
             return lambda dtype, **_: self.converted(np.dtype(dtype).type)
         if name in ("copy", "squeeze"):

@@ -8,25 +8,26 @@ The graph means the real-number value, so a difference is excused if the doubles
 rounding, which the graph's bounds enclose, or by an overflow or underflow that reaches the result.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._errors import DensityError, NoProofError, TooLargeError, at
 from ..._native import Array
+from ..._progress import EVALUATIONS, advance
 from ..._quiet import quiet
 from ..bounding.operations import OPERATIONS
 from ..bounding.program import Program
 from ..function import Function, agree
-from ..graph import Graph, Node, Pool, in_order, pack
-from ..intake.domain import contains, ordinary_points, scatter
+from ..graph import Graph, Node, Pool, in_order, pack, rewrite
+from ..intake.domain import LAST_WHOLE, contains, on_lattice, ordinary_points, scatter
 from ..intake.signatures import FORMS, as_number
 from ..rewriting.rolling import rolled
 from . import arrays
 from .edges import points_by_edges
 from .rebinding import Curiosity, Rebinder
 from .rows import FEWEST_ROWS
-from .trace import Trace, Traced
+from .trace import ClosedArrayError, Manner, Trace, Traced
 
 # These protect the law: they say what is excused.
 TOLERANCE = 1e-9
@@ -39,68 +40,118 @@ WORK = 4_000_000  # calls of the function, times the operations in its graph
 ROWS_AN_OPERATION = 16  # that the function works through, in the time of one on a single number
 FEWEST_CALLS, FEW_CALLS, MOST_CALLS = 32, 128, 2048
 ORDINARY_POINTS, OUTLYING_POINTS = 24, 16
+MOST_COST = 20_000  # an integer's exponent, or the factors in a factorial
+MOST_INTEGERS = 64  # that are watched
 
 _MAY_STRAY = ("add", "multiply", "divide", "power", "exp", "expm1", "sinh", "total", "product")
 
 
+class Tracing(NamedTuple):
+    graph: Graph
+    is_costly: Graph  # where a call would build an integer of very many digits
+    may_wrap: Graph  # where an integer outgrows 64 bits, so that NumPy may wrap it, or refuse it
+
+
 @quiet
-def traced(function: Function) -> Graph:
-    """The function's graph. Raises NoProofError if it has none."""
-    trace = Trace(arrays, keeps_rows=True)
-    try:
-        root = _follow(function, trace)
-    except NoProofError as obstacle:
-        if not trace.has_rows:
-            raise
+def traced(function: Function, domain: Array) -> Tracing:
+    """Raises NoProofError if the function has no graph. The quickest manner is tried first."""
+    manner, first = Manner(), None
+    while True:
+        trace = Trace(arrays, domain, manner)
         try:
-            root = _follow(function, Trace(arrays))
-        except TooLargeError:
-            raise NoProofError(f"{obstacle}, which are too many to trace one by one") from None
-    return pack(rolled(root, fewest=FEWEST_ROWS)[0])
+            root, trace = _follow(function, trace, domain, manner)
+            break
+        except NoProofError as obstacle:
+            if isinstance(obstacle, ClosedArrayError) and not manner.opens_arrays:
+                manner = manner._replace(opens_arrays=True)
+            elif trace.has_rows and manner.keeps_rows:
+                manner, first = Manner(keeps_rows=False), obstacle
+            elif first and isinstance(obstacle, TooLargeError):
+                raise NoProofError(f"{first}, which are too many to trace one by one") from None
+            else:
+                raise
+    limits = _any_past(trace.costs, MOST_COST), _any_past(trace.integers, 2.0**62)
+    return Tracing(pack(rolled(root, fewest=FEWEST_ROWS)[0]), *limits)
 
 
-def _follow(function: Function, trace: Trace) -> Node:
+def unmarked(graph: Graph) -> Graph:
+    """Without the marks that allow for a library's errors, which only the check needs."""
+    if all(op != "roughly" for op, _, _ in graph):
+        return graph
+    root = rewrite(Pool().unpack(graph), lambda x: x.args[0] if x.op == "roughly" else x)
+    return pack(root)
+
+
+def _any_past(nodes: list[Node], limit: float) -> Graph:
+    pool = Pool()
+    found = pool.constant(0)
+    for node in [x for x in dict.fromkeys(nodes) if not x.is_fixed][-MOST_INTEGERS:]:
+        size = abs(pool.unpack(pack(node)))
+        found = found + (size > limit).to("greatest", numbers=(node.rows,))
+    return pack(found)
+
+
+def _holds(test: Graph, points: Array) -> Any:
+    return Program(Pool().unpack(test)).values_by_numpy(points)[0] > 0
+
+
+def _follow(function: Function, trace: Trace, domain: Array, manner: Manner) -> tuple[Node, Trace]:
     root, curiosity = _trace(function, trace)
     if curiosity:
         try:
-            root, _ = _trace(
-                function, trace := Trace(arrays, eager=True, keeps_rows=trace.keeps_rows)
-            )
+            eager = Trace(arrays, domain, manner._replace(eager=True))
+            root, trace = _trace(function, eager)[0], eager
         except TooLargeError:
             if curiosity is Curiosity.LIKELY:
                 raise
     if trace.adds_tests:
         _check_sum_of_tests(function)
-    return root
+    return root, trace
 
 
 def _trace(function: Function, trace: Trace) -> tuple[Node, Curiosity]:
     rebinder = Rebinder(trace)
 
-    def call(coordinates: list[Traced]) -> Any:
+    def call() -> Any:
         twin, args = rebinder.fresh((function.function, function.args))
-        return twin(*FORMS[function.form](arrays.as_array(coordinates)), *args)
+        point = [
+            Traced(trace, trace.pool.variable(axis, is_whole=whole), int if whole else np.float64)
+            for axis, whole in enumerate(function.whole.tolist())
+        ]
+        if function.form == "coordinates":
+            return twin(*point, *args)
+        return twin(*FORMS[function.form](arrays.as_array(point)), *args)
 
-    return trace.graph(call, function.ndim), rebinder.curiosity
+    return trace.graph(call), rebinder.curiosity
 
 
 @quiet
 def verify(
-    function: Function, graph: Graph, domain: Array, points: Array, *, again: bool = False
+    function: Function, tracing: Tracing, domain: Array, points: Array, *, again: bool = False
 ) -> None:
     """Raise NoProofError unless the graph gives the function's values, at these points and more.
 
     `again` leaves out the points that an earlier call had.
     """
-    theirs = function.one_by_one(points)
+
+    def callable_at(points: Array) -> Array:
+        points = on_lattice(points, domain, function.whole)
+        is_far = (function.whole & (np.abs(points) > LAST_WHOLE)).any(axis=1)
+        return points[~(is_far | _holds(tracing.is_costly, points))]  # type: ignore[no-any-return]
+
+    graph, points = tracing.graph, callable_at(points)
+    theirs, raised = _values(function, points)
+    function.one_by_one(points[raised & ~_holds(tracing.may_wrap, points)])  # to let its error out
     if len(set(theirs.tolist())) == 1 and theirs[0] != 0:
         function.learn_batches(points)  # y / y.sum() is constant at one point, but is not meant so
     root = Pool().unpack(graph)
     judge = _Judge(function, root, domain, points, theirs)
     calls = WORK // (len(graph) + judge.program.cost // ROWS_AN_OPERATION)
     more = _more_points(root, domain, points, min(max(calls, FEWEST_CALLS), MOST_CALLS), again)
+    more = callable_at(more)
     points, theirs = np.vstack([points, more]), np.r_[theirs, _values(function, more)[0]]
-    if len(wrong := judge.differences(points, theirs)):
+    wrong = judge.differences(points, theirs)
+    if len(wrong := wrong[~_holds(tracing.may_wrap, wrong)]):
         raise NoProofError(f"its traced formula differs from it at {at(wrong[0])}")
 
 
@@ -134,6 +185,7 @@ def _values(function: Function, points: Array) -> tuple[Array, Any]:
             values[i] = as_number(function.call(point, function.form), point)
         except Exception:
             raised[i] = True
+        advance(EVALUATIONS, 1)
     return values, raised
 
 
@@ -153,7 +205,7 @@ class _Judge:
         # The graph holds almost everywhere: at a lone 0/0, say, it may not.
         step = NUDGE * np.maximum(np.abs(points), SMALLEST)
         nudged = np.where(points + step < self._domain[:, 1], points + step, points - step)
-        nudged = np.clip(nudged, *self._domain.T)
+        nudged = np.where(self._function.whole, points, np.clip(nudged, *self._domain.T))
         return self._unexplained(nudged, _values(self._function, nudged)[0])
 
     def _log_masses(self, points: Array, values: Array) -> Array:
@@ -224,7 +276,7 @@ def _at_the_limits(root: Node) -> tuple[Node, Node]:
 
 def _check_sum_of_tests(function: Function) -> None:
     """`(x > 0) + (x > 1)` is 2 for Python's floats, but True for NumPy's."""
-    if function.form != "coordinates":
+    if function.form != "coordinates" or function.whole.any():
         return
     for point, value in zip(function.examples, function.one_by_one(function.examples), strict=True):
         try:

@@ -1,0 +1,102 @@
+"""What a proof must add on axes of whole numbers.
+
+The boxes are refined as any others are, but are cut only at whole numbers, and are bounded on
+those that they hold. Two things differ. A single point now has mass, so a lone NaN or pole is a
+fault. And no draw can lie past 2**53, so the mass that is there must be shown not to matter.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..._density.bounding.program import Program
+from ..._density.formula import Formula
+from ..._density.graph import Pool, in_order
+from ..._density.intake.domain import LAST_WHOLE
+from ..._drawing.found import FoundCover
+from ..._errors import DensityError, NoProofError, at, past_last_whole
+from ..._native import Array
+from ..boxes import NEGLIGIBLE, Boxes, Tree, log_sum
+from ..refinement import DROPPED, Cutter
+from .atlas import Mask
+from .faults import FAINT
+from .interval_bounder import IntervalBounder
+from .remainder import SLIGHT, TWICE
+from .weighing import log_means, weigh
+
+CUTS = 8192  # to weigh what lies past 2**53; tunes speed
+
+
+def check_each_number(boxes: Boxes, formula: Formula) -> None:
+    """Raise if the density is NaN, negative or infinite where a box is a single point."""
+    if not formula.whole.all():
+        return
+    is_point = (boxes.high - boxes.low == 1).all(axis=1) & (boxes.upper > -np.inf)
+    points = boxes.low[is_point & (boxes.extent < LAST_WHOLE).all(axis=1)]
+    for point in points[formula.log_at(points, least=FAINT) == np.inf][:1]:
+        raise DensityError(f"the density is infinite at {at(point)}. Leave that out of the domain")
+
+
+def cut_at_last_whole(boxes: Boxes, whole: Any, tree: Tree) -> Boxes:
+    for axis in np.flatnonzero(whole):
+        for place in -LAST_WHOLE, LAST_WHOLE:
+            across = (boxes.low[:, axis] < place) & (place < boxes.high[:, axis])
+            if count := across.sum():
+                parts = tree.split(boxes[across], np.full(count, axis), np.full(count, place))
+                boxes = Boxes.join(boxes[~across], parts)
+    return boxes
+
+
+def within_last_whole(
+    bounded: Boxes, estimated: Boxes, mass: float, bounder: IntervalBounder, cutter: Cutter
+) -> tuple[Boxes, Boxes]:
+    """A slight mass past 2**53 becomes an estimate, and is drawn at the last whole number."""
+    whole = cutter.whole
+    if not whole.any():
+        return bounded, estimated
+
+    def is_known(lower: Array, upper: Array) -> Mask:
+        return (upper < mass + NEGLIGIBLE) | (upper - lower < TWICE / 2)  # type: ignore[no-any-return]
+
+    past, guessed = bounded[is_past := _is_past(bounded, whole)], _is_past(estimated, whole)
+    past.node[:] = 0
+    [least], [most], past = weigh(past, 1, bounder, cutter, is_known, CUTS, mass + DROPPED)
+    rest = log_sum(estimated.log_volumes[guessed])
+    if (share := np.logaddexp(least, rest) - mass) > SLIGHT - TWICE:
+        if np.logaddexp(most, rest) > mass + SLIGHT:
+            raise past_last_whole(f"at least {np.exp(min(share, 0)):.1g} of it lies there")
+    elif most > mass + SLIGHT:
+        raise NoProofError("its bounds are too loose past 2**53 to show that no mass lies there")
+    past.lower = past.upper = log_means(past, bounder)
+    return bounded[~is_past], _drawn_in(Boxes.join(estimated, past[past.upper > -np.inf]), whole)
+
+
+def _is_past(boxes: Boxes, whole: Any) -> Mask:
+    return ((boxes.extent > LAST_WHOLE) & whole).any(axis=1)  # type: ignore[no-any-return]
+
+
+def _drawn_in(boxes: Boxes, whole: Any) -> Boxes:
+    """The same volumes, within 2**53."""
+    low = np.where(whole, boxes.low.clip(-LAST_WHOLE, LAST_WHOLE - 1), boxes.low)
+    high = np.where(whole, boxes.high.clip(1 - LAST_WHOLE, LAST_WHOLE), boxes.high)
+    moved = boxes.resized(low, high)
+    moved.upper = boxes.log_volumes - moved.log_size
+    moved.lower = moved.upper.copy()
+    return moved
+
+
+def doubt_of_long_integers(cover: FoundCover) -> str | None:
+    """Python's `k * k % 7` is exact however large k * k is, and the doubles' is not."""
+    formula, boxes = cover.density, cover.boxes
+    if not (cover.whole.any() and isinstance(formula, Formula)):
+        return None
+    nodes = in_order(Pool().unpack(formula.graph))
+    dividends = [node.args[0] for node in nodes if node.op == "remainder" and node.is_whole]
+    if not dividends:
+        return None
+    sizes = Program(*(abs(x).to("greatest", numbers=(x.rows,)) for x in dividends))
+    low, high = (cover.placed(boxes.chart, corner) for corner in (boxes.low, boxes.high))
+    is_long = (sizes.bounds(low, high)[0][:, 1] > LAST_WHOLE * (1 + 1e-9)).any(axis=0)
+    if log_sum(boxes.log_volumes[is_long]) < cover.log_volume + SLIGHT:
+        return None
+    return f"it takes the remainder of a whole number past 2**53, as at {at(low[is_long][0])}"

@@ -1,0 +1,54 @@
+"""Factorials and binomial coefficients, as log-gammas."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import each, elementwise, has_traced, trace_of, traced_in
+from ..trace import Traced, kind_of
+
+
+def log_factorial(n: Any) -> Any:
+    """Of zero, for a negative n. So it has bounds even where it is not used."""
+    n = np.maximum(n, 0) + 1.0
+    return each("gammaln", n) if has_traced(n) else np.vectorize(math.lgamma, [float])(n)[()]
+
+
+def factorial(n: Any) -> Any:
+    return np.where(n < 0, 0.0, np.exp(log_factorial(n)))[()]
+
+
+def comb(n: Any, k: Any) -> Any:
+    log = log_factorial(n) - log_factorial(k) - log_factorial(n - k)
+    return np.where((k < 0) | (k > n), 0.0, np.exp(log))[()]
+
+
+def perm(n: Any, k: Any) -> Any:
+    return np.where((k < 0) | (k > n), 0.0, np.exp(log_factorial(n) - log_factorial(n - k)))[()]
+
+
+def exact(value: Any, factors: Any, is_defined: Any = True) -> Any:
+    """As one of Python's ints, which takes so many multiplications to make."""
+    trace = trace_of(value)
+    trace.costs += [number.node for number in traced_in(factors)]
+    value = np.where(is_defined, value, math.nan)[()]
+    return elementwise(lambda x: Traced(trace, trace.node(x), int), value)
+
+
+def _of_math(form: Callable[..., Any], factors: Callable[..., Any]) -> Callable[..., Any]:
+    def call(*numbers: Any) -> Any:
+        if any(np.ndim(x) or np.dtype(kind_of(x)).kind not in "iub" for x in numbers):
+            raise TypeError("a float cannot be interpreted as an integer")
+        least = numbers[0] if len(numbers) == 1 else np.minimum(*numbers)
+        return exact(form(*numbers), factors(*numbers), least >= 0)
+
+    return call
+
+
+OF_MATH: dict[Any, Callable[..., Any]] = {
+    math.factorial: _of_math(factorial, lambda n: n),
+    math.comb: _of_math(comb, lambda n, k: np.maximum(np.minimum(k, n - k), 0)),
+    math.perm: _of_math(perm, np.minimum),
+}
