@@ -84,6 +84,12 @@ def describe(density: Any, log: bool, args: tuple[Any, ...]) -> Described:
         functions = [(density, log)]
     elif callable(getattr(density, "evaluate", None)):  # as statsmodels' kernel estimate has
         functions = [(density.evaluate, log)]
+    elif isinstance(density, list | tuple) or hasattr(density, "__array__"):
+        raise DensityError(
+            f"a density must be a function, but this is a {type(density).__name__}. For an array, "
+            "use Sampler.from_weights to draw its indices, Sampler.from_histogram for a density "
+            "that is flat in each cell, or Sampler.from_grid to interpolate its values"
+        )
     else:
         raise DensityError(
             f"a density must be a function, or have a pdf, logpdf or pmf method, but this is a "
@@ -129,6 +135,12 @@ def _add_geometry(described: Described) -> None:
             raise DensityError(
                 f"the distribution's support is {ends.tolist()}: its parameters are "
                 + ("invalid" if ends.shape == (2,) else "arrays. Give one value for each")
+            )
+        values = np.r_[getattr(getattr(owner, "dist", owner), "xk", []), ends[np.isfinite(ends)]]
+        if described.is_discrete and (values % 1).any():
+            raise DensityError(
+                "the distribution's values are not all whole numbers. Draw its indices with "
+                "Sampler.from_weights, or leave out a loc that is not whole and add it to the draws"
             )
         described.support = ends[None]
         return

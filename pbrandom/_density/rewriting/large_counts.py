@@ -23,7 +23,8 @@ from .sums import Sum, as_sum, with_sums_changed
 
 # These tune speed: what they leave alone keeps true bounds.
 LARGE = 1e4  # a mode's least argument for the rule to be worth its cost; and an offset's least size
-LEAST_BALANCE = 1e-8  # weights this near to cancelling are left to gamma_ratios.py
+# Log-gammas that cancel to this share, and whose arguments are this near, suit gamma_ratios.py.
+BALANCED, NEAR = 0.1, 1e6
 # Protects the law: so many digits of log(m) leave no error in u log(m).
 DIGITS = 60
 
@@ -77,8 +78,9 @@ def _mode(gammas: list[Gamma], slope: Fraction, first: float, last: float) -> in
         middle = (left + right) // 2
         rise = float(slope) + (weights * steps) @ special("psi")(starts + steps * middle)
         left, right = (middle + 1, right) if rise > 0 else (left, middle)
-    curvatures = weights * steps**2 / (starts + steps * left)
-    is_balanced = abs(curvatures.sum()) < LEAST_BALANCE * np.abs(curvatures).sum()
+    curvatures = weights * steps**2 / (sizes := starts + steps * left)
+    share = abs(curvatures.sum()) / np.abs(curvatures).sum()
+    is_balanced = share < min(BALANCED, NEAR / sizes.max())
     return None if is_balanced or left == LAST_WHOLE else left
 
 

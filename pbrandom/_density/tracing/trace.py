@@ -154,6 +154,10 @@ class Trace:
             return None
         return entry_of(ufunc(*(table if x is entry else x for x in operands)))
 
+    def has_pieces(self, node: Node) -> bool:
+        """Whether it may hold one value over a region."""
+        return self._finiteness.is_piecewise(node)
+
     def span(self, node: Node) -> tuple[float, float]:
         """Bounds on a node over the domain, but for slivers at its ends."""
         low, high = self._domain.T
