@@ -54,8 +54,7 @@ def build_cover(
     described = describe(
         density, bool(log), tuple(args) if isinstance(args, tuple | list) else (args,)
     )
-    if described.is_discrete or np.ndim(integer) or integer:
-        described.integer = described.is_discrete or integer
+    described.integer = described.is_discrete or integer
     if blocks is not None:
         if np.any(described.integer):
             raise DensityError(

@@ -71,7 +71,7 @@ def whole_p(draws, law):
 @pytest.mark.filterwarnings("ignore")
 def test_formulas_are_scipys(name, shapes):
     (law, place), family = frozen(name, shapes), FAMILIES[name]
-    x = np.r_[law.ppf(LEVELS), np.add(law.support(), [-1, 1]), law.ppf(0.4) + 0.5]
+    x = np.r_[law.ppf(LEVELS), np.add(law.support(), [-1, 1])]
     x = x[np.isfinite(x)]
     ours = methods_of(of_family(family, shapes, **place, is_discrete=name in DISCRETE))
     methods = ["logpmf", "pmf"] if name in DISCRETE else ["logpdf", "pdf"]
@@ -80,6 +80,8 @@ def test_formulas_are_scipys(name, shapes):
         np.testing.assert_allclose(
             ours[method](x), getattr(law, method)(x), 1e-7, 1e-9, True, method
         )
+    if name in DISCRETE:
+        assert ours["pmf"](x[4] + 0.5) == 0
     if family.ppf:
         np.testing.assert_allclose(ours["ppf"](LEVELS), law.ppf(LEVELS), 1e-9)
 
@@ -109,7 +111,9 @@ def test_the_test_of_whole_numbers_sees_a_bias():
 
 
 LINE, HALF = (None, None), (0, None)
-N = stats.norm
+N, MULTI, PDF = stats.norm, stats.multivariate_normal, stats.norm(1, 2).pdf
+HISTOGRAM = stats.rv_histogram(([1, 0, 3], [0, 1, 2, 5]), density=True)
+KDE = stats.gaussian_kde(DATA, weights=DATA)
 INSIDE = {
     "mixture": (lambda x: N.pdf(x, -2) + stats.t(3, 2e4, 1e-3).pdf(x), LINE),
     "frozen within": (lambda x: N(1, 2).pdf(x) * stats.expon(scale=3).pdf(x), (-5, 30)),
@@ -127,16 +131,16 @@ INSIDE = {
     "a survivor": (lambda x: stats.weibull_min(1.5).sf(x), (0, 30)),
     "a Student's tail": (lambda x: stats.t.sf(x, 4) * N.pdf(x, 0, 3), (-30, 30)),
     "a quantile": (lambda u: np.exp(-(N.ppf(u) ** 2)), (0, 1)),
-    "a bound method": (lambda x, f=N(1, 2).pdf: f(x) ** 2, (-20, 20)),
-    "a histogram": (lambda x, h=stats.rv_histogram(([1, 0, 3], [0, 1, 2, 5]), density=True): x * h.pdf(x), (0, 6)),
-    "a marginal": (lambda x: stats.multivariate_normal.pdf([x, 1], [0, 0], [[2, 1], [1, 2]]), (-12, 12)),
+    "a bound method": (lambda x: PDF(x) ** 2, (-20, 20)),
+    "a histogram": (lambda x: x * HISTOGRAM.pdf(x), (0, 6)),
+    "a marginal": (lambda x: MULTI.pdf([x, 1], [0, 0], [[2, 1], [1, 2]]), (-12, 12)),
     "a correlation": (
-        lambda r: stats.multivariate_normal([0, 0], [[1, r], [r, 1]]).pdf([[1, 0.5], [-1, 0]]).prod(),
+        lambda r: MULTI([0, 0], [[1, r], [r, 1]]).pdf([[1, 0.5], [-1, 0]]).prod(),
         (-0.99, 0.99),
     ),
-    "a kernel estimate": (lambda x, f=stats.gaussian_kde(DATA, weights=DATA): x * f(x)[0], (0, 20)),
+    "a kernel estimate": (lambda x: x * KDE(x)[0], (0, 20)),
     "a Dirichlet": (lambda p: stats.dirichlet.pdf([p, 1 - p], [2, 3]), (0, 1)),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", INSIDE)
@@ -145,11 +149,13 @@ def test_inside_a_function(name):
     draws = proved(density, domain).rvs(100_000, 1)
     if name == "mixture":
         cdf = mixture_cdf((1, N(-2)), (1, stats.t(3, 2e4, 1e-3)))
+    elif name == "an end":
+        cdf = stats.pareto(29, 0, DATA[:30].max()).cdf
     else:
         grid = np.linspace(*domain, 1201)
         values = [density(x) for x in np.clip(grid, domain[0] + 1e-9, domain[1] - 1e-9)]
         cdf = tabulated(lambda x: np.interp(x, grid, values), *domain)
-    assert law_p(draws[: 5000 if name in ("an end", "a histogram") else None], cdf) > P_FLOOR
+    assert law_p(draws[: 5000 if name == "a histogram" else None], cdf) > P_FLOOR
 
 
 def test_a_likelihood_collapses_as_if_it_were_written_by_hand():

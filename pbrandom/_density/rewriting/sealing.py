@@ -9,10 +9,11 @@ it. An identity of real numbers could change that. So what a test or a step comp
   then stays undecided, and `review.doubt_of_ties` finds it.
 """
 
+from ..bounding.look_ups import LOOK_UPS
 from ..bounding.operations import CHOOSING, OPERATIONS
 from ..graph import Node, in_order
 
-_NEVER_ROUND = (*CHOOSING, "negative", "absolute", "greatest")
+_NEVER_ROUND = (*CHOOSING, "negative", "absolute", "greatest", *LOOK_UPS)
 _ROUND_ALIKE = ("add", "multiply", "divide", "remainder")
 _POWERS_ALIKE = (2, 0.5, -1)
 

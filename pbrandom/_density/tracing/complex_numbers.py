@@ -84,6 +84,12 @@ class Complex(Wrapper):
     def mean(self, *args: Any, **options: Any) -> Any:
         return self.call_function(np.mean, (self, *args), options)
 
+    def copy(self) -> Complex:
+        return self  # nothing changes one in place
+
+    def reshape(self, *shape: Any) -> Complex:
+        return self._on_parts(lambda part: part.reshape(*shape))
+
     def dot(self, other: Any) -> Any:
         return self.call_function(np.dot, (self, other), {})
 

@@ -69,6 +69,8 @@ def _student(x: Any, df: Any) -> Any:
 
 
 def _student_cdf(x: Any, df: Any) -> Any:
+    if not has_traced(df) and np.all(df == INF):
+        return ndtr(x)
     tail, body = betainc(df / 2, 0.5, df / (df + x**2)), betainc(0.5, df / 2, 1 / (1 + df / x**2))
     return pick(x < -1, tail / 2, pick(x > 1, 1 - tail / 2, (1 + np.sign(x) * body) / 2))
 
@@ -170,7 +172,7 @@ CONTINUOUS: dict[str, Family] = {
     "chi2": Family(lambda x, df: gamma(x / 2, df / 2) - LN2, HALF,
         lambda x, df: gammainc(df / 2, x / 2), lambda x, df: gammaincc(df / 2, x / 2)),
     "cosine": Family(lambda x: log(cos(x / 2) ** 2 / pi), (-pi, pi),
-        lambda x: (pi + x + sin(x)) / (2 * pi)),
+        lambda x: (pi + x + sin(x)) / (2 * pi), cancels=True),
     "crystalball": Family(_crystal_ball, valid=lambda b, m: positive(b, m - 1)),
     "dgamma": Family(lambda x, a: gamma(abs(x), a) - LN2),
     "dpareto_lognorm": Family(_double_pareto, HALF, valid=lambda u, *rest: positive(*rest)),
@@ -235,7 +237,7 @@ CONTINUOUS: dict[str, Family] = {
         lambda x, c: exp(-x**-c)),
     "jf_skew_t": Family(lambda x, a, b: -(a + 0.5) * softplus(-2 * np.arcsinh(x / sqrt(a + b)))
         - (b + 0.5) * softplus(2 * np.arcsinh(x / sqrt(a + b))) + log(4 / sqrt(a + b))
-        - betaln(a, b)),
+        - betaln(a, b), cancels=True),
     "johnsonsb": Family(lambda x, a, b: normal(a + b * special.logit(x)) + log(b) - log(x)
         - log1p(-x), UNIT, lambda x, a, b: ndtr(a + b * special.logit(x)),
         valid=lambda a, b: b >= 0),

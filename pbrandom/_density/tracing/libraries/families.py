@@ -45,6 +45,7 @@ class Family:
     sf: Formula | None = None
     ppf: Formula | None = None
     valid: Formula = positive  # of the shapes, but for lone values
+    cancels: bool = False  # SciPy's own density does, and so is rounding noise where it is small
 
 
 def pick(test: Any, yes: Any, no: Any) -> Any:

@@ -161,7 +161,7 @@ class Labelled(Wrapper):
             return self.axes[name == "columns"]
         if len(self.axes) == 2 and name in self.axes[1]:
             return self[name]
-        return self._refuse(f"uses {name}")
+        raise AttributeError(f"pandas' {name} is not followed")  # pandas itself asks for some
 
     def __getitem__(self, key: Any) -> Any:
         if len(self.axes) == 2 and isinstance(key, str):

@@ -32,6 +32,7 @@ class Law:
     ppf: Formula = _missing
     is_discrete: bool = False
     size: Any = 0.0  # of the counts that SciPy's formula cancels
+    floor: Any = LEAST_DENSITY
 
 
 def of_family(
@@ -72,7 +73,8 @@ def of_family(
 
     size = reduce(add, [abs(shape) for shape in shapes if _is_finite(shape)], 0.0)
     cdf, sf = chance(family.cdf, family.sf, 0), chance(family.sf, family.cdf, 1)
-    return Law(log, cdf, sf, ppf, is_discrete, size)
+    floor = LEAST_CHANCE - np.log(scale) if family.cancels else LEAST_DENSITY
+    return Law(log, cdf, sf, ppf, is_discrete, size, floor)
 
 
 def _is_finite(shape: Any) -> bool:
@@ -117,7 +119,7 @@ def mixed(laws: Sequence[Law], weights: Sequence[float]) -> Law:
     )
 
 
-def roughly(log: Any, size: Any = 0.0, floor: float = LEAST_DENSITY) -> Any:
+def roughly(log: Any, size: Any = 0.0, floor: Any = LEAST_DENSITY) -> Any:
     """A logarithm, marked with the errors that SciPy's may have."""
     return each("roughly", log, RELATIVE + EACH_COUNT * size, floor) if has_traced(log) else log
 
@@ -127,7 +129,7 @@ def methods_of(law: Law) -> Forms:
 
     def log(x: Any) -> Any:
         x = as_reals(x)
-        return roughly(law.log(x), law.size + abs(x) if law.is_discrete else law.size)
+        return roughly(law.log(x), law.size + abs(x) if law.is_discrete else law.size, law.floor)
 
     def chance(formula: Formula) -> Formula:
         def call(x: Any) -> Any:
