@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 
 from ..._native import Array
+from ..bounding.operations import OPERATIONS
 from ..bounding.program import Program
 from ..graph import Node, in_order, restricted, rewrite
 from .affine import as_affine, fit
@@ -54,6 +55,10 @@ def collapsed(root: Node, low: Array, high: Array) -> Node:
         return Program(node).ranges(low, high)[node][0] >= 0
 
     def rule(node: Node) -> Node:
+        if node.op == "log" and node.rows and node not in level_nodes(node):  # log(data * parameter) = log(data) + log(parameter)
+            scale, data, rest = _factors(node.args[0])
+            if not rest and np.all((data > 0) & (data < math.inf)) and is_positive(scale):
+                return node.pool.column(np.log(data)) + scale.to("log")
         if node.op not in ("total", "product") or len(in_order(node)) > LARGEST_BODY:
             return node
         if node in level_nodes(node):  # its last bit may decide a test; see sealing.py
@@ -72,7 +77,16 @@ def collapsed(root: Node, low: Array, high: Array) -> Node:
             return node
         return node if total is None else total.to("exp") if is_product else total
 
-    return rewrite(root, rule)
+    return rewrite(_with_tests_decided(root, low, high), rule)
+
+
+def _with_tests_decided(root: Node, low: Array, high: Array) -> Node:
+    """A test that the domain decides, as of a spread's sign, would keep its sum from collapsing."""
+    ranges, new = Program(root).ranges(low, high), dict[Node, Node]()
+    for node, (least, most) in ranges.items():
+        is_decided = node.args and OPERATIONS[node.op].is_test and least == most
+        new[node] = node.pool.constant(least) if is_decided else node.with_args(map(new.__getitem__, node.args))
+    return new[root]
 
 
 def _sum(whole: Term, is_positive: IsPositive) -> Node | None:

@@ -6,14 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from ...bounding.special_bounds import special
+from ...graph import in_order
 from ..arrays import each, elementwise, has_traced, trace_of, traced_in
 from ..trace import Traced, kind_of
 
 
 def log_factorial(n: Any) -> Any:
-    """Of zero, for a negative n. So it has bounds even where it is not used."""
-    n = np.maximum(n, 0) + 1.0
-    return each("gammaln", n) if has_traced(n) else np.vectorize(math.lgamma, [float])(n)[()]
+    """It may be anything for a negative n, where gammaln has no bounds.
+
+    On one axis a cut parts those from the rest. No cut follows a diagonal, so there n is clipped,
+    though a clip keeps log-gammas from cancelling.
+    """
+    if not has_traced(n):
+        return special("gammaln")(np.maximum(n, 0) + 1.0)
+    nodes = in_order(*(number.node for number in traced_in(n)))
+    is_diagonal = sum(node.op == "variable" for node in nodes) > 1
+    return each("gammaln", (np.maximum(n, 0) if is_diagonal else n) + 1.0)
 
 
 def factorial(n: Any) -> Any:

@@ -9,6 +9,7 @@ from scipy import special, stats
 from scipy.special import betainc, betaln, gammainc, gammaincc, gammaln
 
 from ...._errors import NoProofError
+from ...bounding.special_bounds import log_beta
 from ..arrays import has_traced
 from .families import (
     HALF,
@@ -30,7 +31,9 @@ MOST_TERMS = 10**6  # in a normalising sum
 
 def _ways(k: Any, n: Any) -> Any:
     """To have k failures before the nth success."""
-    return gammaln(k + n) - gammaln(k + 1) - gammaln(n)
+    if has_traced(k, n):
+        return gammaln(k + n) - gammaln(k + 1) - gammaln(n)
+    return -log_beta(k + 1.0, n) - log(k + n)
 
 
 def _negative_binomial(k: Any, n: Any, p: Any) -> Any:
@@ -91,7 +94,7 @@ def _is_trials(n: Any, *shapes: Any) -> Any:
 DISCRETE: dict[str, Family] = {
     "bernoulli": Family(lambda k, p: times_log(k, p) + times_log1p(1 - k, -p), UNIT,
         lambda k, p: 1 - p + 0 * k, valid=lambda p: positive(p, 1 - p)),
-    "betabinom": Family(lambda k, n, a, b: choose(n, k) + betaln(k + a, n - k + b) - betaln(a, b),
+    "betabinom": Family(lambda k, n, a, b: _ways(k, a) + _ways(n - k, b) - _ways(n, a + b),
         lambda n, a, b: (0, n), valid=_is_trials),
     "betanbinom": Family(lambda k, n, a, b: _ways(k, n) + betaln(a + n, b + k) - betaln(a, b), HALF,
         valid=_is_trials),

@@ -62,7 +62,8 @@ def times_log(a: Any, x: Any) -> Any:
 
 
 def times_log1p(a: Any, x: Any) -> Any:
-    return xlog1py(a, x) if _may_be_zero(a) else a * np.log1p(x)
+    """As a sum, `1 - expit(z)` is rewritten not to cancel. The rest become `log1p` again."""
+    return times_log(a, 1 + x) if has_traced(x) else xlog1py(a, x)
 
 
 def softplus(x: Any) -> Any:
@@ -100,8 +101,7 @@ def poisson(k: Any, mean: Any) -> Any:
 
 
 def choose(n: Any, k: Any) -> Any:
-    rest = log_factorial(n - k) if has_traced(n) else gammaln(n - k + 1)
-    return gammaln(n + 1) - gammaln(k + 1) - rest
+    return log_factorial(n) - log_factorial(k) - log_factorial(n - k)
 
 
 def binomial(k: Any, n: Any, p: Any, *, is_stable: bool = False) -> Any:

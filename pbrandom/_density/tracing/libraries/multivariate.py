@@ -97,12 +97,16 @@ def _dirichlet(x: Any, alpha: Any) -> Any:
 def _kernel_estimate(kde: Any, points: Any) -> Any:
     points, is_used = np.atleast_2d(as_array(points, np.float64)), kde.weights > 0
     points = points if len(points) == kde.d else points.reshape(kde.d, 1)
+    # The data are whitened once, about their middle, so that a row costs a difference on each axis.
+    root, middle = np.linalg.cholesky(kde.covariance), np.median(kde.dataset, axis=1)
+    white = np.tril(np.linalg.inv(root)) / math.sqrt(2)
+    data = white @ (kde.dataset[:, is_used] - middle[:, None])
+    heights = np.log(kde.weights[is_used]) - np.log(np.diag(root)).sum() - kde.d * LOG_ROOT_TAU
     logs = []
     for point in points.T:
-        gaps = [data - x for data, x in zip(kde.dataset[:, is_used], point, strict=True)]
-        square, log_root = _whitened(gaps, kde.covariance.tolist())
-        total = np.logaddexp.reduce(np.log(kde.weights[is_used]) - square / 2)
-        logs.append(total - log_root - kde.d * LOG_ROOT_TAU)
+        gaps = [x - centre for x, centre in zip(point, middle, strict=True)]
+        squares = [(row - _dot(w, gaps)) ** 2 for row, w in zip(data, white, strict=True)]
+        logs.append(np.logaddexp.reduce(heights - reduce(add, squares)))
     return as_array(logs)
 
 
