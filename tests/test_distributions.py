@@ -165,6 +165,27 @@ def test_a_likelihood_collapses_as_if_it_were_written_by_hand():
     assert sampler.rvs(2000, 1).mean(axis=0) == pytest.approx([data.mean(), data.std()], abs=2e-3)
 
 
+def test_log_gammas_over_data_cancel_far_out():
+    counts = COUNTS[:40] ** 2
+    sampler = proved(
+        lambda n, p: stats.nbinom.logpmf(counts, n, p).sum() - n, [HALF, (0, 1)], log=True
+    )
+
+    def log_marginal(n):
+        ways = special.gammaln(counts + n[:, None]).sum(axis=1) - 40 * special.gammaln(n)
+        return ways + special.betaln(40 * n + 1, counts.sum() + 1) - n
+
+    cdf = tabulated(lambda n: np.exp(log_marginal(n) - log_marginal(np.ones(1))), 0.01, 9)
+    assert law_p(sampler.rvs(30_000, 1)[:, 0], cdf) > P_FLOOR
+
+
+def test_a_number_of_trials_may_be_a_coordinate():
+    sampler = proved(lambda n: stats.hypergeom.pmf(7, n, 50, 40), (83, None), integer=True)
+    weights = stats.hypergeom.pmf(7, np.arange(83, 30_000), 50, 40)
+    law = stats.rv_discrete(values=(np.arange(83, 30_000), weights / weights.sum()))
+    assert whole_p(sampler.rvs(30_000, 1), law) > P_FLOOR
+
+
 @pytest.mark.parametrize("df", [4, np.inf])
 def test_multivariate(df):
     shape = np.array([[2, 0.9], [0.9, 1]])

@@ -55,7 +55,9 @@ def collapsed(root: Node, low: Array, high: Array) -> Node:
         return Program(node).ranges(low, high)[node][0] >= 0
 
     def rule(node: Node) -> Node:
-        if node.op == "log" and node.rows and node not in level_nodes(node):  # log(data * parameter) = log(data) + log(parameter)
+        if (
+            node.op == "log" and node.rows and node not in level_nodes(node)
+        ):  # log(data * parameter) = log(data) + log(parameter)
             scale, data, rest = _factors(node.args[0])
             if not rest and np.all((data > 0) & (data < math.inf)) and is_positive(scale):
                 return node.pool.column(np.log(data)) + scale.to("log")
@@ -85,7 +87,11 @@ def _with_tests_decided(root: Node, low: Array, high: Array) -> Node:
     ranges, new = Program(root).ranges(low, high), dict[Node, Node]()
     for node, (least, most) in ranges.items():
         is_decided = node.args and OPERATIONS[node.op].is_test and least == most
-        new[node] = node.pool.constant(least) if is_decided else node.with_args(map(new.__getitem__, node.args))
+        new[node] = (
+            node.pool.constant(least)
+            if is_decided
+            else node.with_args(map(new.__getitem__, node.args))
+        )
     return new[root]
 
 
@@ -123,7 +129,7 @@ def _first(rules: list[Callable[..., Any]], *args: Any) -> Any:
 
 
 def _has_gamma(term: Term) -> bool:
-    return term.core.op == "gammaln" or term.scale.op == "gammaln"
+    return any(node.op == "gammaln" for node in in_order(term.core, term.scale))
 
 
 def _factors(node: Node) -> tuple[Node, Any, list[Node]]:
