@@ -5,7 +5,7 @@ import sys
 
 import pbrandom
 
-GROUPS = ["built_ins", "families", "small_calls", "densities", "data", "many_cores"]
+GROUPS = ["built_ins", "families", "small_calls", "densities", "data", "tables", "many_cores"]
 
 if __name__ == "__main__":
     pbrandom.show_config()

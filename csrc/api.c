@@ -97,6 +97,21 @@ double pb_propose_one(pb_stream *stream, const pb_table *table) {
     return batch.n_undecided ? NAN : stream->point;
 }
 
+int pb_draw_cells(pb_stream *stream, const pb_cells *cells, void *out, size_t n, int is_narrow) {
+    source src;
+    source_open(&src, stream);
+    path_for(n)->draw_cells(&src, cells, out, n, is_narrow);
+    return stream->stuck;
+}
+
+double pb_draw_cell(pb_stream *stream, const pb_cells *cells) {
+    int64_t index;
+    double point;
+    if (cells->kind == PB_INDICES)
+        return pb_draw_cells(stream, cells, &index, 1, false) ? NAN : (double)index;
+    return pb_draw_cells(stream, cells, &point, 1, false) ? NAN : point;
+}
+
 int pb_rough_out(const pb_tape *tape, pb_line *line) { return widest->rough_out(tape, line); }
 
 int pb_run_tape(const pb_tape *tape, pb_run *run) {

@@ -216,3 +216,52 @@ size_t pb_cut_at_strips(const double *boxes, const double *weights, size_t n, co
 
 /* The weights must average PB_COLUMN_WEIGHT, and are used up. */
 void pb_build_alias(int64_t *weights, size_t columns, uint32_t *alias);
+
+/* An array, laid out for drawing. See cells.h. */
+enum { PB_GROUP = 64, PB_CELL_BITS = 27 }; /* cells in a group; and the bits of a cell's number */
+enum { PB_INDICES, PB_BINS, PB_NODES };    /* what the array's entries stand for */
+
+/* mantissa * 2^exponent, since a mass may be far beyond the doubles. */
+typedef struct {
+    double mantissa;
+    int64_t exponent;
+} pb_wide;
+
+typedef struct {
+    uint32_t length, shift;
+    uint64_t inverse;    /* a cell's number times this, shifted, is that number over `length` */
+    const double *marks; /* ascending: the bins' edges, or the nodes with each end given twice */
+    uint16_t *sides;     /* for each node, the ticket that lies between its left and its right */
+} pb_axis;
+
+typedef struct {
+    int kind, holds_heights; /* a height is multiplied by its cell's size, and a mass is not */
+    size_t ndim, n, value_size;
+    size_t columns;     /* a power of two, and no fewer than the groups */
+    const void *values; /* finite and not negative; uint8, uint16, float or double, by their size */
+    const pb_axis *axes;
+    uint16_t *cell_entries; /* PB_GROUP for each group */
+    int64_t *group_entries; /* for each column */
+    pb_wide *masses;        /* for each column; they start at zero */
+    pb_wide total;
+} pb_cells;
+
+/* Lay the tables: a run of nodes, a run of groups' cells, and last the choice between the groups,
+ * with scratch for each column. */
+void pb_lay_sides(pb_axis *axis, size_t first, size_t stop);
+void pb_lay_cells(pb_cells *cells, size_t first, size_t stop);
+void pb_lay_groups(pb_cells *cells, uint32_t *scratch);
+
+/* Writes n rows of int64 indices, or of doubles. If `is_narrow`, each double will stay in its cell
+ * as a float. Returns stream->stuck. */
+int pb_draw_cells(pb_stream *stream, const pb_cells *cells, void *out, size_t n, int is_narrow);
+
+/* One draw from a 1-D array; NaN if the stream is stuck. */
+double pb_draw_cell(pb_stream *stream, const pb_cells *cells);
+
+/* For n running sums that end at 1. The guide has buckets + 1 entries. */
+void pb_lay_guide(const double *sums, size_t n, uint32_t *guide, size_t buckets);
+
+/* Replaces each uniform double by the int64 number of sums that are not over it. */
+void pb_search(const double *sums, size_t n, const uint32_t *guide, size_t buckets, void *values,
+               size_t count);

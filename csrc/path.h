@@ -21,6 +21,7 @@ typedef struct {
     void (*dirichlet)(source *, double *, size_t, const double *, size_t);
     void (*propose)(source *, const pb_table *, pb_batch *, size_t);
     bool (*draw_found)(source *, const pb_table *, pb_job *);
+    void (*draw_cells)(source *, const pb_cells *, void *, size_t, bool);
     int (*rough_out)(const pb_tape *, pb_line *);
     bool (*run_tape)(const pb_tape *, pb_run *);
 } path;
@@ -29,6 +30,10 @@ extern const path pb_portable, pb_avx2, pb_avx512;
 
 /* A piece, by the weights that a found cover's alias table was too coarse to hold. */
 size_t pb_pick_remainder(source *src, const pb_table *table);
+
+/* Fills each column that is under `full` from one that is over, while there is one. Leaves each
+ * column's own weight, and its donor or else itself. Saved arrays' streams depend on the order. */
+void pb_fill_columns(int64_t *weights, size_t columns, int64_t full, uint32_t *donors);
 
 double pb_cut(const pb_cutter *cutter, double low, double high, double unit, bool is_unbounded);
 

@@ -58,19 +58,23 @@ size_t pb_cut_at_strips(const double *boxes, const double *weights, size_t n, co
 }
 
 /* Walker's method in one sweep, and in integers, so that no weight is lost to round-off. */
-void pb_build_alias(int64_t *weights, size_t columns, uint32_t *alias) {
-    const int64_t full = PB_COLUMN_WEIGHT;
-    for (size_t i = 0; i < columns; i++) alias[i] = (uint32_t)i << 12;
+void pb_fill_columns(int64_t *weights, size_t columns, int64_t full, uint32_t *donors) {
+    for (size_t i = 0; i < columns; i++) donors[i] = (uint32_t)i;
     size_t donor = 0;
     for (size_t next = 0; next < columns; next++) {
         for (size_t i = next; i <= next && weights[i] < full; i = donor) {
             while (donor < columns && weights[donor] <= full) donor++;
             if (donor == columns) return;
-            alias[i] = (uint32_t)(donor << 12) | (uint32_t)weights[i];
+            donors[i] = (uint32_t)donor;
             weights[donor] -= full - weights[i];
-            weights[i] = full;
         }
     }
+}
+
+void pb_build_alias(int64_t *weights, size_t columns, uint32_t *alias) {
+    pb_fill_columns(weights, columns, PB_COLUMN_WEIGHT, alias);
+    for (size_t i = 0; i < columns; i++)
+        alias[i] = alias[i] << 12 | (alias[i] == i ? 0 : (uint32_t)weights[i]);
 }
 
 /* The remainders ascend, and a small fraction is redrawn on a finer scale, so that even the least

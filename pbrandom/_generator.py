@@ -22,6 +22,7 @@ from ._arguments import (
     typed_draws,
     weights,
 )
+from ._choice import weighted_choice
 from ._drawing.builtin import builtin_cover
 from ._drawing.target import Cover, Target, cover_of, draws_from
 from ._progress import EVALUATIONS, Meter
@@ -30,6 +31,7 @@ from ._quiet import quiet
 # Below this many, NumPy's `random` is done before a call to our C could be.
 FEW = 300
 _numpy_random: Any = np.random.Generator.random
+_numpy_choice: Any = np.random.Generator.choice
 _numpy_rng: Any = quiet(np.random.default_rng)  # seeding changes the error state for a moment
 
 
@@ -133,6 +135,26 @@ class Generator(np.random.Generator):
             if (width := positive_width(start, end)) is not None:
                 return draws(self._stream, c.UNIFORM, size, start, width)
         return super().uniform(low, high, size)  # type: ignore[arg-type]
+
+    def choice(
+        self,
+        a: Any,
+        size: Size = None,
+        replace: bool = True,
+        p: ArrayLike | None = None,
+        axis: int = 0,
+        shuffle: bool = True,
+    ) -> Any:
+        """Draw from the array `a`, or from ``range(a)``. The values are NumPy's own.
+
+        To draw often from the same `p`, `Sampler.from_weights` is faster still.
+        """
+        if p is not None and size is not None and replace is True and type(shuffle) is bool:
+            # NumPy would call a subclass's own `random`, once.
+            is_ours = getattr(self.random, "__func__", None) is Generator.random
+            if is_ours and (chosen := weighted_choice(self, a, size, p, axis)) is not None:
+                return chosen
+        return _numpy_choice(self, a, size, replace, p, axis, shuffle)
 
     def standard_normal(
         self, size: Size = None, dtype: DTypeLike = np.float64, out: NDArray[Any] | None = None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,12 +13,13 @@ from numpy.typing import ArrayLike
 from ._arguments import Size
 from ._distribution import Distribution
 from ._drawing.builtin import builtin_cover
-from ._drawing.target import with_cover
+from ._drawing.target import Cover, Names, with_cover
 from ._generator import as_cover, default_rng
 from ._progress import EVALUATIONS, Meter
 from ._quiet import quiet
 
 if TYPE_CHECKING:
+    from ._density.tabulated import Tabulated
     from ._shapes import Block
 
 
@@ -89,11 +90,106 @@ class Sampler(Distribution):
         if progress not in (None, True, False):
             raise ValueError(f"progress must be True, False or None, not {progress!r}")
         progress = None if progress is None else bool(progress)
+        args = tuple(args) if isinstance(args, tuple | list) else (args,)
         with Meter(progress, EVALUATIONS):
             cover = build_cover(
                 density, domain, log, integer, args, blocks, certify, points, max_blocks
             )
-        super().__init__(cover, progress)
+        super().__init__(cover, progress, _names(density, bool(log), args, cover))
+
+    @classmethod
+    @quiet
+    def from_weights(cls, weights: ArrayLike) -> Self:
+        """Draw indices into an array, each in proportion to its weight.
+
+        Parameters
+        ----------
+        weights : array
+            Finite and not negative, with any sum, and at most 2**27 cells. A masked cell is zero.
+            It is copied. A draw is an int64, or a row of one for each axis.
+
+        Raises
+        ------
+        DensityError
+            If a cell is NaN, negative or infinite, or all are zero. The message names the cell.
+
+        Examples
+        --------
+        >>> pbrandom.Sampler.from_weights([[0, 0], [3, 0]]).rvs(2).tolist()
+        [[1, 0], [1, 0]]
+        """
+        from ._density.intake.arrays import weights_of
+
+        return cls._from_array(weights_of(weights))
+
+    @classmethod
+    @quiet
+    def from_histogram(
+        cls, counts: Any, edges: Any = None, *more_edges: ArrayLike, density: bool = False
+    ) -> Self:
+        """Draw points that are uniform within the bins of a histogram, or the pixels of an image.
+
+        What `numpy.histogram`, `histogram2d` or `histogramdd` returns may be passed whole, or
+        unpacked with a star.
+
+        Parameters
+        ----------
+        counts : array
+            As the weights of `from_weights`. Coordinate k of a draw runs along its axis k.
+        edges : array, or one for each axis
+            One more than the bins, ascending or descending. The default is 0, 1, 2 and so on.
+        *more_edges : arrays
+            The edges of the later axes, if `edges` has only the first's.
+        density : bool
+            `counts` holds heights, so a bin's mass is that times its size.
+
+        Raises
+        ------
+        DensityError
+            As `from_weights` does, or if edges do not fit. The message names the axis.
+
+        Examples
+        --------
+        >>> sampler = pbrandom.Sampler.from_histogram(*np.histogram([1, 2, 2, 7], bins=3))
+        >>> sampler.domain, len(sampler.blocks)
+        ((1.0, 7.0), 2)
+        """
+        from ._density.intake.arrays import histogram_of
+
+        edges = (edges, *more_edges) if more_edges else edges
+        return cls._from_array(histogram_of(counts, edges, bool(density)))
+
+    @classmethod
+    @quiet
+    def from_grid(cls, values: ArrayLike, axes: Any = None) -> Self:
+        """Draw from the multilinear interpolant of a density's values at the nodes of a grid.
+
+        Parameters
+        ----------
+        values : array
+            As the weights of `from_weights`. ``values[i, j]`` is at ``(axes[0][i], axes[1][j])``.
+        axes : array, or one for each axis
+            Two or more nodes, ascending or descending. The default is 0, 1, 2 and so on.
+
+        Raises
+        ------
+        DensityError
+            As `from_weights` does, or if axes do not fit. The message names the axis.
+
+        Examples
+        --------
+        >>> float(pbrandom.Sampler.from_grid([0, 2, 0], [0, 1, 5]).density(3))
+        1.0
+        """
+        from ._density.intake.arrays import grid_of
+
+        return cls._from_array(grid_of(values, axes))
+
+    @classmethod
+    def _from_array(cls, density: Tabulated) -> Self:
+        from ._drawing.cells import CellCover
+
+        return with_cover(cls, CellCover(density))
 
     def __repr__(self) -> str:
         return (
@@ -105,6 +201,11 @@ class Sampler(Distribution):
     def ndim(self) -> int:
         """The number of coordinates in a draw."""
         return self._ndim
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        """The axes' names, if the density is a function with a parameter for each; else None."""
+        return self._names
 
     @property
     def domain(self) -> Any:
@@ -121,7 +222,10 @@ class Sampler(Distribution):
     @property
     @quiet
     def blocks(self) -> Sequence[Block]:
-        """The cover. A found block is a `Box` from zero up to the density's upper bound."""
+        """The cover. A found block is a `Box` from zero up to the density's upper bound.
+
+        An array has a block for each cell with mass: all that lies under the density there.
+        """
         return self._cover.blocks
 
     @property
@@ -186,11 +290,11 @@ class Sampler(Distribution):
         """
         from ._plot import plot
 
-        return plot(self._cover, self.rvs, ax)
+        return plot(self._cover, self.rvs, self._names, ax)
 
     @quiet
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the cover and the traced formula to a .npz file at exactly `path`, atomically.
+        """Write the cover, and the formula or array, to a .npz file at exactly `path`, atomically.
 
         Raises
         ------
@@ -201,7 +305,7 @@ class Sampler(Distribution):
         """
         from ._saving import archive, covers
 
-        archive.write(path, covers.to_bytes(self._cover))
+        archive.write(path, covers.to_bytes(self._cover, self._names))
 
     @quiet
     def __reduce__(self) -> tuple[Any, ...]:
@@ -209,8 +313,21 @@ class Sampler(Distribution):
         from ._saving import covers
 
         if isinstance(self._cover, GivenCover):
-            return restore_given, covers.parts_of_given(self._cover)
-        return restore, covers.parts_of(self._cover)
+            return restore_given, covers.parts_of_given(self._cover, self._names)
+        return restore, covers.parts_of(self._cover, self._names)
+
+
+def _names(density: Any, log: bool, args: tuple[Any, ...], cover: Cover) -> Names:
+    from ._building import function_for
+    from ._density.function import Function
+    from ._density.intake.names import names_of
+
+    def form() -> str:
+        if isinstance(cover.density, Function):
+            return cover.density.form
+        return function_for(density, log, args, cover.domain, cover.whole).form
+
+    return names_of(density, len(cover.domain), form)
 
 
 @quiet
@@ -218,7 +335,7 @@ def restore(*parts: Any) -> Sampler:
     """Pickles name this."""
     from ._saving import covers
 
-    return with_cover(Sampler, covers.from_parts(*parts))
+    return with_cover(Sampler, *covers.from_parts(*parts))
 
 
 @quiet
@@ -226,7 +343,7 @@ def restore_given(*parts: Any) -> Sampler:
     """Pickles name this."""
     from ._saving import covers
 
-    return with_cover(Sampler, covers.given_from_parts(*parts))
+    return with_cover(Sampler, *covers.given_from_parts(*parts))
 
 
 @quiet
@@ -244,13 +361,13 @@ def load(path: str | os.PathLike[str], density: Any = None) -> Sampler:
     Raises
     ------
     ValueError
-        If the file is cut, altered, of another kind, of a newer version, or over 512 MiB.
+        If the file is cut, altered, of another kind, of a newer version, or too large.
     CoverError
         If `density` is not the one that was saved.
     """
     from ._saving import covers
 
-    return with_cover(Sampler, covers.load(path, density))
+    return with_cover(Sampler, *covers.load(path, density))
 
 
 @cache

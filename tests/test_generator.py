@@ -168,6 +168,7 @@ def test_memory_is_the_output_and_a_constant(name):
     "target",
     [
         '"gaussian_mixture_2d"',
+        "pbrandom.Sampler.from_grid(np.ones((3, 3)))",
         "pbrandom.Sampler(lambda x, y: np.cos(x * y * np.arange(5000) / 5000).sum(), "
         "[(0, 1)] * 2, max_blocks=4)",
     ],
@@ -185,6 +186,21 @@ def test_ctrl_c_ends_a_huge_fill(target):
             print(out[-1].any(), rng.standard_normal(3).shape)
     """)
     assert result.stdout == "False (3,)\n"
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs an interval timer")
+def test_ctrl_c_ends_the_set_up_of_a_huge_array():
+    result = python("""if True:
+        import signal, numpy as np, pbrandom
+        pbrandom.Sampler.from_weights([1])
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        signal.setitimer(signal.ITIMER_REAL, 0.2)
+        try:
+            pbrandom.Sampler.from_grid(np.broadcast_to(True, (512,) * 3))
+        except KeyboardInterrupt:
+            print(pbrandom.Sampler.from_weights([0, 1]).rvs())
+    """)
+    assert result.stdout == "1\n"
 
 
 def test_import_leaves_scipy_alone():

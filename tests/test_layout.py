@@ -16,6 +16,7 @@ TREES = {
 # A stage may import those before it. A module belongs to the longest name that it starts with.
 STAGES = [
     ("_errors", "_native", "_quiet", "_progress", "_arguments", "_config", "_builtin"),
+    ("_choice",),
     ("_density",),
     ("_shapes", "_builtin_blocks"),
     ("_cover",),

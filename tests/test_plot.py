@@ -50,3 +50,22 @@ def test_without_matplotlib_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"pbrandom\[plot\]"):
         pbrandom.builtin("normal").plot()
+
+
+@pytest.mark.parametrize(
+    "build",
+    [lambda: Sampler(lambda k: k, (0, 3), integer=True), lambda: Sampler.from_weights(range(4))],
+)
+def test_whole_numbers_stand_in_the_middle_of_their_bars(build):
+    ax = picture(build())
+    heights, edges, _ = ax.patches[0].get_data()
+    assert edges.tolist() == [-0.5, 0.5, 1.5, 2.5, 3.5]
+    assert heights == pytest.approx(np.arange(4) / 6, abs=0.01)
+    x, f = ax.lines[-1].get_data()
+    assert f == pytest.approx(np.rint(x) / 6, abs=1e-3)
+    assert (ax.get_xticks() % 1 == 0).all()
+
+
+def test_an_image_is_shaded_along_its_own_axes():
+    [image] = picture(Sampler.from_histogram([[1, 4], [1, 1]])).images
+    assert image.get_array()[[0, -1]][:, [0, -1]].tolist() == [[0.25, 0.25], [1, 0.25]]

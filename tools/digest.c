@@ -1,6 +1,8 @@
-/* Prints a digest of each law's stream and of each step of a tape, with no Python, so that builds
- * for other compilers and machines can be compared with the one that the tests have checked. */
+/* Prints a digest of each law's stream, each step of a tape and each kind of table, with no Python,
+ * so that builds for other compilers and machines can be compared with the one that the tests have
+ * checked. */
 #include <inttypes.h>
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -16,6 +18,22 @@ static uint64_t next_word(void *words) {
     w[1] = state.high;
     uint64_t mixed = state.low ^ state.high, turn = state.high >> 58;
     return mixed >> turn | mixed << ((0 - turn) & 63);
+}
+
+/* A PCG64 that starts alike every time. */
+typedef struct {
+    uint64_t words[4];
+    pb_bitgen bitgen;
+    pb_stream stream;
+} generator;
+
+static pb_stream *seeded(generator *g) {
+    *g = (generator){
+        .words = {1, 2, 3, 4},
+        .bitgen = {.state = g->words, .next_uint64 = next_word},
+        .stream = {.bitgen = &g->bitgen, .route = PB_PCG64, .pcg = g->words},
+    };
+    return &g->stream;
 }
 
 static uint64_t digest_of(const double *values, size_t n) {
@@ -51,18 +69,81 @@ static int print_steps(const double *points, double *out, size_t n) {
     return 0;
 }
 
+static void print_stream(const char *name, size_t which, generator *g, const double *out,
+                         size_t n) {
+    printf("%s %zu: %016" PRIx64 ", then %016" PRIx64 "\n", name, which, digest_of(out, n),
+           next_word(g->words));
+}
+
+/* Each kind of array, in one and two dimensions, with values of every size and uneven marks. */
+static int print_cells(const double *numbers, double *out) {
+    enum { SIDE = 32, CELLS = SIDE * SIDE, GROUPS = CELLS / PB_GROUP };
+    static double values[CELLS], marks[CELLS + 2];
+    static uint16_t cell_entries[CELLS], sides[CELLS];
+    for (size_t i = 0; i < CELLS; i++) {
+        values[i] = i % 5 ? fabs(numbers[i]) : (double)(i % 3) * 1e-310;
+        marks[i + 1] = marks[i] + fabs(numbers[CELLS + i]);
+    }
+    marks[CELLS + 1] = marks[CELLS];
+    for (size_t which = 0; which < 6; which++) {
+        const size_t ndim = 1 + which % 2;
+        const uint32_t shift = ndim == 1 ? 10 : 5;
+        pb_axis axis = {1u << shift, shift, 1, marks, sides}, axes[2] = {axis, axis};
+        int64_t group_entries[GROUPS];
+        pb_wide masses[GROUPS];
+        uint32_t scratch[GROUPS];
+        const int kind = (int)(which / 2);
+        pb_cells cells = {kind, kind != PB_INDICES, ndim,          CELLS,  8,     GROUPS, values,
+                          axes, cell_entries,       group_entries, masses, {0, 0}};
+        pb_lay_sides(&axis, 0, axis.length);
+        pb_lay_cells(&cells, 0, GROUPS);
+        pb_lay_groups(&cells, scratch);
+        generator g;
+        if (pb_draw_cells(seeded(&g), &cells, out, DRAWS / 2, 0)) return 1;
+        print_stream("cells", which, &g, out, DRAWS / 2 * ndim);
+    }
+    return 0;
+}
+
+/* Whole numbers, from strips of every width and then from a piece whose sides are long. */
+static void print_whole(double *out) {
+    static double strips[2 * PB_STRIPS];
+    for (size_t i = 0; i < PB_STRIPS; i++) {
+        strips[2 * i] = -(double)i;
+        strips[2 * i + 1] = (double)(((uint64_t)3 << i % 51) - 2);
+    }
+    const double pieces[2][8] = {{-5, 0x1.8p51, 1, 0, 0, 0}, {-5, 2, 0x1.8p51, 7, 1, 0, 0, 0}};
+    const double remainders[1] = {1};
+    const uint32_t alias[2] = {1 << 12 | 4000, 0}, remainder_pieces[1] = {0};
+    for (size_t ndim = 1; ndim <= 2; ndim++) {
+        pb_table table = {.ndim = ndim,
+                          .n_strips = ndim == 1 ? 4000 : 0,
+                          .n_pieces = 1,
+                          .columns = 2,
+                          .whole = 1,
+                          .strips = strips,
+                          .pieces = pieces[ndim - 1],
+                          .alias = alias,
+                          .remainders = remainders,
+                          .remainder_pieces = remainder_pieces};
+        pb_undecided none; /* each piece is sure throughout */
+        pb_batch batch = {.points = out, .undecided = &none};
+        generator g;
+        pb_propose(seeded(&g), &table, &batch, DRAWS / 2);
+        print_stream("whole", ndim, &g, out, batch.made * ndim);
+    }
+}
+
 int main(void) {
     static double out[2 * DRAWS];
     pb_select_path(PB_AVX512);
     for (int law = 0; law < PB_LAWS; law++) {
-        uint64_t words[4] = {1, 2, 3, 4};
-        pb_bitgen bitgen = {.state = words, .next_uint64 = next_word};
-        pb_stream stream = {.bitgen = &bitgen, .route = PB_PCG64, .pcg = words};
+        generator g;
         memset(out, 0, sizeof out);
-        if (pb_fill(&stream, law, out, DRAWS, 0.75, 2.5)) return 1;
-        uint64_t digest = digest_of(out, 2 * DRAWS);
-        printf("law %d: %016" PRIx64 ", then %016" PRIx64 "\n", law, digest, next_word(words));
+        if (pb_fill(seeded(&g), law, out, DRAWS, 0.75, 2.5)) return 1;
+        print_stream("law", (size_t)law, &g, out, 2 * DRAWS);
     }
-    return print_steps(out, out + DRAWS,
-                       DRAWS / 4); /* the last law has both signs, and long tails */
+    print_whole(out + DRAWS);
+    /* The last law has both signs, and long tails. */
+    return print_steps(out, out + DRAWS, DRAWS / 4) || print_cells(out, out + DRAWS);
 }

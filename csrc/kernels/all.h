@@ -1,4 +1,5 @@
 /* Every kernel, written once over the lanes that the including file chose. Order matters. */
+#include "../cells.h"
 #include "../lanes/common.h"
 #include "../tables.h"
 
@@ -28,6 +29,7 @@
 #include "steps.h"
 #include "tape.h"
 
+#include "cells.h"
 #include "found.h"
 #include "whole.h"
 
@@ -55,6 +57,7 @@ const path PATH = {
     .dirichlet = dirichlet,
     .propose = propose,
     .draw_found = draw_found,
+    .draw_cells = draw_cells,
     .rough_out = rough_out,
     .run_tape = run_tape,
 };

@@ -29,6 +29,8 @@ INLINE word load_words(const uint64_t *first, size_t step) {
 #endif
 }
 
+INLINE void store_words(uint64_t *to, word w) { memcpy(to, &w, sizeof w); }
+
 /* These touch only the first n values, for the ends of arrays that are not ours. */
 INLINE real load_some(const double *from, size_t n) {
     return n >= LANES ? load(from) : load_masked(from, first_lanes(n));

@@ -17,11 +17,12 @@ from .builtin import Builtin
 if TYPE_CHECKING:
     from .._shapes import Block
 
+Names = tuple[str, ...] | None  # of the axes
 _Kind = TypeVar("_Kind", bound="Target")
 
 
 class Cover(Protocol):
-    """Built in, found, or given by the user. `Sampler` says what each attribute means."""
+    """Built in, found, an array's, or given by the user. `Sampler` explains each attribute."""
 
     @property
     def density(self) -> Any: ...
@@ -60,16 +61,16 @@ def dtype_of(cover: Cover) -> np.dtype[Any]:
 class Target:
     """The base of `Sampler`. Its parts are reached by the functions below, and so stay private."""
 
-    def __init__(self, cover: Cover, progress: bool | None = None) -> None:
+    def __init__(self, cover: Cover, progress: bool | None = None, names: Names = None) -> None:
         self._cover, self._ndim, self._progress = cover, len(cover.domain), progress
-        self._dtype = dtype_of(cover)
+        self._dtype, self._names = dtype_of(cover), names
         # A built-in does no arithmetic in NumPy, and its small calls would feel the cost.
         self._most_bare = RUN if isinstance(cover, Builtin) else -1
 
 
-def with_cover(kind: type[_Kind], cover: Cover) -> _Kind:
+def with_cover(kind: type[_Kind], cover: Cover, names: Names = None) -> _Kind:
     target = object.__new__(kind)
-    Target.__init__(target, cover)
+    Target.__init__(target, cover, names=names)
     return target
 
 

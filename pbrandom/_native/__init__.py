@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .._c import ffi, lib
 from .._progress import DRAWS, advance
+from .cells import CellTable
 from .pointers import Array as Array
 from .pointers import capsule_pointer, pointer
 from .tables import Judges, TableView
@@ -180,6 +181,19 @@ class Stream:
                     self._c, pointer(run, "double"), len(run), weights, len(alpha)
                 ):
                     raise stuck()
+
+    def fill_cells(self, table: CellTable, rows: NDArray[Any], is_narrow: bool) -> None:
+        """Fill rows of int64 or doubles. `is_narrow` keeps each in its cell as a float32."""
+        with self.lock:
+            if lib.pb_draw_cells(self._c, table.c, _from_buffer(rows), len(rows), is_narrow):
+                raise stuck()
+
+    def draw_cell(self, table: CellTable) -> float:
+        with self.lock:
+            x: float = lib.pb_draw_cell(self._c, table.c)
+        if x != x:
+            raise stuck()
+        return x
 
     def propose(self, table: TableView, rows: Array) -> tuple[Array, NDArray[Any]]:
         """The rows filled with trials' points, and the undecided. The caller holds the lock."""

@@ -18,8 +18,11 @@ from numpy.typing import NDArray
 FORMAT = "pbrandom sampler"
 VERSION = 2
 MAX_BYTES = 2**29
+# A Sampler from an array holds up to 2**27 doubles, and in 1-D as many edges.
+MAX_ARRAY_BYTES = 2**31 + 2**20
+_MOST_PARTS = 80  # an array may have 64 axes
 _DIGEST = 64  # hexadecimal digits, which end the file as its zip comment
-_DTYPES = ("<f8", "<u4", "<i4", "|u1")
+_DTYPES = ("<f8", "<f4", "<u2", "<u4", "<i4", "|u1")
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -99,8 +102,7 @@ class RefusedError(ValueError):
 
 def unpack(file: IO[bytes]) -> tuple[dict[str, Any], Arrays]:
     size = file.seek(0, os.SEEK_END)
-    if size > MAX_BYTES:
-        raise RefusedError(f"it is larger than the limit of {MAX_BYTES:,} bytes")
+    _check_size(size, MAX_ARRAY_BYTES)
     file.seek(0)
     start = file.read(40)
     if not (b"PK\3\4".startswith(start[:4]) and b"header.npy".startswith(start[30:])):
@@ -112,20 +114,23 @@ def unpack(file: IO[bytes]) -> tuple[dict[str, Any], Arrays]:
         raise RefusedError("it is cut short, or damaged at its end")
     try:
         with zipfile.ZipFile(file) as archive:
-            if (
-                len(archive.infolist()) > 64
-                or sum(m.file_size for m in archive.infolist()) > MAX_BYTES
-            ):
-                raise RefusedError(f"it claims a size past the limit of {MAX_BYTES:,} bytes")
-            header = _header(archive, size)
+            header, parts = _header(archive, size), archive.infolist()
+            limit = MAX_ARRAY_BYTES if "cells" in header else MAX_BYTES
+            claimed = sum(part.file_size for part in parts)
+            _check_size(max(size, claimed), limit)
             _check_digest(file, size)
-            if sum(member.file_size for member in archive.infolist()) > size:
-                raise RefusedError("it is damaged: its parts claim more bytes than it has")
+            if claimed > size or len(parts) > _MOST_PARTS:
+                raise RefusedError("it is damaged: its parts claim more than it has")
             return header, {name[:-4]: _array(archive, name, size) for name in archive.namelist()}
-    except RefusedError:
+    except (RefusedError, MemoryError):
         raise
     except Exception as error:  # zipfile and NumPy report damage by a dozen kinds of exception
         raise RefusedError(f"it is damaged or altered ({type(error).__name__}: {error})") from None
+
+
+def _check_size(size: int, limit: int) -> None:
+    if size > limit:
+        raise RefusedError(f"it has or claims a size past the limit of {limit:,} bytes")
 
 
 def _header(archive: zipfile.ZipFile, size: int) -> dict[str, Any]:
@@ -158,8 +163,7 @@ def _array(archive: zipfile.ZipFile, name: str, limit: int) -> NDArray[Any]:
     with archive.open(info) as member:
         np.lib.format.read_magic(member)
         shape, fortran, dtype = np.lib.format.read_array_header_1_0(member)
-        if math.prod(shape) * dtype.itemsize > MAX_BYTES:
-            raise RefusedError(f"it claims a size past the limit of {MAX_BYTES:,} bytes")
+        _check_size(math.prod(shape) * dtype.itemsize, MAX_ARRAY_BYTES)
         if fortran or dtype.str not in _DTYPES:
             raise RefusedError(f"it was altered: {name} is not an array of plain numbers")
         return np.frombuffer(member.read(), dtype).reshape(shape).astype(dtype.newbyteorder("="))

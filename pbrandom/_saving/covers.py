@@ -23,14 +23,17 @@ from .._density.graph import MAX_NODES, MAX_ROWS, Graph, Numbers
 from .._density.intake import domain as domains
 from .._density.unpickling import mend
 from .._drawing.builtin import BUILTINS, Builtin
+from .._drawing.cells import CellCover
 from .._drawing.found import Density, FoundCover
 from .._drawing.table import Table
-from .._drawing.target import Cover
+from .._drawing.target import Cover, Names
 from .._errors import CoverError, at, warn_uncertified
 from .._native import Array
 from .._shapes import Curve
-from . import archive, witness
+from . import archive, cells, witness
 from .archive import Arrays, RefusedError
+
+Restored = tuple[Cover, Names]
 
 _PICKLE = "the pickled Sampler"
 # These trade speed against how hard a density is held to a saved cover.
@@ -48,9 +51,11 @@ _TABLE = (
 )
 
 
-def to_bytes(cover: Cover) -> bytes:
+def to_bytes(cover: Cover, names: Names = None) -> bytes:
     if isinstance(cover, Builtin):
         return archive.pack({"builtin": cover.name}, {})
+    if isinstance(cover, CellCover):
+        return archive.pack(*cells.stored(cover))
     if not isinstance(cover, FoundCover):
         raise ValueError(
             "a Sampler with your own blocks cannot be saved, since blocks may hold code. Keep the "
@@ -66,8 +71,8 @@ def to_bytes(cover: Cover) -> bytes:
     }
     arrays |= cover.table.arrays() | witness.of_density(cover)
     if isinstance(density, Formula):
-        names, steps, numbers = _flatten(density.graph)
-        header = {"log": density.log, "operations": names, "floor": density.floor}
+        operations, steps, numbers = _flatten(density.graph)
+        header = {"log": density.log, "operations": operations, "floor": density.floor}
         header |= {"doubt": cover.doubt, "offset": density.offset}
         arrays |= {
             "steps": steps,
@@ -77,7 +82,7 @@ def to_bytes(cover: Cover) -> bytes:
     else:
         assert isinstance(density, Function)
         header = {"log": density.log, "noise": density.noise}
-    return archive.pack(header, arrays)
+    return archive.pack(header | {"names": names}, arrays)
 
 
 def _flatten(graph: Graph) -> tuple[list[str], Any, Array]:
@@ -179,17 +184,30 @@ def _parts(header: dict[str, Any], arrays: Arrays) -> tuple[Array, Boxes, Table,
     return domain, boxes, table, formulas
 
 
-def _read(file: IO[bytes], name: str, cure: str, density: Any, args: tuple[Any, ...]) -> Cover:
+def _names(stored: Any, ndim: int) -> Names:
+    if stored is None:
+        return None
+    if not isinstance(stored, list) or [type(name) for name in stored] != [str] * ndim:
+        raise ValueError("it does not have one name for each axis")
+    return tuple(stored)
+
+
+def _read(file: IO[bytes], name: str, cure: str, density: Any, args: tuple[Any, ...]) -> Restored:
     """`cure` is the way out if `density` is not the one that was stored."""
     try:
         header, arrays = archive.unpack(file)
         try:
             if "builtin" in header:
-                return BUILTINS[header["builtin"]]
+                return BUILTINS[header["builtin"]], None
+            if "cells" in header:
+                return cells.restored(header, arrays), None
             if header["version"] == 1:
                 arrays = _from_version_1(arrays)
             domain, boxes, table, formulas = _parts(header, arrays)
             log, noise = bool(header["log"]), float(header.get("noise", 0))
+            names = _names(header.get("names"), len(domain))
+        except MemoryError:
+            raise
         except Exception as error:
             raise RefusedError(f"it was altered, and is malformed ({error})") from None
     except RefusedError as error:
@@ -214,7 +232,7 @@ def _read(file: IO[bytes], name: str, cure: str, density: Any, args: tuple[Any, 
     if doubt:
         warn_uncertified(f"{name} is not certified, because {doubt}")
         cover = replace(cover, certified=False, doubt=str(doubt))
-    return cover
+    return cover, names
 
 
 def _check_fit(function: Function, boxes: Boxes, offset: float, name: str, cure: str) -> None:
@@ -237,33 +255,38 @@ def _check_fit(function: Function, boxes: Boxes, offset: float, name: str, cure:
         )
 
 
-def load(path: str | os.PathLike[str], density: Any) -> Cover:
+def load(path: str | os.PathLike[str], density: Any) -> Restored:
     name, cure = os.fspath(path), "Pass the one that was saved, or build a new Sampler"
     archive.check_is_file(name)
     with open(name, "rb") as file:
         return _read(file, name, cure, density, ())
 
 
-def parts_of(cover: Cover) -> tuple[Any, ...]:
+def parts_of(cover: Cover, names: Names) -> tuple[Any, ...]:
     """For pickle. A found cover goes as its versioned file does."""
     density = cover.density
     code = (density.function, density.args) if isinstance(density, Function) else ()
-    return to_bytes(cover), *code
+    return to_bytes(cover, names), *code
 
 
-def parts_of_given(cover: GivenCover) -> tuple[Any, ...]:
+def parts_of_given(cover: GivenCover, names: Names) -> tuple[Any, ...]:
     values = witness.of_density(cover) | witness.of_blocks(cover)
-    return cover.density, cover.domain, cover.blocks, cover.found_mass, values
+    return cover.density, cover.domain, cover.blocks, cover.found_mass, values, names
 
 
-def from_parts(content: bytes, density: Any = None, args: tuple[Any, ...] = ()) -> Cover:
+def from_parts(content: bytes, density: Any = None, args: tuple[Any, ...] = ()) -> Restored:
     mend(density, args)
     return _read(io.BytesIO(content), _PICKLE, witness.PICKLE_CURE, density, args)
 
 
 def given_from_parts(
-    density: Density, domain: Array, blocks: Any, log_mass: Any, values: Any = None
-) -> Cover:
+    density: Density,
+    domain: Array,
+    blocks: Any,
+    log_mass: Any,
+    values: Any = None,
+    names: Names = None,
+) -> Restored:
     if mend(density, blocks):
         # The first pickles measure a Curve before its distribution can be mended.
         blocks = tuple(copy.copy(block) if type(block) is Curve else block for block in blocks)
@@ -271,4 +294,4 @@ def given_from_parts(
     if values:
         witness.check_density(density, values, _PICKLE, witness.PICKLE_CURE)
         witness.check_blocks(cover, values)
-    return cover
+    return cover, names
