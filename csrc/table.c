@@ -45,7 +45,7 @@ size_t pb_cut_at_strips(const double *boxes, const double *weights, size_t n, co
             while (passed < 2 * strips && ends[passed] <= start) passed++;
             end = passed < 2 * strips && ends[passed] < high[i] ? ends[passed] : high[i];
             double floor =
-                passed % 2 ? 1.0 / PB_STRIPS / (ends[passed] - ends[passed - 1]) / height : 0;
+                passed % 2 ? 1 / (double)PB_STRIPS / (ends[passed] - ends[passed - 1]) / height : 0;
             double *piece = memcpy(pieces + count * COLUMNS, box, COLUMNS * sizeof *box);
             piece[LOW] = start;
             piece[WIDTH] = end - start;

@@ -9,7 +9,7 @@ import cloudpickle
 import numpy as np
 import pytest
 from helpers import P_FLOOR, law_p
-from scipy import interpolate, stats
+from scipy import stats
 
 import pbrandom
 from pbrandom import CoverError, Sampler, _storage
@@ -127,11 +127,11 @@ def test_a_first_release_pickle_is_mended():
 
 
 SETTINGS = SimpleNamespace(tilt=0.0, edge=0.5)
-SPLINE = interpolate.CubicSpline([0, 0.5, 1], [1, 1.3, 1.4])  # which is not traced
 
 
 def tilted(x):
-    return SPLINE(x) + SETTINGS.tilt * x
+    x = np.frombuffer(np.asarray(x, float).tobytes()).reshape(np.shape(x))  # which ends a trace
+    return 1 + x * (0.8 - 0.4 * x) + SETTINGS.tilt * x
 
 
 def left(x):
