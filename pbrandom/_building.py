@@ -16,6 +16,7 @@ from ._cover.proving.proved import as_ends, proved_cover
 from ._density.function import Function
 from ._density.graph import Graph, Pool, entry_of, pack
 from ._density.intake import domain as domains
+from ._density.intake.names import names_of
 from ._density.intake.objects import GIVES_LOGS, Described, describe
 from ._density.intake.signatures import count_axes
 from ._density.rewriting.collapsing import collapsed
@@ -46,7 +47,8 @@ def build_cover(
     certify: bool | None,
     points: ArrayLike | None,
     max_blocks: int | None,
-) -> FoundCover | GivenCover:
+) -> tuple[FoundCover | GivenCover, tuple[str, ...] | None]:
+    """The cover, and the names of its axes."""
     if max_blocks is not None and not 1 <= operator.index(max_blocks) <= MAX_BLOCKS:
         raise ValueError(f"max_blocks must be from 1 to {MAX_BLOCKS:,}, not {max_blocks}")
     if certify not in (None, True, False):
@@ -65,7 +67,8 @@ def build_cover(
             raise DensityError(
                 "your own blocks are checked, but never proved; drop certify=True or blocks="
             )
-        return _given(described, domain, checked_blocks(blocks), points)
+        given = _given(described, domain, checked_blocks(blocks), points)
+        return given, names_of(density, len(given.domain), described.called_as)
     cover, obstacle = _found(described, _domain(described, domain), certify, points, max_blocks)
     if cover.doubt:
         warn_uncertified(f"this density is not certified, because {cover.doubt}")
@@ -75,7 +78,7 @@ def build_cover(
             "peak. For a proof, write it with NumPy, math and scipy.special functions; or name its "
             "peaks in points=, and pass certify=False to silence this warning"
         )
-    return cover
+    return cover, names_of(density, len(cover.domain), described.called_as)
 
 
 def quiet_cover(density: Any, domain: Any) -> FoundCover:
@@ -127,6 +130,7 @@ def _functions(described: Described, examples: Array) -> list[Function]:
         except NotImplementedError:
             if i == len(described.functions) and not functions:
                 raise
+    described.called_as = functions[0].form
     return functions
 
 

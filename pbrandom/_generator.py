@@ -255,7 +255,7 @@ def as_cover(target: Any, domain: Any = None, log: bool = False, integer: Any = 
         from ._building import build_cover  # only here, which keeps the import quick
 
         with Meter(None, EVALUATIONS):
-            return build_cover(target, domain, log, integer, (), None, None, None, None)
+            return build_cover(target, domain, log, integer, (), None, None, None, None)[0]
     if domain is not None or log or np.any(integer):
         raise ValueError(
             "domain, log and integer describe a density; a Sampler or a built-in has its own"

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ._arguments import Size
 from ._distribution import Distribution
 from ._drawing.builtin import builtin_cover
-from ._drawing.target import Cover, Names, with_cover
+from ._drawing.target import with_cover
 from ._generator import as_cover, default_rng
 from ._progress import EVALUATIONS, Meter
 from ._quiet import quiet
@@ -90,12 +90,11 @@ class Sampler(Distribution):
         if progress not in (None, True, False):
             raise ValueError(f"progress must be True, False or None, not {progress!r}")
         progress = None if progress is None else bool(progress)
-        args = tuple(args) if isinstance(args, tuple | list) else (args,)
         with Meter(progress, EVALUATIONS):
-            cover = build_cover(
+            cover, names = build_cover(
                 density, domain, log, integer, args, blocks, certify, points, max_blocks
             )
-        super().__init__(cover, progress, _names(density, bool(log), args, cover))
+        super().__init__(cover, progress, names)
 
     @classmethod
     @quiet
@@ -124,13 +123,10 @@ class Sampler(Distribution):
 
     @classmethod
     @quiet
-    def from_histogram(
-        cls, counts: Any, edges: Any = None, *more_edges: ArrayLike, density: bool = False
-    ) -> Self:
+    def from_histogram(cls, counts: Any, edges: Any = None, *, density: bool = False) -> Self:
         """Draw points that are uniform within the bins of a histogram, or the pixels of an image.
 
-        What `numpy.histogram`, `histogram2d` or `histogramdd` returns may be passed whole, or
-        unpacked with a star.
+        What `numpy.histogram`, `histogram2d` or `histogramdd` returns may be passed whole.
 
         Parameters
         ----------
@@ -138,8 +134,6 @@ class Sampler(Distribution):
             As the weights of `from_weights`. Coordinate k of a draw runs along its axis k.
         edges : array, or one for each axis
             One more than the bins, ascending or descending. The default is 0, 1, 2 and so on.
-        *more_edges : arrays
-            The edges of the later axes, if `edges` has only the first's.
         density : bool
             `counts` holds heights, so a bin's mass is that times its size.
 
@@ -156,7 +150,6 @@ class Sampler(Distribution):
         """
         from ._density.intake.arrays import histogram_of
 
-        edges = (edges, *more_edges) if more_edges else edges
         return cls._from_array(histogram_of(counts, edges, bool(density)))
 
     @classmethod
@@ -315,19 +308,6 @@ class Sampler(Distribution):
         if isinstance(self._cover, GivenCover):
             return restore_given, covers.parts_of_given(self._cover, self._names)
         return restore, covers.parts_of(self._cover, self._names)
-
-
-def _names(density: Any, log: bool, args: tuple[Any, ...], cover: Cover) -> Names:
-    from ._building import function_for
-    from ._density.function import Function
-    from ._density.intake.names import names_of
-
-    def form() -> str:
-        if isinstance(cover.density, Function):
-            return cover.density.form
-        return function_for(density, log, args, cover.domain, cover.whole).form
-
-    return names_of(density, len(cover.domain), form)
 
 
 @quiet

@@ -68,7 +68,11 @@ def test_what_numpys_histograms_return(bins):
         (np.histogram(x, first), np.histogramdd([x], first)),
         (np.histogram2d(x, y, bins), np.histogramdd([x, y], bins)),
     ):
-        for arguments in result, [result], [twin]:
+        for arguments in (
+            [result],
+            [twin],
+            (result[0], result[1:] if len(result) > 2 else result[1]),
+        ):
             same(Sampler.from_histogram(*arguments), Sampler.from_histogram(*twin))
 
 

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,8 @@ import numpy as np
 from .objects import GIVES_LOGS
 
 
-def names_of(density: Any, ndim: int, form: Callable[[], str]) -> tuple[str, ...] | None:
-    """`form` finds out how the density is called, and is asked only if that decides."""
+def names_of(density: Any, ndim: int, form: str | None) -> tuple[str, ...] | None:
+    """`form` is how the density is called."""
     function = density.pyfunc if isinstance(density, np.vectorize) else density
     try:
         if not _is_function(function):
@@ -20,7 +19,7 @@ def names_of(density: Any, ndim: int, form: Callable[[], str]) -> tuple[str, ...
     except (TypeError, ValueError):
         return None
     names = [p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-    return tuple(names[:ndim]) if len(names) >= ndim and form() == "coordinates" else None
+    return tuple(names[:ndim]) if len(names) >= ndim and form == "coordinates" else None
 
 
 def _is_function(thing: Any) -> bool:

@@ -34,6 +34,7 @@ class Described:
     ndim: int | None = None
     support: Array | None = None
     form: str | None = None
+    called_as: str | None = None  # the form that was found to work
     grid: Array | None = None  # 1-D points at which the object tabulated itself
 
     @property
