@@ -1,0 +1,1 @@
+"""A cover's normalised density, distribution function and quantiles. Numerical, not proved."""
