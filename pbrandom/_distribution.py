@@ -81,7 +81,7 @@ class Distribution(Target):
         """The least point at which `cdf` reaches `q`, in 1-D, as a float.
 
         It never falls as `q` rises, and never lies in a gap of the density. As in SciPy, 0 and 1
-        give the ends of `support` (on whole numbers, 0 gives one less), and others outside give NaN.
+        give the ends of `support` (on whole numbers, 0 gives one less). Any other q gives NaN.
         """
         return self._quantile(q)
 

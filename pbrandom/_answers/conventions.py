@@ -24,6 +24,8 @@ def _fill(out: Array, where: Any, function: Callable[[Array], Array], x: Array) 
     rows = np.flatnonzero(where)
     for start in range(0, len(rows), CHUNK):
         part = rows[start : start + CHUNK]
+        if x.ndim == 1:  # a table is searched faster in order
+            part = part[np.argsort(x[part])]
         out[part] = function(x[part])
 
 

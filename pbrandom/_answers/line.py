@@ -52,7 +52,7 @@ class Line:
     def origins(self) -> Array:
         """Each chart's two moves."""
         moves = [chart.origin[:, 0] for chart in self.cover.charts]
-        return np.nan_to_num(np.array([np.zeros(2), *moves]))  # type: ignore[no-any-return]
+        return np.nan_to_num(np.array([np.zeros(2), *moves]))
 
     def first_at(self, numbers: Array) -> Array:
         """The first places of this class at or past whole numbers."""

@@ -16,12 +16,14 @@ from .values import ONE_BY_ONE
 FAINTEST = 1e-305  # of the mass
 MOST_DROPPED = 1e-13  # of the mass: a cell with more holds noise, or what probing missed
 VANISHING = -1e5  # a formula's log that is so low may only have overflowed to zero
-FADED = -200.0  # and so may a function's, this far under its peak
-OVERFLOW_FROM = 1e50  # as may any value so far out
-AT_ZERO = 1e-30  # of the cells' extent: an underflow so near zero ends there
+ROOM = 64  # doubles past an edge, where bounds may still see its other side
+# Of an edge's distance from the median. With less of the mass than FADED in its last part, or so
+# near the domain's end, a function's edge is put down to rounding.
+LAST_PART, FADED, AT_END, AT_ZERO = 0.1, 1e-9, 1e-6, 1e-30
 # These tune speed.
 FAINTEST_ONE_BY_ONE = 1e-60
 GROWTH = 4.0
+ENDLESS_FROM = 1e30  # an end so far out is only the reach
 CAUTION = 8  # one more cell at once for each so many passed: far values may take hours
 
 
@@ -54,39 +56,40 @@ def _edges(line: Line, edge: float, width: float, end: float, side: int) -> Arra
     goal = 0.0 if side * edge < 0 < side * end else end
     closing = (goal - edge) / steps / steps
     places = np.r_[edge + side * width * steps * steps, goal, end]
-    if abs(goal) < OVERFLOW_FROM:
+    if abs(goal) < ENDLESS_FROM:
         places = np.r_[places, goal - closing[np.abs(closing) > NARROWEST]]
     places = side * (np.floor(places) if line.is_whole else places)
-    return side * np.unique(
-        np.r_[side * edge, places[(side * edge < places) & (places <= side * end)]]
-    )
+    places = places[(side * edge < places) & (places <= side * end)]
+    return np.multiply(side, np.unique(np.r_[side * edge, places]))  # type: ignore[no-any-return]
 
 
 def end_of_support(line: Line, cells: Cells, side: int) -> float | None:
-    """Where the density stops on one side of the ordered cells, if it is known to."""
-    live = np.flatnonzero(cells.top > -np.inf)
-    row = live[0 if side < 0 else -1]
-    edge = float(placed(cells.low if side < 0 else cells.high, cells.origin)[0][row])
+    """Where a real density stops on one side of the ordered cells, if it is known to."""
+    row = np.flatnonzero(cells.top > -np.inf)[0 if side < 0 else -1]
     if row == (0 if side < 0 else len(cells) - 1):
         return None
-    extent = float(np.abs(cells.high[cells.mass.argmax()] - cells.low[cells.mass.argmax()]))
-    return stops_at(line, edge, side, cells.top[row], cells.top.max(), extent)
+    low, high = (placed(ends, cells.origin)[0] for ends in (cells.low, cells.high))
+    edge = float((low if side < 0 else high)[row])
+    if cells.has_edge[row] and np.nextafter(low[row], np.inf) == high[row]:
+        edge = min(float(low[row]), float(high[row]), key=lambda x: len(repr(x)))  # either will do
+    sums = np.cumsum(cells.mass)
+    median = np.searchsorted(sums, sums[-1] / 2)
+    distance = max(abs(low[median] - edge), abs(high[median] - edge))
+    edge = 0.0 if abs(edge) < AT_ZERO * distance else edge
+    if line.formulas:
+        return edge if is_proved_end(line, edge, side, cells.top[row]) else None
+    # A function also comes to zero by underflow, by overflow and by cancellation.
+    is_last = (high > edge - LAST_PART * distance) & (low < edge + LAST_PART * distance)
+    is_faded = cells.mass[is_last].sum() < FADED
+    is_at_end = abs(line.cover.domain[0, max(side, 0)] - edge) < AT_END * distance
+    return None if is_faded or is_at_end else edge
 
 
-def stops_at(
-    line: Line, edge: float, side: int, log: float, peak: float, scale: float
-) -> float | None:
-    """The density has this `log` just before `edge`, and is zero just past it."""
-    if abs(edge) < AT_ZERO * scale:
-        edge = 0.0
-    elif abs(edge) > OVERFLOW_FROM * scale or log < (VANISHING if line.formulas else peak + FADED):
-        return None
-    return edge if not line.formulas or _is_zero_past(line, edge, side) else None
-
-
-def _is_zero_past(line: Line, edge: float, side: int) -> bool:
-    """By a formula's bounds, which may need a few doubles' room."""
-    room = 1.0 if line.is_whole else max(64 * np.spacing(abs(edge)), NARROWEST)
+def is_proved_end(line: Line, edge: float, side: int, log: float) -> bool:
+    """Whether a formula, which has this `log` just before `edge`, is zero past it."""
+    if log < VANISHING:
+        return False
+    room = 1.0 if line.is_whole else max(ROOM * np.spacing(abs(edge)), NARROWEST)
     start = edge if line.is_whole else edge + side * room
     edges = _edges(line, start, room, float(line.reach(0)[max(side, 0)]), side)
     low, high = np.sort([edges[:-1], edges[1:]], axis=0)

@@ -70,7 +70,7 @@ def summed(series: Array, widths: Array) -> Array:
 
 
 def means(series: Array) -> Array:
-    return np.maximum(series @ _MEANS, 0)
+    return np.maximum(series @ _MEANS, 0)  # type: ignore[no-any-return]
 
 
 def lifts(series: Array) -> Array:

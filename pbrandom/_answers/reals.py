@@ -37,7 +37,7 @@ class Reals:
         if len(edges):
             rows = np.searchsorted(edges, x).clip(max=len(edges) - 1)
             x = np.where(edges[rows] == x, inside[rows], x)
-        return x.clip(*self.support) + 0.0
+        return x.clip(*self.support) + 0.0  # type: ignore[no-any-return]
 
     @cached_property
     def _median(self) -> Array:

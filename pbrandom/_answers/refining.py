@@ -1,13 +1,14 @@
 """Cuts cells until their errors are small, or the points allowed are spent.
 
-There are three passes, so that noise in one cannot starve another: for the error in probability,
-for the exact edges of gaps, and for the relative error in the two tails.
+There are four passes, so that noise in one cannot starve another: for what the nodes have not seen,
+for the error in probability, for the exact edges of gaps, and for the relative error in the tails.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
+from .._cover.boxes import Indices
 from .._native import Array
 from .cells import Cells, measured, middles
 from .line import Line
@@ -15,57 +16,78 @@ from .polynomials import TERMS
 
 # These protect the answers. They are shares of the mass, for one cell.
 ERROR = 3e-14
+BEND = 1e-16  # errors of one sign add up, so each must be less
 HIDDEN = 1e-11
 RELATIVE = 1e-10  # of the lesser tail
 FAINTEST = 1e-305
 # These tune speed.
 ROUND_PART = 8  # a round takes one part in so many of what is left, for the neediest cells
-LESSER_PART = 8  # of the budget, for each later pass
+SEARCH_PART, LESSER_PART = 4, 8  # of the budget, for the first pass and for each of the last two
+TAIL_ROUNDS, TAIL_PART = 24, 3  # each of these rounds costs a sort of all the cells
 STUBBORN = 0.45  # of what was hidden: loose bounds leave each half a quarter or less
 
 
 def refined(line: Line, cells: Cells) -> Cells:
     """They come back in order."""
     cuts = line.budget // (2 * TERMS)
-    cells = _cut_while(line, cells, _need_of_mass, cuts)
-    cells = _cut_while(line, cells, _need_of_edges, cuts // LESSER_PART)
-    cells = _cut_while(line, cells, _need_of_tails, cuts // LESSER_PART)
+    cells = _cut_each(line, cells, _need_of_search, cuts // SEARCH_PART)
+    cells = _cut_each(line, cells, _need_of_mass, cuts)
+    cells = _cut_each(line, cells, _need_of_edges, cuts // LESSER_PART)
+    left = cuts // LESSER_PART
+    for _ in range(TAIL_ROUNDS):
+        rows = _neediest(line, cells, _need_of_tails(cells))[: left // TAIL_PART]
+        if not len(rows):
+            break
+        others = np.ones(len(cells), bool)
+        others[rows] = False
+        cells, left = Cells.join(cells[others], _halves(line, cells[rows])), left - len(rows)
     return cells[cells.order()]
 
 
+def _need_of_search(cells: Cells) -> Array:
+    return cells.hidden / HIDDEN
+
+
 def _need_of_mass(cells: Cells) -> Array:
-    need = np.maximum(cells.error / ERROR, cells.hidden / HIDDEN)
-    return np.where(need > 1, need, 0)
+    return cells.error / np.where(cells.is_straight, BEND, ERROR)
 
 
 def _need_of_edges(cells: Cells) -> Array:
-    return np.where(cells.has_edge, cells.mass + FAINTEST, 0)
+    return np.where(cells.has_edge, 2 + cells.mass, 0)
 
 
 def _need_of_tails(cells: Cells) -> Array:
     order, tails = cells.order(), np.empty(len(cells))
     masses = cells.mass[order]
     tails[order] = np.minimum(np.cumsum(masses), np.cumsum(masses[::-1])[::-1])
-    need = cells.error / (RELATIVE * tails + FAINTEST)
-    return np.where(need > 1, need, 0)
+    return cells.error / (RELATIVE * tails + FAINTEST)
 
 
-def _cut_while(line: Line, cells: Cells, need_of: Callable[[Cells], Array], left: int) -> Cells:
-    while left >= ROUND_PART:
-        need = need_of(cells)
-        rows = np.flatnonzero(need)
-        cuts = middles(cells.low[rows], cells.high[rows], line.is_whole)
-        can_cut = np.flatnonzero((cells.low[rows] < cuts) & (cuts < cells.high[rows]))
-        chosen = can_cut[np.argsort(-need[rows[can_cut]], kind="stable")[: left // ROUND_PART]]
-        if not (n := len(chosen)):
-            break
-        rows, cuts = rows[chosen], cuts[chosen]
-        parents = np.r_[rows, rows]
-        low, high = np.r_[cells.low[rows], cuts], np.r_[cuts, cells.high[rows]]
-        parts = measured(line, low, high, cells.chart[parents], cells.ceiling[parents])
-        is_stubborn = parts.hidden > STUBBORN * cells.hidden[parents]
-        parts.stubborn = np.where(is_stubborn, cells.stubborn[parents] + 1, 0)
-        cells = Cells.join(cells, parts[np.arange(n, 2 * n)])
-        cells[rows] = parts[np.arange(n)]
-        left -= n
-    return cells
+def _neediest(line: Line, cells: Cells, need: Array) -> Indices:
+    """The cells that need a cut, as a need over 1 says, and can have one."""
+    rows = np.flatnonzero(need > 1)
+    low, high = cells.low[rows], cells.high[rows]
+    cuts = middles(low, high, line.is_whole)
+    rows = rows[(low < cuts) & (cuts < high)]
+    return rows[np.argsort(-need[rows], kind="stable")]
+
+
+def _halves(line: Line, cells: Cells) -> Cells:
+    cuts, parents = middles(cells.low, cells.high, line.is_whole), np.tile(np.arange(len(cells)), 2)
+    low, high = np.r_[cells.low, cuts], np.r_[cuts, cells.high]
+    halves = measured(line, low, high, cells.chart[parents], cells.ceiling[parents])
+    is_stubborn = halves.hidden > STUBBORN * cells.hidden[parents]
+    halves.stubborn = np.where(is_stubborn, cells.stubborn[parents] + 1, 0)
+    return halves
+
+
+def _cut_each(line: Line, cells: Cells, need_of: Callable[[Cells], Array], left: int) -> Cells:
+    """For a need that each cell has on its own, so that those with too little can be set aside."""
+    done = []
+    while len(rows := _neediest(line, cells, need_of(cells))[:left]) and left >= ROUND_PART:
+        is_done = np.ones(len(cells), bool)
+        is_done[rows] = False
+        done.append(cells[is_done])
+        now, later = np.split(rows, [left // ROUND_PART])
+        cells, left = Cells.join(cells[later], _halves(line, cells[now])), left - len(now)
+    return Cells.join(*done, cells)

@@ -6,7 +6,7 @@ differ gives the error. Wide spans beat rounding, and narrow ones beat a bend, s
 If no power fits, the cover's estimate stands, and all of it counts as error.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -144,7 +144,7 @@ def _clear_of_noise(line: Line, rest: Rest) -> Rest:
 
 
 def _capped(line: Line, rest: Rest) -> Rest:
-    """A finite value on a pole shows a guard, which ends the power somewhere between the doubles."""
+    """A finite value on a pole shows a guard, which ends the power between the doubles."""
     try:
         [cap] = line.logs_in(0, np.array([rest.anchor]))
     except Exception:  # a sound density may raise anything there
@@ -153,7 +153,7 @@ def _capped(line: Line, rest: Rest) -> Rest:
     if not (0 < rise < np.inf and rest.fall < 1 - ROUGH / 100):
         return rest
     doubtful = rest.mass * np.exp(-rise * rest.fall / (1 - rest.fall))
-    return Rest(**vars(rest) | {"error": rest.error + float(doubtful)})
+    return replace(rest, error=rest.error + float(doubtful))
 
 
 def without(boxes: Boxes, rests: list[Rest]) -> Boxes:

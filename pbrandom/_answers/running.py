@@ -77,7 +77,7 @@ def _at_steps(shapes: Array, steps: Array) -> Array:
 def _shares(shapes: Array, fractions: Array) -> Array:
     steps = np.minimum(np.floor(fractions * GRID), GRID - 1)
     below, above = _at_steps(shapes, steps), _at_steps(shapes, steps + 1)
-    return np.minimum(below + (above - below) * (fractions * GRID - steps), above)  # type: ignore[no-any-return]
+    return np.minimum(below + (above - below) * (fractions * GRID - steps), above)
 
 
 def _fractions(shapes: Array, shares: Array) -> Array:
@@ -147,7 +147,8 @@ class Running:
             return self.low, self.high
         origin = np.zeros((1, 2)) if self.origin is None else self.origin
         ends = np.column_stack([placed(self.low, origin)[0], placed(self.high, origin)[0]])
-        return tuple(np.maximum.accumulate(ends.ravel()).reshape(-1, 2).T.copy())
+        low, high = np.maximum.accumulate(ends.ravel()).reshape(-1, 2).T.copy()
+        return low, high
 
     def below(self, x: Array) -> Array:
         """For finite points."""
@@ -158,7 +159,7 @@ class Running:
         shares = ((x - low) / (self.high[rows] - low)).clip(0, 1)
         if self.shapes:
             shares = _shares(self.shapes[0].take(rows, axis=1), shares)
-        return np.where(shares < 1, np.minimum(before + (after - before) * shares, after), after)
+        return np.where(shares < 1, np.minimum(before + (after - before) * shares, after), after)  # type: ignore[no-any-return]
 
     def reaching(self, masses: Array) -> Array:
         """The least points with these masses, all above zero, to their left."""

@@ -60,13 +60,13 @@ def _heights(cover: FoundCover, boxes: Boxes, fractions: Array) -> Array:
         points = np.where(cover.whole, np.minimum(np.floor(points), boxes.high - 1), points)
     charts = np.tile(boxes.chart, len(points))
     logs = unchecked_logs(cover, charts, points.reshape(-1, boxes.ndim)).reshape(len(points), -1)
-    return np.nan_to_num(np.exp(logs - boxes.upper), posinf=0)  # type: ignore[no-any-return]
+    return np.nan_to_num(np.exp(logs - boxes.upper), posinf=0)
 
 
 def _gauss(cover: FoundCover, boxes: Boxes, count: int) -> Array:
     """Each box's mean height, by a rule with so many nodes on each real axis."""
     nodes, weights = np.polynomial.legendre.leggauss(count)
-    picks = np.indices(np.where(cover.whole, 1, count)).reshape(boxes.ndim, -1).T
+    picks = np.indices(np.where(cover.whole, 1, count).tolist()).reshape(boxes.ndim, -1).T
     shares = np.where(cover.whole, 1, weights[picks] / 2).prod(axis=1)
     fractions = (nodes[picks][:, None] + 1) / 2
     parts = np.array_split(np.arange(len(boxes)), len(boxes) * len(picks) // CHUNK + 1)

@@ -33,7 +33,7 @@ def _unchecked(density: Density, points: Array) -> Array:
     values = density.values(points)
     if density.log:
         return values
-    return np.log(np.where((values < 0) & (values > -density.noise), 0, values))  # type: ignore[no-any-return]
+    return np.log(np.where((values < 0) & (values > -density.noise), 0, values))
 
 
 def unchecked_logs(cover: FoundCover, charts: Indices, points: Array) -> Array:

@@ -9,6 +9,7 @@ parts, and `ppf` searches that very function, so that it undoes it exactly.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,9 +18,9 @@ import numpy as np
 from .._cover.boxes import Boxes
 from .._density.intake.domain import LAST_WHOLE
 from .._native import Array
-from .cells import Cells, of_boxes
+from .cells import SAFETY, Cells, of_boxes
 from .line import Line
-from .outskirts import stops_at, walked
+from .outskirts import is_proved_end, walked
 from .refining import refined
 from .rests import LARGEST, fitted
 from .running import Running, least_reaching, running_sum
@@ -32,6 +33,10 @@ SMOOTH = 1e-11  # a lesser roughness is rounding, which averages out
 CLEARLY = 1e3  # a period must make the runs so many times smoother
 TIE, TIE_OF_STEP = 1e-13, 1e-3  # a q so little above a value of cdf means that value
 LAST_DOUBLING = 30.0  # times its mass may lie past 2**53, if no power fits
+FADED = -25.0  # the log of a share: a function that is zero past less may have underflowed
+NOISE_ORDERS = 8, 12  # of the differences that show noise
+HEAVY = -7.0  # the log of a share: numbers with more are too few to look smooth
+LOUDEST = 1e-4  # in logs: what is rougher is the density's own shape
 EXACT_FROM = -40.0  # the log of a share: a listed number so heavy is the unit of mass
 # This tunes speed.
 LISTED_PART = 16  # of the budget is listed, if not all the numbers can be
@@ -62,13 +67,13 @@ class Wholes:
 
     def _past(self, x: Array, residue: int) -> Array:
         """The first place of a class that is past x."""
-        return (np.floor(x) - residue) // self.period + 1
+        return (np.floor(x) - residue) // self.period + 1  # type: ignore[no-any-return]
 
     def cdf(self, x: Array) -> Array:
         masses = self._from_left[np.searchsorted(self.numbers, x, "right")]
         for residue, part in self.classes:
             masses += self.scale * part.below(self._past(x, residue))
-        return masses / self.total  # type: ignore[no-any-return]
+        return masses / self.total
 
     def sf(self, x: Array) -> Array:
         masses, total = (
@@ -130,6 +135,7 @@ def of_cover(line: Line) -> tuple[Wholes, float, float]:
     logs = line.logs_in(0, numbers)
     is_live = np.isfinite(logs)
     period, error = _period(line, wide)
+    error += _error_of_noise(logs[is_live])
 
     classes, measured = [], []
     for residue in range(period):
@@ -178,12 +184,30 @@ def _period(line: Line, boxes: Boxes) -> tuple[int, float]:
         differences = values
         for _ in range(ORDER):
             differences = (differences[:, period:] - differences[:, :-period]) / 2
-        # The median is that of the typical run: a lone jump in one is the cells' to find.
+        # The few roughest runs are passed over: a lone jump is for the cells to find.
         shares = np.abs(differences).mean(axis=1) / np.maximum(values.mean(axis=1), 1 / RUN)
         roughness[period - 1] = np.sort(shares)[-RUNS // 4]
     best = int(np.argmax(roughness <= max(SMOOTH, CLEARLY * roughness.min())))
     rough = roughness[best] if roughness[best] > SMOOTH else 0.0
     return best + 1, float(rough * np.exp(boxes.log_volumes - line.log_unit).sum())
+
+
+def _error_of_noise(logs: Array) -> float:
+    """Differences of a smooth density shrink with their order, and those of rounding do not."""
+    logs = logs[logs < HEAVY]
+    if len(logs) < RUN:
+        return 0.0
+    masses = np.exp(logs)
+    sums = np.cumsum(masses)
+    rows = np.searchsorted(sums, (np.arange(RUN) + 0.5) / RUN * sums[-1])
+    runs = logs[
+        rows.clip(max=len(logs) - NOISE_ORDERS[1] - 1)[:, None] + np.arange(NOISE_ORDERS[1] + 1)
+    ]
+    coarse, fine = (
+        np.median(np.abs(np.diff(runs, n))) / math.sqrt(math.comb(2 * n, n)) for n in NOISE_ORDERS
+    )
+    is_noise = coarse / 2 < fine < LOUDEST
+    return float(SAFETY * fine * np.sqrt(masses @ masses)) if is_noise else 0.0
 
 
 def _class(line: Line, wide: Boxes, boxes: Boxes) -> tuple[Running, Cells, float]:
@@ -222,8 +246,11 @@ def _support(line: Line, numbers: Array, logs: Array, classes: list[Cells]) -> t
         last = float((firsts, lasts)[end][row])
         if last == ends[end] or abs(last) >= LAST_WHOLE - period:
             continue
-        past = (last + side * np.arange(1, LONGEST_PERIOD + 1)).clip(*ends)
-        is_zero = bool(line.formulas) or (line.logs_in(0, past) == -np.inf).all()
-        if is_zero and stops_at(line, last + end, side, logs[row], logs.max(), 1.0) is not None:
+        if line.formulas:
+            is_end = is_proved_end(line, last + end, side, logs[row])
+        else:
+            past = (last + side * np.arange(1, LONGEST_PERIOD + 1)).clip(*ends)
+            is_end = logs[row] > FADED and bool((line.logs_in(0, past) == -np.inf).all())
+        if is_end:
             ends[end] = last
     return ends[0], ends[1]
