@@ -28,7 +28,7 @@ class Distribution(Target):
 
         In 1-D the normalising constant is as accurate as `cdf`. Above, it is an estimate that
         always lies within `mass`, and a `RuntimeWarning` says if it may be off by over 1e-3.
-        Smooth formulas gave errors under 1e-11 in 2-D, 1e-8 in 3-D and 1e-4 up to 6-D.
+        On known densities its relative error was under 1e-6 in 2-D, and 3e-4 up to 6-D.
 
         Parameters
         ----------

@@ -12,6 +12,7 @@ import scipy.special
 
 import pbrandom
 from pbrandom._density.bounding.operations import OPERATIONS
+from pbrandom._distribution import Distribution
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -41,7 +42,8 @@ def entries(name: str, thing: Any, level: int) -> Iterator[str]:
         for member in thing.__all__:
             yield from entries(f"{name}.{member}", getattr(thing, member), level + 1)
     elif is_class:
-        for member, value in vars(thing).items():
+        members = vars(thing) | (vars(Distribution) if issubclass(thing, Distribution) else {})
+        for member, value in members.items():
             if not member.startswith("_") and value.__doc__:
                 yield from entries(f"{thing.__name__}.{member}", value, level + 1)
 

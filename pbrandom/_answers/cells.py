@@ -90,11 +90,12 @@ def placed(places: Array, origin: Array) -> tuple[Array, Array]:
 def middles(low: Array, high: Array, is_whole: bool) -> Array:
     """Where to cut. It is an end if the cell cannot be cut."""
     near, far = np.minimum(abs(low), abs(high)), np.maximum(abs(low), abs(high))
+    is_at_floor = (near < NARROWEST) & (far <= 2 * NARROWEST)
     near = np.maximum(near, 1 if is_whole else NARROWEST)
     by_magnitude = np.sign(low + high) * np.sqrt(near) * np.sqrt(far)
     cuts = np.where(far > SPANNING * near, by_magnitude, low + (high - low) / 2)
     cuts = np.where((low < 0) & (high > 0), 0, cuts)
-    return np.floor(cuts) if is_whole else np.where(far > 2 * NARROWEST, cuts, low)
+    return np.floor(cuts) if is_whole else np.where(is_at_floor, low, cuts)
 
 
 def of_boxes(line: Line, boxes: Boxes) -> Cells:

@@ -17,9 +17,10 @@ FAINTEST = 1e-305  # of the mass
 MOST_DROPPED = 1e-13  # of the mass: a cell with more holds noise, or what probing missed
 VANISHING = -1e5  # a formula's log that is so low may only have overflowed to zero
 ROOM = 64  # doubles past an edge, where bounds may still see its other side
-# Of an edge's distance from the median. With less of the mass than FADED in its last part, or so
-# near the domain's end, a function's edge is put down to rounding.
-LAST_PART, FADED, AT_END, AT_ZERO = 0.1, 1e-9, 1e-6, 1e-30
+OUTER = 1e-3  # the stretch before an edge that holds this share is the unit of the next three
+AT_ZERO = 1e-30  # an underflow so near zero ends there
+AT_END = 1e-6  # a function's edge so near the domain's end is put down to rounding
+LAST_PART, FADED = 0.1, 1e-12  # and so is one with less than this share so near it
 # These tune speed.
 FAINTEST_ONE_BY_ONE = 1e-60
 GROWTH = 4.0
@@ -73,8 +74,8 @@ def end_of_support(line: Line, cells: Cells, side: int) -> float | None:
     if cells.has_edge[row] and np.nextafter(low[row], np.inf) == high[row]:
         edge = min(float(low[row]), float(high[row]), key=lambda x: len(repr(x)))  # either will do
     sums = np.cumsum(cells.mass)
-    median = np.searchsorted(sums, sums[-1] / 2)
-    distance = max(abs(low[median] - edge), abs(high[median] - edge))
+    inner = np.searchsorted(sums, sums[-1] * (OUTER if side < 0 else 1 - OUTER))
+    distance = max(abs(low[inner] - edge), abs(high[inner] - edge))
     edge = 0.0 if abs(edge) < AT_ZERO * distance else edge
     if line.formulas:
         return edge if is_proved_end(line, edge, side, cells.top[row]) else None

@@ -1,9 +1,9 @@
 """The mass of a density of several coordinates, from its cover's boxes.
 
 Boxes are first cut down to single numbers on whole axes, as far as that is affordable. Each then
-gets two Gauss rules over its real axes, and where they agree, that is its mass. The other boxes
-have a jump or a pole, or too many axes for a rule. They share evenly spread points in proportion
-to the volume between their bounds, in pairs that mirror each other and so cancel a slope.
+gets Gauss's and Lobatto's rules over its real axes, and where they agree, that is its mass. The
+other boxes have a jump or a pole, or too many axes for a rule. They share evenly spread points in
+proportion to the volume between their bounds, in pairs that mirror each other to cancel a slope.
 """
 
 import numpy as np
@@ -18,6 +18,7 @@ from .values import CHUNK, affordable, unchecked_logs
 FEWEST_NODES, MOST_NODES = 3, 6  # on an axis
 AGREE = 1e-5  # of a box's undecided volume
 FAINT = 1e-15  # of the volume: so small a difference will do for any box
+WITHIN = 1e-12  # of a box: how far its nodes keep from its faces, where a pole or a jump may be
 MOST_BOXES = 1 << 20
 STANDARD_ERRORS = 3.0
 
@@ -63,9 +64,16 @@ def _heights(cover: FoundCover, boxes: Boxes, fractions: Array) -> Array:
     return np.nan_to_num(np.exp(logs - boxes.upper), posinf=0)
 
 
-def _gauss(cover: FoundCover, boxes: Boxes, count: int) -> Array:
-    """Each box's mean height, by a rule with so many nodes on each real axis."""
-    nodes, weights = np.polynomial.legendre.leggauss(count)
+def _lobatto(count: int) -> tuple[Array, Array]:
+    """Its nodes reach the corners, so no straight jump across a box can pass between them."""
+    last = np.polynomial.Legendre.basis(count - 1)
+    nodes = np.r_[-1, last.deriv().roots(), 1]
+    return nodes * (1 - WITHIN), 2 / (count * (count - 1) * last(nodes) ** 2)
+
+
+def _by_rule(cover: FoundCover, boxes: Boxes, nodes: Array, weights: Array) -> Array:
+    """Each box's mean height, by this rule on each real axis."""
+    count = len(nodes)
     picks = np.indices(np.where(cover.whole, 1, count).tolist()).reshape(boxes.ndim, -1).T
     shares = np.where(cover.whole, 1, weights[picks] / 2).prod(axis=1)
     fractions = (nodes[picks][:, None] + 1) / 2
@@ -78,16 +86,13 @@ def _by_rules(cover: FoundCover, boxes: Boxes, budget: int) -> tuple[float, Boxe
     is_single = ((boxes.high - boxes.low == 1) | ~cover.whole).all(axis=1)
     own, axes = boxes[is_single], int((~cover.whole).sum())
     counts = range(MOST_NODES, FEWEST_NODES - 1, -1)
-    count = next((n for n in counts if len(own) * (n**axes + (n - 1) ** axes) <= budget), None)
+    count = next((n for n in counts if len(own) * 2 * n**axes <= budget), None)
     if not (count and len(own)):
         return 0.0, boxes
-    volumes, fine = np.exp(own.log_volumes - cover.log_volume), _gauss(cover, own, count)
-    misses = np.abs(fine - _gauss(cover, own, count - 1)) if axes else np.zeros(len(own))
+    volumes = np.exp(own.log_volumes - cover.log_volume)
+    fine = _by_rule(cover, own, *np.polynomial.legendre.leggauss(count))
+    misses = np.abs(fine - (_by_rule(cover, own, *_lobatto(count)) if axes else fine))
     is_settled = (misses <= -AGREE * np.expm1(own.lower - own.upper)) | (misses * volumes < FAINT)
-    # Both rules may miss a sliver of the box, and then see a constant where the bounds do not.
-    if axes:
-        corners = _heights(cover, own, np.array([0.0, 1.0])[:, None, None])
-        is_settled &= (misses > FAINT) | (np.abs(corners - fine) <= 1 - AGREE).all(axis=0)
     mass = float((volumes * fine)[is_settled].sum())
     return mass, Boxes.join(boxes[~is_single], own[~is_settled])
 
