@@ -17,6 +17,7 @@ from .values import affordable, unchecked_logs
 Mask = NDArray[np.bool_]
 
 FARTHEST = 1e300  # that a function is called
+FAINT = 1e-20  # of the mass; far under any error that matters
 POINTS_PER_NAME = 16  # tunes speed: longer columns of data name no places
 
 
@@ -53,6 +54,19 @@ class Line:
         """Each chart's two moves."""
         moves = [chart.origin[:, 0] for chart in self.cover.charts]
         return np.nan_to_num(np.array([np.zeros(2), *moves]))
+
+    @cached_property
+    def boxes(self) -> Boxes:
+        """Those with bounds. A cover's far tail has holes, where it dropped some boxes and kept
+        looser ones. The faint ones past a hole are left out, so that the tail is walked whole."""
+        boxes = self.cover.boxes
+        low, high = (self.cover.placed(boxes.chart, ends)[:, 0] for ends in (boxes.low, boxes.high))
+        order = np.argsort(low, kind="stable")
+        runs = np.cumsum(np.r_[0, low[order][1:] > np.maximum.accumulate(high[order])[:-1]])
+        volumes = np.where(boxes.estimated, 1, np.exp(boxes.log_volumes - self.log_unit))
+        volumes = np.bincount(runs, volumes[order])
+        tails = np.minimum(np.cumsum(volumes), np.cumsum(volumes[::-1])[::-1])
+        return boxes[order[(tails[runs] > FAINT) & ~boxes.estimated[order]]]
 
     def first_at(self, numbers: Array) -> Array:
         """The first places of this class at or past whole numbers."""

@@ -21,6 +21,7 @@ OUTER = 1e-3  # the stretch before an edge that holds this share is the unit of 
 AT_ZERO = 1e-30  # an underflow so near zero ends there
 AT_END = 1e-6  # a function's edge so near the domain's end is put down to rounding
 LAST_PART, FADED = 0.1, 1e-12  # and so is one with less than this share so near it
+PAST_ZERO = 10.0 ** np.arange(-15, 1, 3)  # where a function that seems to end at zero is tried
 # These tune speed.
 FAINTEST_ONE_BY_ONE = 1e-60
 GROWTH = 4.0
@@ -42,7 +43,7 @@ def walked(line: Line, chart: int, edge: float, width: float, side: int) -> tupl
         except Exception:  # its author never meant it to be called here
             break
         is_heavy = cells.mass > MOST_DROPPED
-        for last in np.flatnonzero(is_heavy | (cells.mass < faintest))[:1]:
+        for last in np.flatnonzero(is_heavy | (cells.mass + cells.error < faintest))[:1]:
             missed = float(cells.mass[last]) if is_heavy[last] and not line.formulas else 0.0
             return Cells.join(*parts, cells[np.arange(last + (not is_heavy[last]))]), missed
         parts.append(cells)
@@ -67,8 +68,6 @@ def _edges(line: Line, edge: float, width: float, end: float, side: int) -> Arra
 def end_of_support(line: Line, cells: Cells, side: int) -> float | None:
     """Where a real density stops on one side of the ordered cells, if it is known to."""
     row = np.flatnonzero(cells.top > -np.inf)[0 if side < 0 else -1]
-    if row == (0 if side < 0 else len(cells) - 1):
-        return None
     low, high = (placed(ends, cells.origin)[0] for ends in (cells.low, cells.high))
     edge = float((low if side < 0 else high)[row])
     if cells.has_edge[row] and np.nextafter(low[row], np.inf) == high[row]:
@@ -79,11 +78,23 @@ def end_of_support(line: Line, cells: Cells, side: int) -> float | None:
     edge = 0.0 if abs(edge) < AT_ZERO * distance else edge
     if line.formulas:
         return edge if is_proved_end(line, edge, side, cells.top[row]) else None
+    if row == (0 if side < 0 else len(cells) - 1) and not _is_zero_past_zero(line, edge, side):
+        return None
     # A function also comes to zero by underflow, by overflow and by cancellation.
     is_last = (high > edge - LAST_PART * distance) & (low < edge + LAST_PART * distance)
     is_faded = cells.mass[is_last].sum() < FADED
     is_at_end = abs(line.cover.domain[0, max(side, 0)] - edge) < AT_END * distance
     return None if is_faded or is_at_end else edge
+
+
+def _is_zero_past_zero(line: Line, edge: float, side: int) -> bool:
+    """For cells whose mass underflowed as they closed in on zero."""
+    if edge or not side * line.reach(0)[max(side, 0)] > 1:
+        return False
+    try:
+        return bool((line.logs_in(0, side * PAST_ZERO) == -np.inf).all())
+    except Exception:
+        return False
 
 
 def is_proved_end(line: Line, edge: float, side: int, log: float) -> bool:

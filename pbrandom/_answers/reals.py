@@ -73,9 +73,8 @@ def of_segments(edges: Array, left: Array, right: Array, log_at: Callable[[Array
 
 def of_cover(line: Line, log_at: Callable[[Array], Array]) -> tuple[Reals, float]:
     """Also the likely error in its mass."""
-    cover = line.cover
     rests, unfitted = rests_of(line)
-    cells = of_boxes(line, without(cover.boxes[~cover.boxes.estimated], rests))
+    cells = of_boxes(line, without(line.boxes, rests))
     known = Cells.join(flat(line, unfitted), *(rest.cells(line) for rest in rests))
     cells, error = _with_outskirts(line, cells, known)
     cells = refined(line, cells)

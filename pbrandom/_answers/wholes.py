@@ -129,7 +129,7 @@ def of_weights(numbers: Array, weights: Array) -> Wholes:
 
 def of_cover(line: Line) -> tuple[Wholes, float, float]:
     """Also its mass, and the likely error in that, in the line's unit."""
-    boxes = line.cover.boxes[~line.cover.boxes.estimated]
+    boxes = line.boxes
     listed, wide = _narrowest(boxes, line.budget)
     numbers = _numbers_in(listed)
     logs = line.logs_in(0, numbers)
