@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .._cover.boxes import NARROWEST, Boxes, Indices
 from .._cover.charts import each_chart
+from .._cover.refinement import DROPPED
 from .._density.formula import Formula
 from .._density.intake.domain import LAST_WHOLE
 from .._drawing.found import FoundCover
@@ -17,7 +18,7 @@ from .values import affordable, unchecked_logs
 Mask = NDArray[np.bool_]
 
 FARTHEST = 1e300  # that a function is called
-FAINT = 1e-20  # of the mass; far under any error that matters
+TAIL = 0.01  # of a cover's volume; tunes speed
 POINTS_PER_NAME = 16  # tunes speed: longer columns of data name no places
 
 
@@ -57,16 +58,17 @@ class Line:
 
     @cached_property
     def boxes(self) -> Boxes:
-        """Those with bounds. A cover's far tail has holes, where it dropped some boxes and kept
-        looser ones. The faint ones past a hole are left out, so that the tail is walked whole."""
+        """Those with bounds, and the holes in the tails, where a cover drops the boxes that it has
+        shown to be negligible and keeps looser ones further out."""
         boxes = self.cover.boxes
-        low, high = (self.cover.placed(boxes.chart, ends)[:, 0] for ends in (boxes.low, boxes.high))
-        order = np.argsort(low, kind="stable")
-        runs = np.cumsum(np.r_[0, low[order][1:] > np.maximum.accumulate(high[order])[:-1]])
-        volumes = np.where(boxes.estimated, 1, np.exp(boxes.log_volumes - self.log_unit))
-        volumes = np.bincount(runs, volumes[order])
-        tails = np.minimum(np.cumsum(volumes), np.cumsum(volumes[::-1])[::-1])
-        return boxes[order[(tails[runs] > FAINT) & ~boxes.estimated[order]]]
+        boxes = boxes[np.argsort(self.cover.placed(boxes.chart, boxes.low)[:, 0], kind="stable")]
+        sums = np.cumsum(np.exp(boxes.log_volumes - self.cover.log_volume))[:-1]
+        is_plain = (boxes.chart == 0) & ~boxes.estimated
+        is_hole = is_plain[:-1] & is_plain[1:] & (boxes.high[:-1] < boxes.low[1:])[:, 0]
+        is_hole &= np.minimum(sums, 1 - sums) < TAIL
+        holes = Boxes.new(boxes.high[:-1][is_hole], boxes.low[1:][is_hole])
+        holes.upper = self.log_unit + DROPPED - holes.log_size
+        return Boxes.join(boxes[~boxes.estimated], holes)
 
     def first_at(self, numbers: Array) -> Array:
         """The first places of this class at or past whole numbers."""

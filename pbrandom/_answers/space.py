@@ -15,7 +15,7 @@ from .._native import Array
 from .values import CHUNK, affordable, unchecked_logs
 
 # These trade speed against the error.
-FEWEST_NODES, MOST_NODES = 3, 6  # on an axis
+NODES = 5, 3  # on an axis. Odd, or the two rules would agree on any jump near a box's middle
 AGREE = 1e-5  # of a box's undecided volume
 FAINT = 1e-15  # of the volume: so small a difference will do for any box
 WITHIN = 1e-12  # of a box: how far its nodes keep from its faces, where a pole or a jump may be
@@ -38,7 +38,7 @@ def _in_single_numbers(boxes: Boxes, cover: FoundCover, most: int) -> Boxes:
     """Those with the most volume for each number come first."""
     if not cover.whole.any():
         return boxes
-    most //= MOST_NODES ** int((~cover.whole).sum())
+    most //= NODES[0] ** int((~cover.whole).sum())
     counts = np.where(cover.whole, boxes.high - boxes.low, 1).prod(axis=1)
     order = np.argsort(np.log(counts) - boxes.log_volumes, kind="stable")
     is_chosen = np.zeros(len(boxes), bool)
@@ -85,8 +85,7 @@ def _by_rules(cover: FoundCover, boxes: Boxes, budget: int) -> tuple[float, Boxe
     """The mass of the boxes that a rule settles, as a share of the volume; and the others."""
     is_single = ((boxes.high - boxes.low == 1) | ~cover.whole).all(axis=1)
     own, axes = boxes[is_single], int((~cover.whole).sum())
-    counts = range(MOST_NODES, FEWEST_NODES - 1, -1)
-    count = next((n for n in counts if len(own) * 2 * n**axes <= budget), None)
+    count = next((n for n in NODES if len(own) * 2 * n**axes <= budget), None)
     if not (count and len(own)):
         return 0.0, boxes
     volumes = np.exp(own.log_volumes - cover.log_volume)
