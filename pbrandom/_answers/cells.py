@@ -75,7 +75,7 @@ class Cells:
     def total_error(self) -> float:
         """Errors of noise, of jumps and of unresolved waves have either sign."""
         errors = self.error[~self.is_straight]
-        likely = min(errors.sum(), SAFETY * np.sqrt(errors @ errors))
+        likely = min(errors.sum(), SAFETY * np.sqrt(np.square(errors).sum()))
         likely += self.error[self.is_straight].sum()
         return float(likely + self.hidden[self.stubborn >= FEWEST_STUBBORN].max(initial=0))
 

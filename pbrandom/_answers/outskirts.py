@@ -10,7 +10,6 @@ from .._cover.boxes import NARROWEST
 from .._native import Array
 from .cells import Cells, measured, placed
 from .line import Line
-from .values import ONE_BY_ONE
 
 # These protect the answers.
 FAINTEST = 1e-305  # of the mass
@@ -23,7 +22,7 @@ AT_END = 1e-6  # a function's edge so near the domain's end is put down to round
 LAST_PART, FADED = 0.1, 1e-12  # and so is one with less than this share so near it
 PAST_ZERO = 10.0 ** np.arange(-15, 1, 3)  # where a function that seems to end at zero is tried
 # These tune speed.
-FAINTEST_ONE_BY_ONE = 1e-60
+SLOW, FAINTEST_IF_SLOW = 1_000_000, 1e-60  # a function with a lesser budget is followed less far
 GROWTH = 4.0
 ENDLESS_FROM = 1e30  # an end so far out is only the reach
 CAUTION = 8  # one more cell at once for each so many passed: far values may take hours
@@ -34,7 +33,7 @@ def walked(line: Line, chart: int, edge: float, width: float, side: int) -> tupl
     edges = _edges(line, edge, width, float(line.reach(chart)[max(side, 0)]), side)
     low, high = np.sort([edges[:-1], edges[1:]], axis=0)
     charts, ceiling = np.full(len(low), chart), np.full(len(low), -np.inf)
-    faintest = FAINTEST if line.formulas or line.budget > ONE_BY_ONE else FAINTEST_ONE_BY_ONE
+    faintest = FAINTEST if line.formulas or line.budget > SLOW else FAINTEST_IF_SLOW
     parts, done = [measured(line, low[:0], high[:0], charts[:0], ceiling[:0])], 0
     while done < len(low):
         part = slice(done, done := done + 1 + done // CAUTION)

@@ -38,9 +38,14 @@ _CURVATURE = np.pad(chebyshev.chebder(np.eye(TERMS), 2, scl=2), ((0, 2), (0, 0))
 _MIDPOINT_TERMS = -1 / 24, 7 / 5760, -31 / 967680, 127 / 154828800  # of (h/2) / sinh(h/2)
 
 
+def _times(rows: Array, matrix: Array) -> Array:
+    """`rows @ matrix` without BLAS, whose threads would wait on a busy machine."""
+    return np.einsum("ij,j...->i...", rows, matrix)  # type: ignore[no-any-return]
+
+
 def through(fractions: Array, values: Array) -> Array:
     """The series with these values at these distinct fractions of each cell."""
-    series = values @ _FIT
+    series = _times(values, _FIT)
     rows = np.flatnonzero(np.abs(fractions - NODES).max(axis=1, initial=0) > DISPLACED)
     matrices = chebyshev.chebvander(2 * fractions[rows] - 1, DEGREE)
     series[rows] = np.linalg.solve(matrices, values[rows, :, None])[..., 0]
@@ -64,19 +69,19 @@ def summed(series: Array, widths: Array) -> Array:
     """
     total = derivative = series
     for term in _MIDPOINT_TERMS:
-        derivative = derivative @ _CURVATURE / widths[:, None] ** 2
+        derivative = _times(derivative, _CURVATURE) / widths[:, None] ** 2
         total = total + term * derivative
     return total
 
 
 def means(series: Array) -> Array:
-    return np.maximum(series @ _MEANS, 0)  # type: ignore[no-any-return]
+    return np.maximum(_times(series, _MEANS), 0)
 
 
 def lifts(series: Array) -> Array:
     """A polynomial is no less than its least Bernstein coefficient."""
-    needed = LEAST_SLOPE * (np.abs(series) @ np.abs(_INTEGRAL).sum(axis=1))
-    return np.maximum(needed - (series @ _BERNSTEIN).min(axis=1, initial=np.inf), 0)  # type: ignore[no-any-return]
+    needed = LEAST_SLOPE * _times(np.abs(series), np.abs(_INTEGRAL).sum(axis=1))
+    return np.maximum(needed - _times(series, _BERNSTEIN).min(axis=1, initial=np.inf), 0)  # type: ignore[no-any-return]
 
 
 def shapes(series: Array) -> tuple[Array, Array]:
@@ -84,4 +89,5 @@ def shapes(series: Array) -> tuple[Array, Array]:
     series = series / np.abs(series).max(axis=1, keepdims=True, initial=0)
     series[:, 0] += lifts(series)
     series /= means(series)[:, None]
-    return _INTEGRAL.T @ series.T, _INTEGRAL.T @ (series * (-1) ** np.arange(TERMS)).T
+    mirrored = series * (-1) ** np.arange(TERMS)
+    return _times(series, _INTEGRAL).T.copy(), _times(mirrored, _INTEGRAL).T.copy()

@@ -23,6 +23,8 @@ FAINTEST = 1e-305
 # These tune speed.
 ROUND_PART = 8  # a round takes one part in so many of what is left, for the neediest cells
 SEARCH_PART, LESSER_PART = 4, 8  # of the budget, for the first pass and for each of the last two
+FEWEST_CUTS = 600  # for those two
+HOPELESS = 1e-8  # with such an error, the tails are not worth their pass
 TAIL_ROUNDS, TAIL_PART = 24, 3  # each of these rounds costs a sort of all the cells
 STUBBORN = 0.45  # of what was hidden: loose bounds leave each half a quarter or less
 
@@ -32,9 +34,9 @@ def refined(line: Line, cells: Cells) -> Cells:
     cuts = line.budget // (2 * TERMS)
     cells = _cut_each(line, cells, _need_of_search, cuts // SEARCH_PART)
     cells = _cut_each(line, cells, _need_of_mass, cuts)
-    cells = _cut_each(line, cells, _need_of_edges, cuts // LESSER_PART)
-    left = cuts // LESSER_PART
-    for _ in range(TAIL_ROUNDS):
+    left = max(cuts // LESSER_PART, FEWEST_CUTS)
+    cells = _cut_each(line, cells, _need_of_edges, left)
+    for _ in range(TAIL_ROUNDS if cells.total_error < HOPELESS else 0):
         rows = _neediest(line, cells, _need_of_tails(cells))[: left // TAIL_PART]
         if not len(rows):
             break

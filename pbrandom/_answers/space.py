@@ -76,9 +76,11 @@ def _by_rule(cover: FoundCover, boxes: Boxes, nodes: Array, weights: Array) -> A
     count = len(nodes)
     picks = np.indices(np.where(cover.whole, 1, count).tolist()).reshape(boxes.ndim, -1).T
     shares = np.where(cover.whole, 1, weights[picks] / 2).prod(axis=1)
-    fractions = (nodes[picks][:, None] + 1) / 2
+    shares, fractions = shares[:, None], (nodes[picks][:, None] + 1) / 2
     parts = np.array_split(np.arange(len(boxes)), len(boxes) * len(picks) // CHUNK + 1)
-    return np.concatenate([shares @ _heights(cover, boxes[rows], fractions) for rows in parts])
+    return np.concatenate(
+        [(shares * _heights(cover, boxes[rows], fractions)).sum(axis=0) for rows in parts]
+    )
 
 
 def _by_rules(cover: FoundCover, boxes: Boxes, budget: int) -> tuple[float, Boxes]:
@@ -111,4 +113,6 @@ def _by_points(cover: FoundCover, boxes: Boxes, budget: int) -> tuple[float, flo
     heights = np.concatenate(means)
     weights = (volumes / counts)[rows]
     steps = (np.diff(heights) * weights[1:])[np.diff(rows) == 0]
-    return float(weights @ heights), STANDARD_ERRORS * float(np.sqrt(steps @ steps / 2))
+    return float((weights * heights).sum()), STANDARD_ERRORS * float(
+        np.sqrt(np.square(steps).sum() / 2)
+    )

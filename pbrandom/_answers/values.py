@@ -4,16 +4,18 @@ import numpy as np
 
 from .._cover.boxes import NARROWEST, Indices
 from .._cover.charts import each_chart
+from .._cover.probing.effort import effort_for
 from .._density.formula import Formula
 from .._density.function import Function
 from .._density.intake.domain import on_lattice
+from .._density.intake.objects import describe
 from .._drawing.found import Density, FoundCover
 from .._native import Array
 
 # These tune speed: the points that one answer may spend on refinement.
 WORK = 4e8  # operations of a formula
 FEWEST_POINTS, MOST_POINTS = 100_000, 6_000_000
-IN_BATCHES, ONE_BY_ONE = 2_000_000, 150_000  # for a function
+SURVEYS = 20  # for a function: times probing's first look, which allows for how slow it may be
 CHUNK = 1 << 16  # points at once, so that Ctrl-C is soon heard
 
 
@@ -21,7 +23,8 @@ def affordable(density: Density) -> int:
     if isinstance(density, Formula):
         return int(np.clip(WORK / density.program.cost, FEWEST_POINTS, MOST_POINTS))
     assert isinstance(density, Function)
-    return IN_BATCHES if density.batch_form else ONE_BY_ONE
+    described = describe(density.function, density.log, density.args)
+    return SURVEYS * effort_for(density, described, None).survey
 
 
 def _unchecked(density: Density, points: Array) -> Array:

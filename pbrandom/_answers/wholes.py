@@ -207,7 +207,7 @@ def _error_of_noise(logs: Array) -> float:
         np.median(np.abs(np.diff(runs, n))) / math.sqrt(math.comb(2 * n, n)) for n in NOISE_ORDERS
     )
     is_noise = coarse / 2 < fine < LOUDEST
-    return float(SAFETY * fine * np.sqrt(masses @ masses)) if is_noise else 0.0
+    return float(SAFETY * fine * np.sqrt(np.square(masses).sum())) if is_noise else 0.0
 
 
 def _class(line: Line, wide: Boxes, boxes: Boxes) -> tuple[Running, Cells, float]:
