@@ -12,7 +12,7 @@ import pytest
 from helpers import mixture_cdf
 from numpy import exp, inf, log, nan, pi, sin, sqrt
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import special, stats
+from scipy import integrate, special, stats
 from scipy.stats import norm
 
 import pbrandom
@@ -122,16 +122,13 @@ def test_a_probed_function(name):
 
 
 def test_beside_a_zero_over_zero():
-    def shape(x, lib):
-        return (lib.sin(x) - x * lib.cos(x)) ** 2 / x**6
-
-    sampler = Sampler(lambda x: shape(x, np), (0, 3))
-    with mpmath.workdps(60):
-        masses = [
-            float(mpmath.quad(lambda x: shape(x, mpmath), [0, end], method="gauss-legendre"))
-            for end in (1e-7, 1e-3, 1, 3)
-        ]
-    assert_allclose(sampler.cdf([1e-7, 1e-3, 1, 3]), np.divide(masses, masses[-1]), atol=1e-10)
+    sampler = Sampler(lambda x: (sin(x) - x * np.cos(x)) ** 2 / x**6, (0, 3))
+    masses = [
+        integrate.fixed_quad(lambda x: (special.spherical_jn(1, x) / x) ** 2, 0, end, n=30)[0]
+        for end in (1e-7, 1e-3, 1, 3)
+    ]
+    shares = np.divide(masses, masses[-1])
+    assert_allclose(sampler.cdf([1e-7, 1e-3, 1, 3]), shares, rtol=0, atol=TIGHT)
 
 
 @pytest.mark.parametrize("certify", [None, False])

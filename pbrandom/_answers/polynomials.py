@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev
+from numpy.typing import NDArray
 
 from .._native import Array
 
@@ -38,7 +39,7 @@ _CURVATURE = np.pad(chebyshev.chebder(np.eye(TERMS), 2, scl=2), ((0, 2), (0, 0))
 _MIDPOINT_TERMS = -1 / 24, 7 / 5760, -31 / 967680, 127 / 154828800  # of (h/2) / sinh(h/2)
 
 
-def _times(rows: Array, matrix: Array) -> Array:
+def _times(rows: Array, matrix: NDArray[np.floating]) -> Array:
     """`rows @ matrix` without BLAS, whose threads would wait on a busy machine."""
     return np.einsum("ij,j...->i...", rows, matrix)  # type: ignore[no-any-return]
 
