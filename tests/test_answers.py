@@ -197,6 +197,7 @@ def test_pdf_where_the_function_has_no_value():
 def test_what_cannot_be_summed_warns_at_every_call():
     with pytest.warns(UncertifiedWarning):
         slow = Sampler(lambda x: 1 / (x * log(x) ** 2), (2, None))
+    assert slow.support() == (2, inf)
     noisy = Sampler(lambda x: 2 + 1e-4 * math.sin(1e9 * x), UNIT, certify=False)
     for sampler in slow, noisy:
         for method in sampler.cdf, sampler.cdf, sampler.ppf, sampler.pdf:

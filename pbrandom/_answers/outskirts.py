@@ -104,7 +104,7 @@ def is_proved_end(line: Line, edge: float, side: int, log: float) -> bool:
     start = edge if line.is_whole else edge + side * room
     edges = _edges(line, start, room, float(line.reach(0)[max(side, 0)]), side)
     low, high = np.sort([edges[:-1], edges[1:]], axis=0)
-    if not len(low):
-        return True
+    if not len(low):  # nothing is known past the reach
+        return False
     upper = line.bounds(np.zeros(len(low), np.intp), low, high - line.is_whole)[1]
     return bool((upper == -np.inf).all())
