@@ -10,7 +10,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mpmath import mp, mpf
 
-from pbrandom._density.bounding import counts, look_ups
+from pbrandom._density.bounding import (
+    bessel,
+    counts,
+    error_functions,
+    incomplete,
+    look_ups,
+    modified_bessel,
+    zeta,
+)
 from pbrandom._density.bounding import intervals as iv
 from pbrandom._density.bounding.operations import OPERATIONS, PRIMITIVES
 from pbrandom._density.bounding.tape import Tape
@@ -131,6 +139,8 @@ def test_every_primitive_is_covered():
     through_formulas |= (
         look_ups.ENTRIES.keys() | counts.ENTRIES.keys()
     )  # these have their own tests
+    for module in bessel, modified_bessel, incomplete, error_functions, zeta:
+        through_formulas |= module.ENTRIES.keys()  # test_special_bounds.py has these
     assert PRIMITIVES - through_formulas == {case[0] for case in CASES}
 
 

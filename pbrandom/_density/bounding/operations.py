@@ -12,7 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from . import counts, look_ups
+from . import (
+    bessel,
+    bessel_formulas,
+    counts,
+    error_functions,
+    incomplete,
+    look_ups,
+    modified_bessel,
+    polynomials,
+    special_formulas,
+    zeta,
+)
 from . import intervals as iv
 from . import special_bounds as sb
 from .entries import HALF_LINE, Operation, Rule, between_jumps, defined, smooth, steps
@@ -323,6 +334,9 @@ OPERATIONS: dict[str, Operation] = {
     ),
 }
 OPERATIONS |= look_ups.ENTRIES | counts.ENTRIES
+OPERATIONS |= bessel.ENTRIES | modified_bessel.ENTRIES | bessel_formulas.ENTRIES
+OPERATIONS |= incomplete.ENTRIES | error_functions.ENTRIES | zeta.ENTRIES
+OPERATIONS |= special_formulas.ENTRIES | polynomials.ENTRIES
 
 # Those that a traced graph may hold, and so a file.
 PRIMITIVES = {name for name, entry in OPERATIONS.items() if not entry.definition and entry.arity}

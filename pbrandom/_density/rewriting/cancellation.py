@@ -22,6 +22,7 @@ FAINT_POWER = -1
 MOST_FACTORS = 8
 
 _MIRRORED = ("log_ndtr", "log_expit")  # exp(f(x)) + exp(f(-x)) = 1
+_OTHER_TAILS = {"log_gammainc": "log_gammaincc", "log_gammaincc": "log_gammainc"}
 _ODD_SIGMOIDS = ("erf", "tanh")  # f(-x) = -f(x), and f rises to 1
 
 Rule = Callable[[Node], Node | None]
@@ -97,6 +98,21 @@ def complement_of_mirrored(node: Node) -> Node | None:
     return (-log.args[0]).to(log.op).to("exp")
 
 
+def complement_of_tail(node: Node) -> Node | None:
+    """1 - gammainc(a, x) = gammaincc(a, x), and back; and likewise for betainc"""
+    other = _other_tail(node.args[0]) if node.op == "exp" else None
+    return None if other is None else other.to("exp")
+
+
+def _other_tail(log: Node) -> Node | None:
+    if log.op == "where" and log.args[1].value != log.args[1].value:  # NaN for a negative shape
+        other = _other_tail(log.args[2])
+        return None if other is None else log.with_args([*log.args[:2], other])
+    if log.op == "log_betainc":
+        return (-log.args[0]).to(log.op, *log.args[:0:-1])
+    return log.pool.apply(_OTHER_TAILS[log.op], *log.args) if log.op in _OTHER_TAILS else None
+
+
 def complement_of_exp(node: Node) -> Node | None:
     """1 - exp(u) = -expm1(u)"""
     return -node.args[0].to("expm1") if node.op == "exp" else None
@@ -143,6 +159,14 @@ def difference_of_mirrored(node: Node) -> Node | None:
         return None
     [x], [y] = a.args[0].args, b.args[0].args
     return k * _from_nearer_tail(a, b, side=x + y, from_left=a - b)
+
+
+def difference_of_tails(node: Node) -> Node | None:
+    """k F - k G = k ((1 - G) - (1 - F)), for gammainc and its kin; used where F + G > 1"""
+    (k, a), (m, b) = map(_factored, node.args)
+    if k != -m or complement_of_tail(a) is None or complement_of_tail(b) is None:
+        return None
+    return k * _from_nearer_tail(a, b, side=a + b - 1, from_left=a - b)
 
 
 def difference_of_sigmoids(node: Node) -> Node | None:
@@ -209,12 +233,19 @@ def log_of_one_minus_exp(node: Node) -> Node | None:
 # In each list, the first rule that fits is used.
 COMPLEMENTS: list[Rule] = [
     complement_of_mirrored,
+    complement_of_tail,
     complement_of_exp,
     complement_of_tanh_squared,
     complement_from_table,
 ]
 RULES: dict[str, list[Rule]] = {
-    "add": [constant_minus, constant_plus_sigmoid, difference_of_mirrored, difference_of_sigmoids],
+    "add": [
+        constant_minus,
+        constant_plus_sigmoid,
+        difference_of_mirrored,
+        difference_of_tails,
+        difference_of_sigmoids,
+    ],
     "multiply": [product_as_square],
     "divide": [rising_logistic, falling_logistic],
     "power": [reciprocal_logistic],

@@ -111,6 +111,10 @@ def _spans(node: Node, args: list[Forms], floor: float) -> tuple[float, float]:
             return math.inf, math.inf
         case "expm1" | "sinh", [a]:
             return math.inf, a.down
-        case "log1p" | "tanh" | "arctan" | "arcsinh" | "sin" | "erf", [a]:
+        case "log1p" | "tanh" | "arctan" | "arcsinh" | "sin" | "erf" | "probit", [a]:
             return MODERATE, max(a.down, ORDINARY)
+        case "dawsn" | "psi", [a]:
+            return max(a.down, ORDINARY), max(a.up, a.down, ORDINARY)
+        case "bessel_j" | "bessel_y", _:
+            return math.inf, math.inf
     return MODERATE, ORDINARY

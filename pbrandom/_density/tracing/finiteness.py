@@ -27,9 +27,12 @@ FEW_CAUSES = 8  # past this many, causes are added up, since long sums are rolle
 _PIECEWISE = {"where", "absolute", "maximum", "minimum", "remainder"}
 _PIECEWISE |= {"interp", "arctan2", "greatest"}
 _BOUNDED = {"tanh", "arctan", "erf", "sign", "interp", "arcsin", "arccos", "arctan2", "search"}
+_BOUNDED |= {"dawsn", "bessel_j"}
 _PERIODIC = {"sin", "cos", "tan", "sinc"}
-_RISING = {"floor", "rint", "sinh", "arcsinh"}
+_RISING = {"floor", "rint", "sinh", "arcsinh", "probit"}
 _EVEN = {"absolute", "log_cosh", "log_i0"}
+_SPECIAL = {"log_ive", "log_kve", "log_erfcx", "log_gammainc", "log_gammaincc", "log_betainc"}
+_SPECIAL |= {"log_voigt", "log_zeta", "left_zetac", "psi", "bessel_y"}
 
 
 class _Facts(NamedTuple):
@@ -178,6 +181,9 @@ class Finiteness:
             case "gammaln":
                 pole = self._all(x.to("less_equal", 0), x.to("equal", x.to("floor")))
                 return nan, self._any(a_infinite, pole if a.piecewise else never), never
+        if op in _SPECIAL:
+            nan = self._any(nan, *(arg.nan for arg in args))
+            return nan, *self._of_special(node, a)
         if op in _BOUNDED:
             return nan, never, never
         if op in _PERIODIC:
@@ -187,6 +193,30 @@ class Finiteness:
         if op in _EVEN:
             return nan, a_infinite, never
         raise NoProofError(f"it depends on whether {op} is finite")
+
+    def _of_special(self, node: Node, a: _Facts) -> tuple[Node, Node]:
+        """Where it is +inf and -inf. An order or a shape is taken to be finite."""
+        x, y, last, never = node.args[0], node.args[:2][-1], node.args[-1], self._never
+        match node.op:
+            case "log_ive":
+                return never, self._any(a.up, self._all(a.down, y > 0))
+            case "log_kve" | "log_erfcx":
+                return a.down, a.up
+            case "log_gammainc":
+                return never, a.down
+            case "log_gammaincc":
+                return never, self._any(a.up, self._zero(y))
+            case "log_betainc":
+                return never, self._any(a.down, self._zero(last))
+            case "log_voigt":
+                return self._facts[y].down, self._any(a.up, self._facts[y].up)
+            case "log_zeta":
+                return self._zero(x), never
+            case "psi":
+                return a.up, self._zero(x)
+            case "bessel_y":
+                return never, self._zero(x)
+        return never, never
 
     def _over_rows(self, node: Node, a: _Facts) -> tuple[Node, Node, Node]:
         def in_any(condition: Node) -> Node:

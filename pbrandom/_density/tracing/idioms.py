@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from ..._errors import NoProofError
 from ..graph import Node
+from .binomials import binom, poch
 from .finiteness import Finiteness
 
 DEEPEST_CHOICE = 4  # how many nested choices an exponent is taken apart into; tunes speed
@@ -68,5 +69,7 @@ IDIOMS: dict[str, Callable[..., Node]] = IDIOM_TESTS | {
     "max": _first_unless_beaten("maximum"),
     "min": _first_unless_beaten("minimum"),
     "nan_to_num": _nan_to_num,
+    "binom": lambda _, n, k: binom(n, k),
+    "poch": lambda _, z, m: poch(z, m),
     "fmod": lambda _, a, b: a.to("sign") * abs(a).to("remainder", abs(b)),
 }

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..arrays import as_array, rerouted
+from ..arrays import as_array, each, has_traced, rerouted, trace_of
+from ..complex_numbers import polar
 from . import counting
 from .proxies import as_reals
 
@@ -41,6 +42,41 @@ def _perm(N: Any, k: Any, exact: bool = False) -> Any:
     return counting.exact(value, np.minimum(k, N)) if exact else value
 
 
+def _zeta(x: Any, q: Any = None) -> Any:
+    return (
+        each("riemann_zeta", as_reals(x)) if q is None else each("zeta", as_reals(x), as_reals(q))
+    )
+
+
+def _polygamma(n: Any, x: Any) -> Any:
+    """DLMF 5.15.2 and 25.11.12"""
+    if has_traced(n) or np.ndim(n):
+        trace_of(n, x).refuse("it calls polygamma with an order that is not one constant")
+    return each("psi", x) if n == 0 else (-1.0) ** (n + 1) * special.gamma(n + 1) * _zeta(n + 1, x)
+
+
+def _spherical(name: str, sign: int) -> Callable[..., Any]:
+    """The derivative has the next order with this sign (DLMF 10.51.2, 10.51.5)."""
+
+    def form(n: Any, z: Any, derivative: bool = False) -> Any:
+        value = each(name, n, z)
+        return n * value / z + sign * each(name, np.add(n, 1), z) if derivative else value
+
+    return form
+
+
+def _sph_harm_y(n: Any, m: Any, theta: Any, phi: Any) -> Any:
+    if not has_traced(n, m, theta):
+        return polar(_plain_harmonic(n, m, theta), np.multiply(m, phi))
+    return polar(each("harmonic_size", n, m, theta), np.multiply(m, phi))
+
+
+def _plain_harmonic(n: Any, m: Any, theta: Any) -> Any:
+    if hasattr(special, "sph_harm_y"):
+        return special.sph_harm_y(n, m, theta, 0.0).real
+    return vars(special)["sph_harm"](m, n, 0.0, theta).real
+
+
 FORMS: dict[str, Callable[..., Any]] = {
     "logsumexp": _logsumexp,
     "log_softmax": _log_softmax,
@@ -48,10 +84,19 @@ FORMS: dict[str, Callable[..., Any]] = {
     "factorial": _factorial,
     "comb": _comb,
     "perm": _perm,
+    "zeta": _zeta,
+    "polygamma": _polygamma,
+    "spherical_jn": _spherical("spherical_jn", -1),
+    "spherical_yn": _spherical("spherical_yn", -1),
+    "spherical_in": _spherical("spherical_in", 1),
+    "spherical_kn": _spherical("spherical_kn", -1),
+    "sph_harm_y": _sph_harm_y,
+    "sph_harm": lambda m, n, theta, phi: _sph_harm_y(n, m, phi, theta),
 }
 
 
 def stand_in_for(value: Any) -> Any:
-    name = getattr(value, "__name__", "")
-    is_known = name in FORMS and getattr(special, name, None) is value
-    return rerouted(value, FORMS[name]) if is_known else None
+    for name, form in FORMS.items():
+        if name in vars(special) and vars(special)[name] is value:
+            return rerouted(value, form)
+    return None
