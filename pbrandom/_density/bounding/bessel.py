@@ -127,7 +127,7 @@ def _entry(is_j: bool) -> Operation:
             choose((x.low >= 0) & (v.low >= 0), slope, EVERYTHING) for slope in (by_x, by_order)
         ]
 
-    return Operation(lambda x, v: _value(x, v, is_j), bound, slopes, HALF_LINE, arity=2)
+    return Operation(lambda x, v: _value(x, v, is_j), bound, slopes, HALF_LINE, arity=2, cost=100)
 
 
 ENTRIES = {"bessel_j": _entry(True), "bessel_y": _entry(False)}

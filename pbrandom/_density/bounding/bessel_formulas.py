@@ -12,6 +12,8 @@ from .entries import Rule, defined
 # These protect the law. They are of x**2 / 4 (v + 1), the first term that a series leaves out.
 SMALL_FOR_J, SMALL_FOR_Y = 1e-5, 1e-17
 STEEP_FOR_Y = 400.0  # of v log(2 / x): short of it, Y is well within the doubles
+NEAREST_FOR_Y = 1e-100  # under this x, Y of any order is found from K
+SCIPY_REACH = 1e9  # a little past this x or order, SciPy's I and K are NaN
 
 LN2, LOG_PI = math.log(2), math.log(math.pi)
 
@@ -61,12 +63,18 @@ def _on_both_sides(f: Rule) -> Rule:
     return extended
 
 
+def _marked(op: str, v: Any, x: Any) -> Any:
+    """The mark tells the check of a graph that SciPy may give NaN here, and is then removed."""
+    may_fail = (x.to("maximum", abs(v)) > SCIPY_REACH).to("where", math.nan, 0)
+    return x.to("log").to(op, abs(v)).to("roughly", may_fail, -math.inf)
+
+
 def _log_i(v: Any, x: Any) -> Any:
-    return x.to("log").to("log_ive", abs(v))
+    return _marked("log_ive", v, x)
 
 
 def _log_k(v: Any, x: Any) -> Any:
-    return x.to("log").to("log_kve", abs(v))
+    return _marked("log_kve", v, x)
 
 
 def _i(v: Any, x: Any, is_scaled: bool) -> Any:
@@ -91,12 +99,16 @@ def _j(v: Any, x: Any) -> Any:
 
 
 def _y(v: Any, x: Any) -> Any:
-    """Near its pole it is -gamma(v) (2 / x)**v / pi (DLMF 10.7.4)."""
-    plain, depth = x.to("bessel_y", v), v * (LN2 - x.to("log"))
-    if v.value == 0:
-        return plain
+    """Near its pole it is -2 K_v / pi - tan(pi v / 2) I_v (DLMF 10.2.3, 10.27.4).
+
+    The second term counts only at a small order.
+    """
+    depth = _times(v, LN2 - x.to("log"))
     is_steep = (depth > STEEP_FOR_Y).to("both", x**2 < SMALL_FOR_Y * 4 * (v + 1))
-    return is_steep.to("where", -(depth + v.to("gammaln") - LOG_PI).to("exp"), plain)
+    k = (x.to("log").to("log_kve", v) - x).to("exp")
+    i = (-depth - (v + 1).to("gammaln")).to("exp")
+    pole = -(2 / math.pi * k + _times((math.pi / 2 * v.to("minimum", 0.5)).to("tan"), i))
+    return is_steep.to("either", x < NEAREST_FOR_Y).to("where", pole, x.to("bessel_y", v))
 
 
 def _of_any_order(own: Rule, other: Rule, sign: int) -> Rule:

@@ -109,6 +109,6 @@ def _bound_dawson(x: Interval) -> Interval:
 ENTRIES = {
     "probit": smooth(probit, _probit_slope, SCIPY_ERROR),
     "log_erfcx": Operation(log_erfcx, _bound_log_erfcx, _log_erfcx_slope),
-    "log_voigt": Operation(log_voigt, _bound_voigt, _voigt_slopes, arity=2),
+    "log_voigt": Operation(log_voigt, _bound_voigt, _voigt_slopes, arity=2, cost=100),
     "dawsn": Operation(special("dawsn"), _bound_dawson, lambda y, x: [1 - 2 * x * y]),
 }

@@ -174,7 +174,7 @@ def _tail(tails: Rule, is_lower: bool, rises: Sequence[bool]) -> Operation:
         ]
         return [by_u if is_lower else -by_u, *by_shapes]
 
-    return Operation(value, bound, slopes, arity=len(rises))
+    return Operation(value, bound, slopes, arity=len(rises), cost=200)
 
 
 def _shape_slope(at: Rule, box: list[Interval], axis: int) -> Interval:

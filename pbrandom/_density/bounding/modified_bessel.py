@@ -1,8 +1,8 @@
 """The logarithms of exp(-x) I_v(x) and exp(x) K_v(x), for an order v >= 0.
 
-Both take u = log(x), so neither a pole nor a tail leaves the doubles. SciPy is asked only where x
-and v are moderate. Where either is large, Debye's expansion serves (DLMF 10.41.3, 10.41.4), and
-where x is small, the first terms of the power series (DLMF 10.25.2, 10.27.4).
+Both take u = log(x), so neither a pole nor a tail leaves the doubles. Where x or v is large,
+Debye's expansion serves (DLMF 10.41.3, 10.41.4). Elsewhere I is its power series (DLMF 10.25.2),
+and K is SciPy's, but for the first terms of its series near the pole (DLMF 10.27.4).
 
 As v grows, I falls and K rises (DLMF 10.37).
 """
@@ -16,15 +16,15 @@ from numpy.polynomial import Polynomial
 
 from . import intervals as iv
 from .corners import SECANT, around, between, corners, is_fixed, rise, secants
-from .entries import HALF_LINE, Operation
+from .entries import HALF_LINE, Operation, Rule
 from .intervals import EVERYTHING, LIBM_ERROR, Interval, choose, exactly
 from .slots import clip, where
 from .special_bounds import special
 
 # These protect the law. With each, the first term that is left out is under 1e-13.
 DEBYE_FROM, DEBYE_TERMS = 50.0, 8  # of hypot(x, v)
-SMALL_FOR_I = math.log(1e-3)
-SMALL_FOR_K, STEEP_FOR_K = math.log(1e-100), 400.0  # the second is of v log(2 / x)
+SERIES_TERMS = 62
+SMALLEST, STEEP_FOR_K = math.log(1e-100), 400.0  # of u, and of v log(2 / x)
 FARTHEST = 700.0  # past this u, both fall as x**-0.5 ...
 GREATEST_FAR_ORDER, GREATEST_ORDER = 1e140, 1e304  # ... for orders up to the first of these
 
@@ -68,34 +68,50 @@ def _debye(u: Any, x: Any, v: Any, sign: int) -> Any:
     )
 
 
-def _by_region(name: str, u: Any, v: Any, is_small: Any, small: Any) -> Any:
+def _unless_large(u: Any, v: Any, sign: int, moderate: Rule) -> Any:
+    """`moderate` is given x, and whether it is needed. Orders 0 and 1 have quicker routines."""
     near = np.minimum(u, FARTHEST)
-    x = np.exp(near)
-    is_large = _hypot(x, v) >= DEBYE_FROM
-    is_asked = (_hypot(x, v) < DEBYE_FROM) & ~is_small
-    middle = np.log(special(name)(where(is_asked, v, 0.0), where(is_asked, x, 0.0)))
-    large = _debye(near, x, v, 1) if name == "ive" else _debye(near, x, v, -1) + math.log(math.pi)
-    large = large - 0.5 * np.maximum(u - FARTHEST, 0.0)
-    return where(is_large, large, where(is_asked, middle, small))
+    x, drop = np.exp(near), 0.5 * np.maximum(u - FARTHEST, 0.0)
+    if isinstance(v, float) and v in (0, 1):
+        inside = np.maximum(near, SMALLEST)
+        log = np.log(special(f"{'i' if sign > 0 else 'k'}{v:.0f}e")(np.exp(inside))) - drop
+        if v == 0 and sign < 0:
+            return where(u < SMALLEST, np.log(LN2 - np.euler_gamma - u), log)
+        return log + sign * (near - inside) if v else log
+    is_moderate = _hypot(x, v) < DEBYE_FROM
+    large = _debye(near, x, v, sign) + (0.0 if sign > 0 else math.log(math.pi)) - drop
+    return where(is_moderate, moderate(x, is_moderate), large)
 
 
 def log_ive(u: Any, v: Any) -> Any:
-    x = np.exp(u)
-    q = 0.25 * x * x
-    first = where(v == 0, 0.0, v * (u - LN2)) - special("gammaln")(v + 1)
-    small = first + np.log1p(q / (v + 1) * (1 + q / (2 * v + 4))) - x
-    return _by_region("ive", u, v, np.less(u, SMALL_FOR_I), small)
+    def by_series(x: Any, _: Any) -> Any:
+        q = 0.25 * clip(x, 1e-100, DEBYE_FROM) ** 2
+        total: Any = 1.0
+        for k in range(SERIES_TERMS, 0, -1):
+            total = 1 + total * (q * (1 / (k * (v + k))))
+        first = where(v == 0, 0.0, v * (u - LN2)) - special("gammaln")(v + 1)
+        return first + np.log(total) - x
+
+    return _unless_large(u, v, 1, by_series)
 
 
-def log_kve(u: Any, v: Any) -> Any:
+def _small_k(u: Any, x: Any, v: Any) -> Any:
     """At a small order, the series of I_v and of I_-v both count, and nearly cancel."""
-    x, depth, order = np.exp(u), LN2 - u, np.maximum(v, 1e-100)
+    depth, order = LN2 - u, np.maximum(v, 1e-100)
     # gammaln(1 - v) - gammaln(1 + v) = 2 v (euler + zeta(3) v**2 / 3 + ...), by DLMF 5.7.3.
     gap = depth - np.euler_gamma - ZETA_3 / 3 * np.minimum(v * v, 1.0)
     first = special("gammaln")(v + 1) + where(v == 0, 0.0, v * depth)
     both = where(v == 0, gap, -np.expm1(-2 * order * gap) / (2 * order))
-    small = first + np.log(both) + np.log1p(-0.25 * x * x / np.maximum(v - 1, 1.0)) + x
-    return _by_region("kve", u, v, np.less(u, SMALL_FOR_K) | (v * depth > STEEP_FOR_K), small)
+    return first + np.log(both) + np.log1p(-0.25 * x * x / np.maximum(v - 1, 1.0)) + x
+
+
+def log_kve(u: Any, v: Any) -> Any:
+    def moderate(x: Any, is_needed: Any) -> Any:
+        is_asked = is_needed & np.greater(u, SMALLEST) & (v * (LN2 - u) < STEEP_FOR_K)
+        asked = special("kve")(where(is_asked, v, 0.0), where(is_asked, x, 0.0))
+        return where(is_asked, np.log(asked), _small_k(u, x, v))
+
+    return _unless_large(u, v, -1, moderate)
 
 
 def _is_trusted(u: Any, v: Any) -> Any:
@@ -140,12 +156,12 @@ def _i_slopes(_: Interval, u: Interval, v: Interval) -> list[Interval]:
     That ratio rises with x and falls with v. Amos's bounds on it (1974) do not cancel far out.
     log I is concave in v, and its slope by v rises with x.
     """
-    x, v = iv.exp(u), v.within(*HALF_LINE)
+    x, is_needed, v = iv.exp(u), not is_fixed(v), v.within(*HALF_LINE)
     least, greatest = corners([u, v], [True, False])
     ratio = between(lambda *point: _next_ratio(_i_at, *point), least, greatest)
     far = Interval((_excesses(x, v + 1) - 1).low, (_excesses(x, v + 0.5) - 0.5).high)
     by_order = EVERYTHING
-    if not is_fixed(v):
+    if is_needed:
         by_order = -secants(lambda *point: -_i_at(*point), greatest, least, 1, floor=1.0)
         by_order = Interval(by_order.low, where(v.low > 2 * SECANT, by_order.high, 0.0))
     return [(v + x * (ratio - 1)) & far, by_order]
@@ -162,7 +178,7 @@ def _k_slopes(_: Interval, u: Interval, v: Interval) -> list[Interval]:
     x K_v+1 / K_v rises with x and with v. It lies between v + hypot(x, v) and
     v + 1/2 + hypot(x, v + 1/2) (Segura 2011). log K is even and convex in v, by its integral.
     """
-    x, v = iv.exp(u), v.within(*HALF_LINE)
+    x, is_needed, v = iv.exp(u), not is_fixed(v), v.within(*HALF_LINE)
 
     def scaled_ratio(u: Any, v: Any) -> Interval:
         return iv.exp(exactly(u)) * _next_ratio(_k_at, u, v)
@@ -170,13 +186,13 @@ def _k_slopes(_: Interval, u: Interval, v: Interval) -> list[Interval]:
     near = v + x - between(scaled_ratio, *corners([u, v], [True, True]))
     far = -Interval(_excesses(x, v).low, (_excesses(x, v + 0.5) + 0.5).high)
     by_order = EVERYTHING
-    if not is_fixed(v):
+    if is_needed:
         ends = corners([u, v], [False, True])
         by_order = secants(lambda u, v: _k_at(u, abs(v)), *ends, 1, floor=1.0)
     return [near & far, by_order]
 
 
 ENTRIES = {
-    "log_ive": Operation(log_ive, _bound_i, _i_slopes, arity=2),
-    "log_kve": Operation(log_kve, _bound_k, _k_slopes, arity=2),
+    "log_ive": Operation(log_ive, _bound_i, _i_slopes, arity=2, cost=100),
+    "log_kve": Operation(log_kve, _bound_k, _k_slopes, arity=2, cost=100),
 }

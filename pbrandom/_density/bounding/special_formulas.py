@@ -34,9 +34,8 @@ def _beta_tail(a: Any, b: Any, logit: Any) -> Any:
 def _student(df: Any, t: Any) -> Any:
     """Each tail is half of betainc(df / 2, 1 / 2, df / (df + t**2)) (DLMF 8.17.1)."""
     logit = df.to("log") - 2 * abs(t).to("log")
-    half = df.pool.constant(0.5)
-    outer, inner = _beta_tail(df / 2, half, logit), _beta_tail(half, df / 2, -logit)
-    return (t < 0).to("where", 0.5 * outer, 0.5 + 0.5 * inner)
+    tail = 0.5 * _beta_tail(df / 2, df.pool.constant(0.5), logit)
+    return (t < 0).to("where", tail, 1 - tail)
 
 
 def _fisher(sign: int) -> Rule:
@@ -78,7 +77,8 @@ def _riemann(s: Any, first: int) -> Any:
 def _rgamma(x: Any) -> Any:
     """1 / gamma(x) = sin(pi x) gamma(1 - x) / pi (DLMF 5.5.3)"""
     if x.is_whole:
-        return (x < 1).to("where", 0, (-x.to("maximum", 1).to("gammaln")).to("exp"))
+        log = x.to("maximum", REFLECTED_BELOW).to("gammaln")
+        return (x < REFLECTED_BELOW).to("where", 0, (-log).to("exp"))
     reflected = sin_pi(x) / math.pi * (1 - x).to("gamma")
     return (x < REFLECTED_BELOW).to("where", reflected, (-x.to("gammaln")).to("exp"))
 

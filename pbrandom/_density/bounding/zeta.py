@@ -73,7 +73,7 @@ def _trigamma(_: Interval, x: Interval) -> list[Interval]:
 
 
 ENTRIES = {
-    "log_zeta": Operation(log_zeta, _bound, _slopes, HALF_LINE, arity=2),
+    "log_zeta": Operation(log_zeta, _bound, _slopes, HALF_LINE, arity=2, cost=50),
     "psi": Operation(special("psi"), _bound_psi, _trigamma),
     # Riemann's, less 1, to the left of its pole. Nothing is claimed there.
     "left_zetac": Operation(special("zetac")),

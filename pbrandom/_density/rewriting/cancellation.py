@@ -113,6 +113,13 @@ def _other_tail(log: Node) -> Node | None:
     return log.pool.apply(_OTHER_TAILS[log.op], *log.args) if log.op in _OTHER_TAILS else None
 
 
+def complement_of_choice(node: Node) -> Node | None:
+    """1 - where(test, a, 1 - a) = where(test, 1 - a, a), as for a symmetric law"""
+    if node.op != "where" or _added_to_one(node.args[2]) is not -node.args[1]:
+        return None
+    return node.args[0].to("where", node.args[2], node.args[1])
+
+
 def complement_of_exp(node: Node) -> Node | None:
     """1 - exp(u) = -expm1(u)"""
     return -node.args[0].to("expm1") if node.op == "exp" else None
@@ -234,6 +241,7 @@ def log_of_one_minus_exp(node: Node) -> Node | None:
 COMPLEMENTS: list[Rule] = [
     complement_of_mirrored,
     complement_of_tail,
+    complement_of_choice,
     complement_of_exp,
     complement_of_tanh_squared,
     complement_from_table,

@@ -35,8 +35,17 @@ def in_logarithms(root: Node, low: Array, high: Array, floor: float) -> dict[Nod
     ranges = Program(root).ranges(low, high)
     forms: dict[Node, Forms] = {}
     for node in in_order(root):
-        forms[node] = _forms(node, [forms[arg] for arg in node.args], *ranges[node], floor)
+        if _is_above_its_floor(node, ranges):
+            forms[node] = forms[node.args[0]]
+        else:
+            forms[node] = _forms(node, [forms[arg] for arg in node.args], *ranges[node], floor)
     return forms
+
+
+def _is_above_its_floor(node: Node, ranges: dict[Node, tuple[float, float]]) -> bool:
+    """Then maximum(a, constant) is a, which other rewrites can see into."""
+    least = node.args[1].value if node.op == "maximum" else None
+    return least is not None and ranges[node.args[0]][0] >= least
 
 
 def _log(x: float) -> float:

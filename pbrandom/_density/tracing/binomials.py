@@ -36,5 +36,5 @@ def poch(z: Node, m: Node) -> Node:
     value = _rgamma(z) / _rgamma(z + m)
     if not all(x.is_whole or x.is_fixed for x in (z, m)):
         return value
-    at_poles: Node = if_whole(z, if_whole(m, 1, 0), 0).to("both", z.to("maximum", z + m) < 1)
+    at_poles: Node = if_whole(z, if_whole(m, 1, 0), 0).to("both", z.to("maximum", z + m) < 0.5)
     return at_poles.to("where", parity(m) * _rgamma(1 - z - m) / _rgamma(1 - z), value)
