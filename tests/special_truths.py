@@ -25,7 +25,8 @@ def logs(rng, n):
 
 
 def orders(rng, n, most):
-    return either(rng, rng.integers(0, 8, n) / 2, scales(rng, n, (-12, 0), (-2, 2), (0, most)))
+    halves, hairs = rng.integers(0, 8, n) / 2, scales(rng, n, (-18, -1), (-323, 0))
+    return either(rng, halves, halves + hairs, scales(rng, n, (-2, 2)), scales(rng, n, (0, most)))
 
 
 def modified_points(rng, n):
@@ -34,7 +35,7 @@ def modified_points(rng, n):
 
 
 def bessel_points(rng, n):
-    v = orders(rng, n, 2.5)
+    v = orders(rng, n, 3)
     x = scales(rng, n, (-3, 3), (0, 2), (5, 15), (-250, 300))
     return either(rng, x, x, v * rng.uniform(0.7, 1.5, n) + 0.01), v
 

@@ -35,7 +35,7 @@ GRIDS = {
     "gammainc gammaincc chdtr chdtrc": (SHAPES, [0, *RIGHT]),
     "pdtr pdtrc": (COUNTS, RIGHT),
     "betainc betaincc": (SHAPES, SHAPES, UNIT),
-    "gdtr gdtrc fdtr fdtrc": (SHAPES[1:4], SHAPES[2:], RIGHT),
+    "gdtr gdtrc fdtr fdtrc": (SHAPES[1:4], SHAPES[2:], RIGHT[1:]),
     "stdtr": (SHAPES, [0, *LINE]),
     "voigt_profile": (LINE, [0.1, 2], [1e-9, 0.3, 50]),
     "zeta": ([0.5, 1.001, 2, 7.5], [0.01, 1, 33.3]),

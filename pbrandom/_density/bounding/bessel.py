@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from . import intervals as iv
-from .corners import is_fixed
+from .corners import LEAST_ORDER, is_fixed
 from .entries import HALF_LINE, Operation
 from .intervals import EPSILON, EVERYTHING, SCIPY_ERROR, Interval, choose
 from .slots import where
@@ -20,8 +20,9 @@ from .special_bounds import special
 # These protect the law. SciPy loses the phase far out, so past v**2 + HANKEL_FROM it is not asked.
 HANKEL_FROM, HANKEL_TERMS = 100.0, 14
 GREATEST_ORDER = 1000.0  # past it, only the envelope is claimed
+SLOWEST_ORDER = 1e4  # SciPy takes a step for each unit of a whole order of Y; it gets no more
 LEAST, GREATEST = 1e-280, 1e280  # SciPy may give 0 or inf for an x or a value past these
-PHASE_ERROR = 4 * EPSILON  # times x: SciPy's own, so that the check of a graph excuses it
+PHASE_ERROR = 64 * EPSILON  # times x. SciPy's own was measured at up to 7 ulps, at high orders
 SPARE = 1 + 1e-9  # covers the rounding of an envelope
 LANDAU = 0.6749  # |J_v| <= this / cbrt(v) (DLMF 10.14.2)
 
@@ -48,7 +49,8 @@ def _value(x: Any, v: Any, is_j: bool) -> Any:
     if isinstance(v, float) and v in (0, 1):
         value = special(f"{letter}{v:.0f}")(near)
     else:
-        value = special(f"{letter}v")(v, near)
+        order = where(v < LEAST_ORDER, 0.0, v if is_j else np.minimum(v, SLOWEST_ORDER))
+        value = special(f"{letter}v")(order, near)
     value = where(is_far, _hankel(np.minimum(x, 1e308), v, is_j), value)
     return where(x < 0, math.nan, value)
 
@@ -71,7 +73,7 @@ def _curvature(x: Interval, v: Any, is_j: bool) -> Any:
 
 
 def _of_one_order(x: Interval, v: Any, is_j: bool) -> Interval:
-    first, last = (_value(end, v, is_j) for end in x.ends)
+    first, last = (_value(end, np.minimum(v, GREATEST_ORDER), is_j) for end in x.ends)
     rising = iv.rounded(first, np.maximum(last, -GREATEST), SCIPY_ERROR[0], 0.0).widened(LEAST)
     rising = Interval(where(x.low < LEAST, -math.inf, rising.low), rising.high)
     # The first peak of J is past sqrt(v (v + 2)), and that of Y past the first zero of Y_v+1.
@@ -127,7 +129,9 @@ def _entry(is_j: bool) -> Operation:
             choose((x.low >= 0) & (v.low >= 0), slope, EVERYTHING) for slope in (by_x, by_order)
         ]
 
-    return Operation(lambda x, v: _value(x, v, is_j), bound, slopes, HALF_LINE, arity=2, cost=100)
+    return Operation(
+        lambda x, v: _value(x, v, is_j), bound, slopes, HALF_LINE, arity=2, is_exact=False, cost=100
+    )
 
 
 ENTRIES = {"bessel_j": _entry(True), "bessel_y": _entry(False)}

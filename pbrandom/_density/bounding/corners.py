@@ -20,6 +20,8 @@ from .slots import Slot
 LOG_ERROR = 2e-11
 # Protects the law: this far in a logarithm covers the rounding of its exponential.
 EXP_ERROR = 32 * iv.EPSILON
+# Protects the law: a lesser order of a Bessel function is as good as zero, and may upset SciPy.
+LEAST_ORDER = 1e-17
 # Tunes the bounds: a secant's relative length. Shorter ones are nearer the slope, and noisier.
 SECANT = 1e-4
 

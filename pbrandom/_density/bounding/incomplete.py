@@ -31,6 +31,7 @@ LEAST_SHAPE = 1e-100  # below it, the tail that vanishes is in proportion to the
 FAINT_SHAPES = 1e-80  # but not if beta's two are both under this
 GREATEST_GAMMA_SHAPE, GREATEST_BETA_SHAPE = 1e304, 1e150
 GREATEST_ASKED = 1e8  # of beta's lesser shape. SciPy is slow past it, and nothing is claimed
+BETA_ERROR = 64 * iv.EPSILON  # SciPy's, relative, for each unit of the lesser shape
 NEAR_ONE_ERROR = 1e-8  # relative, of the log of a tail that is nearly 1
 
 
@@ -41,6 +42,7 @@ class Tails(NamedTuple):
     upper: Any
     front: Any
     is_trusted: Any
+    noise: Any = 0.0  # in the lesser tail, besides the usual error
 
 
 def _other(log: Any) -> Any:
@@ -128,7 +130,8 @@ def beta_tails(u: Any, first: Any, second: Any) -> Tails:
     larger = np.maximum(first, second)
     is_trusted = (is_small | ~is_near) & (larger > FAINT_SHAPES) & (larger < GREATEST_BETA_SHAPE)
     is_trusted = is_trusted & _is_normal(first) & _is_normal(second)
-    return Tails(*_swapped(u > 0, lower, upper), front, is_trusted)
+    noise = where(is_near, BETA_ERROR * np.minimum(a, b), 0.0)
+    return Tails(*_swapped(u > 0, lower, upper), front, is_trusted, noise)
 
 
 def _deviance_by_gap(k: Any, gap: Any, m: Any) -> Any:
@@ -147,13 +150,11 @@ def _tail(tails: Rule, is_lower: bool, rises: Sequence[bool]) -> Operation:
 
     def enclosed(found: Tails) -> Interval:
         log = found.lower if is_lower else found.upper
-        return around(log, np.fmin(NEAR_ONE_ERROR * -log, LOG_ERROR), found.is_trusted)
+        slack = np.fmin(NEAR_ONE_ERROR * -log, LOG_ERROR) + found.noise * np.fmin(-2 * log, 1.0)
+        return around(log, slack, found.is_trusted)
 
     def at(*point: Any) -> Interval:
         return enclosed(tails(*point))
-
-    def at_any_rounding(u: Any, *shapes: Any) -> Interval:
-        return between(at, *corners(box_of(iv.exactly(u), *map(iv.exactly, shapes)), ways))
 
     def steepness(*point: Any) -> Interval:
         found = tails(*point)
@@ -169,12 +170,12 @@ def _tail(tails: Rule, is_lower: bool, rises: Sequence[bool]) -> Operation:
         box = box_of(*args)
         by_u = between(steepness, *corners(box, ways)[::-1]).within(*HALF_LINE)
         by_shapes = [
-            EVERYTHING if is_fixed(args[i]) else _shape_slope(at_any_rounding, box, i)
+            EVERYTHING if is_fixed(args[i]) else _shape_slope(at, box, i)
             for i in range(1, len(box))
         ]
         return [by_u if is_lower else -by_u, *by_shapes]
 
-    return Operation(value, bound, slopes, arity=len(rises), cost=200)
+    return Operation(value, bound, slopes, arity=len(rises), is_exact=False, cost=200)
 
 
 def _shape_slope(at: Rule, box: list[Interval], axis: int) -> Interval:

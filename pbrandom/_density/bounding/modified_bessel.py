@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from . import intervals as iv
-from .corners import SECANT, around, between, corners, is_fixed, rise, secants
+from .corners import LEAST_ORDER, SECANT, around, between, corners, is_fixed, rise, secants
 from .entries import HALF_LINE, Operation, Rule
 from .intervals import EVERYTHING, LIBM_ERROR, Interval, choose, exactly
 from .slots import clip, where
@@ -108,7 +108,7 @@ def _small_k(u: Any, x: Any, v: Any) -> Any:
 def log_kve(u: Any, v: Any) -> Any:
     def moderate(x: Any, is_needed: Any) -> Any:
         is_asked = is_needed & np.greater(u, SMALLEST) & (v * (LN2 - u) < STEEP_FOR_K)
-        asked = special("kve")(where(is_asked, v, 0.0), where(is_asked, x, 0.0))
+        asked = special("kve")(where(is_asked & (v > LEAST_ORDER), v, 0.0), where(is_asked, x, 0.0))
         return where(is_asked, np.log(asked), _small_k(u, x, v))
 
     return _unless_large(u, v, -1, moderate)

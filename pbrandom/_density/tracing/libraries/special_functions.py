@@ -1,5 +1,6 @@
-"""The functions of scipy.special that are not ufuncs, written in those that are."""
+"""The functions of scipy.special that are not real ufuncs, written in those that are."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import as_array, each, has_traced, rerouted, trace_of
-from ..complex_numbers import polar
+from ..complex_numbers import Complex, polar
 from . import counting
 from .proxies import as_reals
 
@@ -77,6 +78,14 @@ def _plain_harmonic(n: Any, m: Any, theta: Any) -> Any:
     return vars(special)["sph_harm"](m, n, 0.0, theta).real
 
 
+class _Faddeeva:
+    """wofz(z) in the upper half plane, of which only the real part is followed (DLMF 7.19.3)."""
+
+    def __init__(self, z: Any) -> None:
+        z = Complex.within(z)
+        self.real = math.sqrt(math.pi) * each("voigt_profile", z.real, math.sqrt(0.5), z.imag)
+
+
 FORMS: dict[str, Callable[..., Any]] = {
     "logsumexp": _logsumexp,
     "log_softmax": _log_softmax,
@@ -84,6 +93,7 @@ FORMS: dict[str, Callable[..., Any]] = {
     "factorial": _factorial,
     "comb": _comb,
     "perm": _perm,
+    "wofz": _Faddeeva,
     "zeta": _zeta,
     "polygamma": _polygamma,
     "spherical_jn": _spherical("spherical_jn", -1),
