@@ -128,6 +128,16 @@ def test_an_order_is_a_coordinate():
     assert law_p(sampler.rvs(50_000, random_state=4)[:, 0], law) > P_FLOOR
 
 
+def test_a_gaussian_copula_with_poles_at_its_corners():
+    def density(u, v):
+        x, y = special.ndtri(u), special.ndtri(v)
+        return exp(-(0.25 * (x * x + y * y) - x * y) / 1.5)
+
+    draws = Sampler(density, [(0, 1)] * 2, certify=True).rvs(100_000, random_state=7)
+    assert law_p(special.ndtri(draws) @ [1, -1], special.ndtr) > P_FLOOR
+    assert law_p(draws[:, 0], lambda u: u) > P_FLOOR
+
+
 @pytest.mark.skipif(not hasattr(special, "sph_harm_y"), reason="this SciPy is older")
 def test_a_spherical_harmonic():
     def density(polar, azimuth):

@@ -138,6 +138,7 @@ def test_harmonics(n, m):
     pool, x = Pool(), np.cos(points[:, :1])
     size = Program(pool.apply("harmonic_size", n, m, pool.variable(0))).values(points)[0]
     assert np.allclose(size * np.exp(1j * m * points[:, 1]), theirs, 1e-10, 0)
+    assert np.allclose(Program(pool.apply("normed_lpmv", m, n, pool.variable(0))).values(x), size)
     ours = Program(pool.apply("lpmv", m, n, pool.variable(0))).values(x)[0]
     assert np.allclose(ours, special.lpmv(m, n, x[:, 0]), 1e-10, 0)
 

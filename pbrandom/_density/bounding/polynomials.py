@@ -140,9 +140,9 @@ def _ferrers(degree: int, order: int, cos: Any, sin: Any, *, is_normed: bool) ->
     return _scaled(factor, _monic(found, cos) * sin**m)
 
 
-def _lpmv(m: Any, n: Any, x: Any) -> Any:
+def _lpmv(m: Any, n: Any, x: Any, *, is_normed: bool) -> Any:
     degree, sin = _whole(n), ((1 - x) * (1 + x)) ** 0.5
-    return _ferrers(degree, _whole(m, -degree), x, sin, is_normed=False)
+    return _ferrers(degree, _whole(m, -degree), x, sin, is_normed=is_normed)
 
 
 def _harmonic_size(n: Any, m: Any, angle: Any) -> Any:
@@ -166,7 +166,8 @@ _RULES: dict[str, Rule] = {
     "eval_laguerre": lambda n, x: _polynomial(_laguerre, n, x, 0),
     "eval_hermite": lambda n, x: _polynomial(_hermite, n, x),
     "eval_hermitenorm": lambda n, x: _polynomial(_hermite_norm, n, x),
-    "lpmv": _lpmv,
+    "lpmv": lambda m, n, x: _lpmv(m, n, x, is_normed=False),
+    "normed_lpmv": lambda m, n, x: _lpmv(m, n, x, is_normed=True),
     "harmonic_size": _harmonic_size,
 }
 ENTRIES = {name: defined(rule) for name, rule in _RULES.items()}

@@ -67,15 +67,16 @@ def _spherical(name: str, sign: int) -> Callable[..., Any]:
 
 
 def _sph_harm_y(n: Any, m: Any, theta: Any, phi: Any) -> Any:
-    if not has_traced(n, m, theta):
-        return polar(_plain_harmonic(n, m, theta), np.multiply(m, phi))
-    return polar(each("harmonic_size", n, m, theta), np.multiply(m, phi))
+    if has_traced(n, m, theta):
+        return polar(each("harmonic_size", n, m, theta), np.multiply(m, phi))
+    return polar(special.sph_harm_y(n, m, theta, 0.0).real, np.multiply(m, phi))
 
 
-def _plain_harmonic(n: Any, m: Any, theta: Any) -> Any:
-    if hasattr(special, "sph_harm_y"):
-        return special.sph_harm_y(n, m, theta, 0.0).real
-    return vars(special)["sph_harm"](m, n, 0.0, theta).real
+def _sph_harm(m: Any, n: Any, theta: Any, phi: Any) -> Any:
+    """The older one goes by the cosine alone, and so rounds differently near the poles."""
+    if has_traced(m, n, phi):
+        return polar(each("normed_lpmv", m, n, np.cos(phi)), np.multiply(m, theta))
+    return polar(vars(special)["sph_harm"](m, n, 0.0, phi).real, np.multiply(m, theta))
 
 
 class _Faddeeva:
@@ -101,7 +102,7 @@ FORMS: dict[str, Callable[..., Any]] = {
     "spherical_in": _spherical("spherical_in", 1),
     "spherical_kn": _spherical("spherical_kn", -1),
     "sph_harm_y": _sph_harm_y,
-    "sph_harm": lambda m, n, theta, phi: _sph_harm_y(n, m, phi, theta),
+    "sph_harm": _sph_harm,
 }
 
 
