@@ -41,6 +41,7 @@ class Tails(NamedTuple):
     lower: Any
     upper: Any
     front: Any
+    fraction: Any  # the front over the lesser tail, far out, where the two logs cancel; or NaN
     is_trusted: Any
     noise: Any = 0.0  # in the lesser tail, besides the usual error
 
@@ -89,9 +90,10 @@ def gamma_tails(u: Any, shape: Any) -> Tails:
     distance = deviance(a, x)
     front, is_near = np.log(a) + stirling(a) - distance, distance < GAMMA_FAR
     near, is_lower = _from_scipy("gammainc", where(is_near, x, 0.0), a)
-    log = where(is_near, near, front - np.log(_gamma_fraction(x, a)))
+    fraction = where(is_near, math.nan, np.log(_gamma_fraction(x, a)))
+    log = where(is_near, near, front - fraction)
     lower, upper, front = _completed(log, where(is_near, is_lower, x < a), front, u, shape)
-    return Tails(lower, upper, front, (a < GREATEST_GAMMA_SHAPE) & _is_normal(shape))
+    return Tails(lower, upper, front, fraction, (a < GREATEST_GAMMA_SHAPE) & _is_normal(shape))
 
 
 def _beta_fraction(x: Any, y: Any, a: Any, b: Any) -> Any:
@@ -125,13 +127,14 @@ def beta_tails(u: Any, first: Any, second: Any) -> Tails:
     normal = special("log_ndtr")(-np.sqrt(2 * distance))
     near, is_lower = where(is_small, near, normal), where(is_near & is_small, is_lower, is_left)
     fraction = _beta_fraction(*_swapped(is_left, y, x), *_swapped(is_left, b, a))
-    log = where(is_near, near, front - np.log(fraction))
+    fraction = where(is_near, math.nan, np.log(fraction))
+    log = where(is_near, near, front - fraction)
     lower, upper, front = _completed(log, is_lower, front, -abs(u), *shapes)
     larger = np.maximum(first, second)
     is_trusted = (is_small | ~is_near) & (larger > FAINT_SHAPES) & (larger < GREATEST_BETA_SHAPE)
     is_trusted = is_trusted & _is_normal(first) & _is_normal(second)
     noise = where(is_near, BETA_ERROR * np.minimum(a, b), 0.0)
-    return Tails(*_swapped(u > 0, lower, upper), front, is_trusted, noise)
+    return Tails(*_swapped(u > 0, lower, upper), front, fraction, is_trusted, noise)
 
 
 def _deviance_by_gap(k: Any, gap: Any, m: Any) -> Any:
@@ -158,7 +161,9 @@ def _tail(tails: Rule, is_lower: bool, rises: Sequence[bool]) -> Operation:
 
     def steepness(*point: Any) -> Interval:
         found = tails(*point)
-        return iv.exp(around(found.front) - enclosed(found))
+        is_lesser = found.lower < found.upper if is_lower else found.upper < found.lower
+        far = around(found.fraction, is_trusted=found.is_trusted & is_lesser)
+        return iv.exp((around(found.front) - enclosed(found)) & far)
 
     def box_of(u: Interval, *shapes: Interval) -> list[Interval]:
         return [u.widened(EXP_ERROR), *(shape.within(*HALF_LINE) for shape in shapes)]
