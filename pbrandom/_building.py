@@ -100,7 +100,7 @@ def _domain(described: Described, domain: Any) -> Array:
     support, ndim, integer = described.support, described.ndim, described.integer
     if domain is None:
         if support is not None:
-            return domains.parse(support, integer)
+            return domains.parse(support if described.period is None else described.period, integer)
         ndim = ndim or (np.size(integer) if np.ndim(integer) else 0)
         ndim = ndim or count_axes(described.functions[0][0], described.args)
         domains.check_dimensions(ndim)

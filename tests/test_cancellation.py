@@ -20,6 +20,10 @@ class Case(NamedTuple):
     misses: list[Callable]
 
 
+def gammainc(a, x):
+    return x.pool.apply("gammainc", a, x)
+
+
 def of(op):
     return lambda x: x.to(op)
 
@@ -28,6 +32,21 @@ exp, erf, tanh, ndtr, expit, log = map(of, ["exp", "erf", "tanh", "ndtr", "expit
 
 CASES = {
     rules.complement_of_mirrored: Case(ndtr, lambda x: 1 - mp.ncdf(x), [12], [exp]),
+    rules.complement_of_tail: Case(
+        lambda x: gammainc(1, x * x), lambda x: mp.exp(-x * x), [12], [exp, ndtr]
+    ),
+    rules.complement_of_choice: Case(
+        lambda x: (x < 0).to("where", exp(-abs(x)) / 2, 1 - exp(-abs(x)) / 2),
+        lambda x: 1 - mp.exp(x) / 2 if x < 0 else mp.exp(-x) / 2,
+        [50],
+        [lambda x: (x < 0).to("where", exp(x), 2 - exp(x))],
+    ),
+    rules.difference_of_tails: Case(
+        lambda x: gammainc(1, x * x) - gammainc(2, x * x),
+        lambda x: x * x * mp.exp(-x * x),
+        [12],
+        [lambda x: gammainc(1, x) - exp(x), lambda x: gammainc(1, x) + gammainc(2, x)],
+    ),
     rules.complement_of_exp: Case(exp, lambda x: 1 - mp.exp(x), [1e-20], [log]),
     rules.complement_of_tanh_squared: Case(
         lambda x: tanh(x) ** 2,

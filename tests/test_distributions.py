@@ -89,7 +89,7 @@ def test_formulas_are_scipys(name, shapes):
 @each_example
 def test_each_is_proved_and_has_mass_one(name, shapes):
     law, _ = frozen(name, shapes)
-    sampler = proved(law, (0.3 - 1.7 * np.pi, 0.3 + 1.7 * np.pi) if name == "vonmises" else None)
+    sampler = proved(law)
     assert sampler.mass[0] - 1e-9 < 1 < sampler.mass[1] + 1e-9 < 1.02
     draws = sampler.rvs(20_000, 1)
     if name in DISCRETE:
@@ -125,6 +125,7 @@ INSIDE = {
     "a rate": (lambda r: np.exp(stats.poisson.logpmf(COUNTS, r).sum() + 420), (2, 7)),
     "a chance": (lambda p: stats.binom.pmf(3, 20, p) * stats.beta.pdf(p, 2, 2), (0, 1)),
     "freedom": (lambda df: stats.t.pdf(DATA[:9] - 3, df).prod(), (0.1, 60)),
+    "a power": (lambda a: np.exp(stats.zipf.logpmf(COUNTS[:20] + 1, a).sum() + 50), (1.001, 4)),
     "skew": (lambda x: N.pdf(x) * N.cdf(4 * x), (-9, 9)),
     "censored": (lambda m: np.exp(N.logsf(DATA[:9], m).sum() + N.logpdf(m)), (-9, 15)),
     "a maximum": (lambda x: stats.gamma.pdf(x, 2.5) * stats.gamma.cdf(x, 2.5) ** 9, (0, 60)),

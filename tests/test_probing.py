@@ -211,11 +211,11 @@ def test_scipy_distribution(name, shapes):
 
 
 def test_one_warning_names_the_obstacle_and_the_callers_line():
-    with pytest.warns(UncertifiedWarning, match="calls k0.*For a proof") as caught:
-        pbrandom.default_rng(1).pattern_block(lambda x: special.k0(x), 5, domain=HALF)
+    with pytest.warns(UncertifiedWarning, match="calls expn.*For a proof") as caught:
+        pbrandom.default_rng(1).pattern_block(lambda x: special.expn(2, x), 5, domain=HALF)
     assert [warning.filename for warning in caught] == [__file__]
-    with pytest.raises(DensityError, match=r"cannot be proved.*calls k0"):
-        Sampler(special.k0, HALF, certify=True)
+    with pytest.raises(DensityError, match=r"cannot be proved.*calls expn"):
+        Sampler(lambda x: special.expn(2, x), HALF, certify=True)
 
 
 def test_a_missed_peak_is_an_error_that_names_the_point():

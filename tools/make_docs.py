@@ -3,7 +3,7 @@
 import inspect
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,10 @@ import scipy.special
 
 import pbrandom
 from pbrandom._density.bounding.operations import OPERATIONS
+from pbrandom._density.tracing.idioms import IDIOMS
+from pbrandom._density.tracing.libraries.continuous import CONTINUOUS
+from pbrandom._density.tracing.libraries.discrete import DISCRETE
+from pbrandom._density.tracing.libraries.special_functions import FORMS
 from pbrandom._distribution import Distribution
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -48,6 +52,19 @@ def entries(name: str, thing: Any, level: int) -> Iterator[str]:
                 yield from entries(f"{thing.__name__}.{member}", value, level + 1)
 
 
+def quoted(names: Iterable[str]) -> list[str]:
+    return [f"`{name}`" for name in sorted(names)]
+
+
+def filled(page: str, **lists: list[str]) -> str:
+    """The page, with each list between its marks."""
+    text = (DOCS / page).read_text("utf-8")
+    for mark, items in lists.items():
+        marked = rf"(?s)(?<=<!-- {mark} -->\n).*?(?=<!-- end -->)"
+        text = re.sub(marked, textwrap.fill(", ".join(items), 100) + "\n", text)
+    return text
+
+
 def pages() -> dict[Path, str]:
     reference = ["# API reference\n\nWritten from the docstrings by `tools/make_docs.py`."]
     for name in sorted(
@@ -55,11 +72,18 @@ def pages() -> dict[Path, str]:
         key=lambda name: (name not in ("default_rng", "Generator", "Sampler"), name),
     ):
         reference += entries(name, getattr(pbrandom, name), 2)
-    names = sorted(name for name in OPERATIONS if hasattr(np, name) or hasattr(scipy.special, name))
-    listing = textwrap.fill(", ".join(f"`{name}`" for name in names), 100)
-    marked = r"(?s)(?<=<!-- operations -->\n).*?(?=<!-- end -->)"
-    densities = re.sub(marked, listing + "\n", (DOCS / "densities.md").read_text("utf-8"))
-    return {DOCS / "api.md": "\n\n".join(reference) + "\n", DOCS / "densities.md": densities}
+    ufuncs = [
+        name for name in OPERATIONS | IDIOMS if hasattr(np, name) or hasattr(scipy.special, name)
+    ]
+    families = [
+        f"**`{name}`**" if family.cdf or family.sf else f"`{name}`"
+        for name, family in sorted((CONTINUOUS | DISCRETE).items())
+    ]
+    return {
+        DOCS / "api.md": "\n\n".join(reference) + "\n",
+        DOCS / "densities.md": filled("densities.md", operations=quoted(ufuncs)),
+        DOCS / "scipy.md": filled("scipy.md", families=families, special=quoted(FORMS)),
+    }
 
 
 if __name__ == "__main__":

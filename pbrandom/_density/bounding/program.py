@@ -39,7 +39,8 @@ class Program:
     def cost(self) -> int:
         """About how many operations a point takes."""
         return 1 + sum(
-            max(1, node.args[0].rows, node.rows) * max(1, len(node.args) ** 2 // 2 - 1)
+            max(1, node.args[0].rows, node.rows)
+            * max(OPERATIONS[node.op].cost, len(node.args) ** 2 // 2 - 1)
             for node in self._nodes
             if node.args
         )

@@ -33,6 +33,7 @@ class Described:
     integer: Any = False  # as the user gave it
     ndim: int | None = None
     support: Array | None = None
+    period: Array | None = None  # the default domain, if the density repeats without end
     form: str | None = None
     called_as: str | None = None  # the form that was found to work
     grid: Array | None = None  # 1-D points at which the object tabulated itself
@@ -67,6 +68,13 @@ def describe(density: Any, log: bool, args: tuple[Any, ...]) -> Described:
     owner = density.__self__ if is_method else density
     if isinstance(density, np.vectorize):
         return Described([(density.pyfunc, log)], args=args)
+    if any(base.__module__ == "pbrandom" for base in type(owner).__mro__):
+        if is_method:
+            return Described([(density, log)], args=args, is_discrete="pmf" in str(name))
+        raise DensityError(
+            f"this is a {type(density).__name__} already. Draw with Generator.pattern_block, or "
+            "pass the function that it was made from"
+        )
     is_discrete = _is_discrete(owner)
     methods = [
         (getattr(owner, m), GIVES_LOGS[m])
@@ -144,6 +152,8 @@ def _add_geometry(described: Described) -> None:
                 "Sampler.from_weights, or leave out a loc that is not whole and add it to the draws"
             )
         described.support = ends[None]
+        if getattr(getattr(owner, "dist", owner), "name", None) == "vonmises":
+            described.period = _period(owner, described.args)
         return
     support = support() if callable(support) else support
     try:
@@ -159,6 +169,13 @@ def _add_geometry(described: Described) -> None:
             f"the object's support, a {type(support).__name__}, is not (low, high), nor one such "
             "pair for each axis. Pass a function that calls the object, and a domain"
         ) from None
+
+
+def _period(owner: Any, args: tuple[Any, ...]) -> Array:
+    """The turn on which a circular distribution's cdf goes from 0 to 1."""
+    given = (owner.args, owner.kwds) if hasattr(owner, "kwds") else (args, {})
+    _, loc, scale = getattr(owner, "dist", owner)._parse_args(*given[0], **given[1])
+    return np.array([[loc - np.pi * scale, loc + np.pi * scale]], float)
 
 
 def _knots(interpolator: Any) -> list[Array]:

@@ -30,8 +30,9 @@ from .arrays import (
     wrapped,
 )
 from .kinds import promoted
+from .paths import UnknownPathError
 from .rows import Rows, holds_rows
-from .trace import Traced, UnknownPathError
+from .trace import Traced
 from .wrappers import Wrapper, outermost
 
 _MOVING = """append array_split atleast_1d atleast_2d atleast_3d block broadcast_arrays broadcast_to

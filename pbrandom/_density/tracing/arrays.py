@@ -16,8 +16,9 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from ..._errors import NoProofError
 from .contractions import as_cells_along, spelling
 from .kinds import BOOLEANS, promoted
+from .paths import ClosedArrayError
 from .rows import Axis, Data, Rows, aligned, folded, holds_rows
-from .trace import ClosedArrayError, Trace, Traced, kind_of
+from .trace import Trace, Traced, kind_of
 from .wrappers import PANDAS_PRIORITY, Wrapper, outermost
 
 # NumPy's functions that can be followed, and how. `array_functions` lists them.

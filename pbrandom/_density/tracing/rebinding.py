@@ -30,8 +30,9 @@ from typing import Any
 import numpy as np
 
 from .libraries.proxies import Proxy
+from .paths import is_library
 from .stand_ins import StandIns
-from .trace import Trace, is_library
+from .trace import Trace
 
 # These tune speed. Work is counted in items of containers, over all paths.
 MAX_WORK = 20_000_000

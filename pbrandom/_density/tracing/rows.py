@@ -20,7 +20,8 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from ..graph import Node, restricted
 from ..rewriting.rolling import FOLDS
-from .trace import ClosedArrayError, Trace, Traced, kind_of
+from .paths import ClosedArrayError
+from .trace import Trace, Traced, kind_of
 from .wrappers import PANDAS_PRIORITY
 
 # These tune speed. Fewer rows are traced one by one, which gives the rewrites more to work with.

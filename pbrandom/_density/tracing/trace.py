@@ -1,4 +1,4 @@
-"""Runs a function on stand-ins for its coordinates, once for each path through its branches.
+"""Stand-ins for a function's coordinates, and the trace that they belong to.
 
 A stand-in records what is done to it. It is sound as long as nothing about it is ever guessed: a
 test that decides a branch is followed both ways, and whatever else would reveal its value (a plain
@@ -7,47 +7,31 @@ float, an index, a hash, text) ends the trace.
 
 from __future__ import annotations
 
-import dis
 import math
 import numbers
 import operator
-import re
 import sys
 from collections.abc import Callable
-from types import FrameType
-from typing import Any, NamedTuple, NoReturn, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..._errors import DensityError, NoProofError, TooLargeError
+from ..._errors import NoProofError, TooLargeError
 from ..._native import Array
 from ..bounding.operations import OPERATIONS
 from ..bounding.program import Program
-from ..graph import MAX_NODES, MAX_ROWS, Node, Pool, in_order
+from ..graph import MAX_ROWS, Node, in_order
 from .finiteness import Finiteness
 from .idioms import IDIOMS
 from .kinds import BITWISE, BOOLEANS, PYTHON, is_wide, kind_of_number, result_kind
+from .paths import MAX_PATHS, ClosedArrayError, Paths, TooManyRowsError, is_users_step
 from .wrappers import PANDAS_PRIORITY, Wrapper, is_foreign
 
-MAX_PATHS = 512
 INSET = 1e-12  # of an axis: an index that is out of range only so near an end is not checked
 MAX_STEPS = 1_000_000  # over all paths
 
 _ON_BOOLEANS = BITWISE | {"add": "logical_or", "multiply": "logical_and"}
 _GROWING = ("multiply", "power", "square")
-_LIBRARIES = {"numpy", "scipy", "pandas", "numba", "pbrandom"} | sys.stdlib_module_names
-
-
-class TooManyRowsError(DensityError):
-    """Probing would be no cure."""
-
-
-class ClosedArrayError(NoProofError):
-    """A plain array met a coordinate that it could neither be indexed by nor hold."""
-
-
-class UnknownPathError(Exception):
-    """Gives this path the value NaN, so that the proof fails if the domain takes it."""
 
 
 class ArrayRules(Protocol):
@@ -65,10 +49,11 @@ class Manner(NamedTuple):
     eager: bool = False  # comparisons branch at once, and give real booleans
 
 
-class Trace:
+class Trace(Paths):
     """One tracing of one function."""
 
     def __init__(self, arrays: ArrayRules, domain: Array, manner: Manner) -> None:
+        super().__init__()
         self.keeps_rows, self.opens_arrays, self.eager = manner
         self._domain = domain
         # A call is slow where one of the `costs` is large, and may wrap where one of `integers` is.
@@ -78,20 +63,9 @@ class Trace:
         self.narrow: dict[tuple[Node, type], tuple[Any, Callable[[Any], Traced]]] = {}
         self.has_rows = self.has_sliced_rows = False
         self.arrays = arrays
-        self.pool = Pool(MAX_NODES)
         self.adds_tests = False
         self._finiteness = Finiteness(self.pool)
         self._steps = 0
-        self._obstacle: NoProofError | None = None
-        self._script: list[bool] = []
-        self._decisions: dict[Node, bool] = {}
-        self._texts: set[str] = set()
-
-    def refuse(self, obstacle: str | NoProofError) -> NoReturn:
-        """Give up. The obstacle is remembered, in case the function swallows the exception."""
-        error = NoProofError(obstacle) if isinstance(obstacle, str) else obstacle
-        self._obstacle = self._obstacle or error
-        raise error
 
     def count_rows(self, rows: int) -> None:
         self.has_rows = True
@@ -181,95 +155,6 @@ class Trace:
     def handed_out(self, result: Traced) -> Any:
         return result.kind(bool(result)) if self.eager and result.kind in BOOLEANS else result
 
-    def text(self, value: Traced) -> str:
-        """A placeholder. The trace ends unless it is only shown, or put in an exception."""
-        text = f"<traced {value.node.index}>"
-        self._texts.add(text)
-        return text
-
-    def show(self, *values: Any, **_: Any) -> None:
-        """Stands in for `print` and its kin."""
-        for value in values:
-            self._texts.difference_update(re.findall(r"<traced \d+>", str(value)))
-
-    def decide(self, node: Node) -> bool:
-        condition = node.to("truth")
-        if condition.value is not None:
-            return bool(condition.value)
-        if condition not in self._decisions:
-            depth = len(self._decisions)
-            if depth >= MAX_PATHS:
-                self.refuse(
-                    TooLargeError(f"it has more than {MAX_PATHS} paths through its branches")
-                )
-            self._decisions[condition] = self._script[depth] if depth < len(self._script) else True
-        return self._decisions[condition]
-
-    def graph(self, call: Callable[[], Any]) -> Node:
-        """Explore the paths depth first, joining each pair of branches as it is completed."""
-        finished: list[tuple[Node, Node]] = []  # a condition, and the result when it holds
-        for _ in range(MAX_PATHS):
-            result = self._follow(call)
-            decisions = list(self._decisions.items())
-            while decisions and not decisions[-1][1]:
-                condition, when_true = finished.pop()
-                if condition is not decisions.pop()[0]:
-                    self.refuse("it takes other branches from one call to the next")
-                result = condition.to("where", when_true, result)
-            if not decisions:
-                return result
-            finished.append((decisions[-1][0], result))
-            self._script = [taken for _, taken in decisions[:-1]] + [False]
-        self.refuse(TooLargeError(f"it has more than {MAX_PATHS} paths through its branches"))
-
-    def _follow(self, call: Callable[[], Any]) -> Node:
-        self._decisions, self._texts = {}, set()
-        try:
-            result = self.node(call())
-            if self._texts:
-                self.refuse("it turns a coordinate into text")
-        except TooManyRowsError:
-            raise
-        except Exception as error:
-            if self._obstacle or not (self._decisions and _was_deliberate(error)):
-                self.refuse(self._obstacle or _as_obstacle(error))
-            result = self.pool.constant(np.nan)  # a guard; the proof shows whether it is reached
-        if self._obstacle:
-            self.refuse(self._obstacle)
-        if len(self._decisions) < len(self._script):
-            self.refuse("it takes other branches from one call to the next")
-        return result
-
-
-def _as_obstacle(error: Exception) -> str | NoProofError:
-    if isinstance(error, NoProofError):
-        return error
-    if isinstance(error, IndexError):
-        return ClosedArrayError(f"tracing it raised IndexError: {error}")
-    if isinstance(error, ValueError) and "read-only" in str(error):
-        return "it writes to an array that outlives the call"
-    return f"tracing it raised {type(error).__name__}: {error}"
-
-
-def _was_deliberate(error: Exception) -> bool:
-    """Whether a `raise` or `assert` in the user's own code gave this error."""
-    if isinstance(error, UnknownPathError):
-        return True
-    last = error.__traceback__
-    while last and last.tb_next:
-        last = last.tb_next
-    return last is not None and _is_users(last.tb_frame, last.tb_lasti, "RAISE_VARARGS")
-
-
-def _is_users(frame: FrameType, offset: int, instruction: str) -> bool:
-    """Whether this is the user's own code, at an instruction of this name."""
-    found = dis.opname[frame.f_code.co_code[offset]]
-    return found == instruction and not is_library(frame.f_globals.get("__name__"))
-
-
-def is_library(module: object) -> bool:
-    return str(module).partition(".")[0] in _LIBRARIES
-
 
 def kind_of(value: Any) -> type:
     return value.kind if type(value) is Traced else kind_of_number(value)
@@ -293,7 +178,7 @@ def _operator(name: str, *, swapped: bool = False) -> Any:
         if kind is np.bool_ and name == "add":
             # A library that sums objects uses `+`, where for real booleans it would count.
             caller = sys._getframe(1)
-            if not _is_users(caller, caller.f_lasti, "BINARY_OP"):
+            if not is_users_step(caller, caller.f_lasti, "BINARY_OP"):
                 self.trace.refuse("it has a library add up comparisons")
         return self.trace.handed_out(self.trace.apply(name, kind, *operands))
 
@@ -359,7 +244,7 @@ class Traced:
     __index__ = _revealing(operator.index, "it uses a coordinate as an index")
 
     def __repr__(self) -> str:
-        return self.trace.text(self)
+        return self.trace.text(self.node)
 
     def __format__(self, spec: str) -> str:
         return repr(self)

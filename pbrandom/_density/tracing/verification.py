@@ -25,9 +25,10 @@ from ..intake.signatures import FORMS, as_number
 from ..rewriting.rolling import rolled
 from . import arrays
 from .edges import points_by_edges
+from .paths import ClosedArrayError
 from .rebinding import Curiosity, Rebinder
 from .rows import FEWEST_ROWS
-from .trace import ClosedArrayError, Manner, Trace, Traced
+from .trace import Manner, Trace, Traced
 
 # These protect the law: they say what is excused.
 TOLERANCE = 1e-9
@@ -122,7 +123,7 @@ def _trace(function: Function, trace: Trace) -> tuple[Node, Curiosity]:
             return twin(*point, *args)
         return twin(*FORMS[function.form](arrays.as_array(point)), *args)
 
-    return trace.graph(call), rebinder.curiosity
+    return trace.graph(lambda: trace.node(call())), rebinder.curiosity
 
 
 @quiet

@@ -14,18 +14,22 @@ _MODULES = {
     "scipy.stats": "distributions",
     "scipy.interpolate": "interpolators",
     "scipy.special": "special_functions",
+    "numpy.polynomial": "series",
 }
+_COMPLEX_UFUNCS = ("sph_harm", "wofz")
 
 
 def stand_in_for(value: Any) -> Any:
     """None if the value needs none, or has none."""
     if type(value) is np.ufunc:
-        return None
+        return _from("special_functions", value) if value.__name__ in _COMPLEX_UFUNCS else None
     if labelled.Labelled.stands_for(value):
         return value.copy()
     kind = type(value)
     owner = value if kind.__module__ in ("builtins", "abc") and callable(value) else kind
     home = ".".join(str(getattr(owner, "__module__", "")).split(".")[:2])
-    if home not in _MODULES:
-        return None
-    return importlib.import_module(f".{_MODULES[home]}", __name__).stand_in_for(value)
+    return _from(_MODULES[home], value) if home in _MODULES else None
+
+
+def _from(module: str, value: Any) -> Any:
+    return importlib.import_module(f".{module}", __name__).stand_in_for(value)

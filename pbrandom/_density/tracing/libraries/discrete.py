@@ -24,6 +24,7 @@ from .families import (
     times_log,
     times_log1p,
 )
+from .special_functions import zeta
 
 FROM_ONE = (1.0, math.inf)
 MOST_TERMS = 10**6  # in a normalising sum
@@ -125,7 +126,7 @@ DISCRETE: dict[str, Family] = {
     "skellam": Family(_skellam),
     "yulesimon": Family(lambda k, a: log(a) + betaln(k, a + 1), FROM_ONE,
         sf=lambda k, a: exp(log(k) + betaln(k, a + 1))),
-    "zipf": Family(lambda k, a: -a * log(k) - log(special.zeta(a)), FROM_ONE,
+    "zipf": Family(lambda k, a: -a * log(k) - log(zeta(a)), FROM_ONE,
         valid=lambda a: a >= 1),
     "zipfian": Family(_zipfian, lambda a, n: (1, n), valid=lambda a, n: _is_trials(n, a)),
 }

@@ -106,6 +106,9 @@ FORMS: dict[str, Callable[..., Any]] = {
 }
 
 
+zeta = rerouted(special.zeta, _zeta)
+
+
 def stand_in_for(value: Any) -> Any:
     for name, form in FORMS.items():
         if name in vars(special) and vars(special)[name] is value:
