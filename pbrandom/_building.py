@@ -13,6 +13,7 @@ from ._cover.given.blocks import GivenCover, checked_blocks, sample_block
 from ._cover.probing.counting import can_list, listed_logs
 from ._cover.probing.probed import probed_cover
 from ._cover.proving.proved import as_ends, proved_cover
+from ._cover.proving.whole_numbers import numbers_to_check
 from ._density.function import Function
 from ._density.graph import Graph, Pool, entry_of, pack
 from ._density.intake import domain as domains
@@ -148,7 +149,7 @@ def _found(
     obstacle = "certify=False asked for it" if certify is False else None
     is_loose = False
     ways = [partial(_proved, function, hints=hints) for function in functions]
-    if whole.all() and can_list(domain):
+    if is_listed := whole.all() and can_list(domain):
         ways.append(partial(_listed, functions[0]))
     for way in [] if obstacle else ways:
         try:
@@ -157,6 +158,8 @@ def _found(
             obstacle, is_loose = str(error), isinstance(error, LowAdoptionError)
             if is_loose and certify:
                 raise DensityError(obstacle) from None
+            continue
+        if cover.doubt and is_listed and way is not ways[-1]:
             continue
         if cover.doubt and certify:
             raise DensityError(f"this density cannot be proved, because {cover.doubt}")
@@ -194,7 +197,10 @@ def _proved(function: Function, domain: Array, max_blocks: int | None, hints: Ar
                 f"its traced formula is undefined or negative at {at(point)}, and it is not"
             ) from None
         raise
-    verify(function, tracing, domain, cover.typical_points(TYPICAL_POINTS), again=True)
+    points = cover.typical_points(TYPICAL_POINTS)
+    if function.whole.any():
+        points = np.vstack([points, numbers_to_check(cover, tracing.most_numbers)])
+    verify(function, tracing, domain, points, again=True)
     return cover
 
 

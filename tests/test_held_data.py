@@ -109,6 +109,7 @@ FUNCTIONS = {
     "of coordinates": lambda x, y: np.array([x, y, x * y])[int(x / 2)],
     "bytes": lambda x, y: BYTES[int(x), int(y)] / 255 + (BYTES[int(x), 0] + 200) * y,
     "singles": lambda x, y: SINGLES[int(x), int(y)] ** 2.2 * np.exp(y),
+    "ties": lambda x, y: sum(1 * (SINGLES[int(x), int(y)] == v) for v in IMAGE.ravel().tolist()),
     "a mask": lambda x, y: y if (IMAGE > 0.5)[int(x), int(y)] else x,
     "holes": lambda x, y: np.nan_to_num(HOLED[int(x), int(y)], nan=2, neginf=3),
     "searchsorted": lambda x, y: ROW[np.searchsorted(EDGES, x)] + EDGES.searchsorted(y, "right"),
@@ -280,6 +281,15 @@ def test_tables_whose_product_leaves_the_doubles(scale):
     seen = np.bincount(sampler.rvs(10_000, 1).astype(int))
     assert counts_p(seen[:2], [1 / 3, 2 / 3]) > P_FLOOR
     assert not seen[2:].any()
+
+
+def test_a_branch_for_each_index_reaches_the_ends_of_the_domain():
+    weights = [1.0] * 13 + [1000.0] * 27
+    sampler = Sampler(
+        lambda x: x**-0.7 * sum(weights[: int(-np.log10(x)) + 1]), (1e-20, 1), certify=True
+    )
+    decades = 10 ** (-0.3 * np.arange(21))
+    assert sampler.mass[0] < -np.diff(decades) @ np.cumsum(weights)[:20] / 0.3 < sampler.mass[1]
 
 
 def test_an_index_out_of_range_is_the_functions_own_error():

@@ -42,7 +42,7 @@ MISTAKES = {
         UNIT,
         "two answers",
     ),
-    "periodic": (stats.vonmises(3.99390425810714), None, "not integrable"),
+    "periodic": (stats.vonmises(3.99390425810714), (None, None), "not integrable"),
     "invalid parameters": (stats.norm(0, -1), None, "invalid"),
     "array parameters": (stats.norm([0, 1]), None, "arrays"),
     "outside the support": (stats.expon(), (-2, -1), "zero"),

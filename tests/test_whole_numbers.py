@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from helpers import ONES, P_FLOOR, counts_p, law_p, scripted
 from mpmath import mp, mpf
-from scipy import special, stats
+from scipy import interpolate, special, stats
 
 import pbrandom
 from pbrandom import DensityError, Sampler, UncertifiedWarning
@@ -76,6 +76,7 @@ def test_light_tails(name):
     sampler = proved(density, domain)
     numbers = np.arange(max(sampler.domain[0], -300), min(sampler.domain[1], 300) + 1)
     weights = [float(getattr(density, "pdf", density)(int(k))) for k in numbers]
+    weights = np.nan_to_num(weights, posinf=0)  # where a factor has overflowed
     draws = sampler.rvs(100_000, 1)
     assert draws.dtype == np.int64
     assert listed_p(draws, numbers, weights) > P_FLOOR
@@ -222,6 +223,45 @@ def test_a_remainder_that_doubles_would_get_wrong_is_not_certified():
         proved(lambda k: 1 + (k * k % 4 == 1), (10**8, 10**8 + 10**6))
 
 
+SINGLES = np.round(np.random.default_rng(0).random(3001), 2).astype(np.float32)
+LONG, DIVISORS, ZEROS = np.full(3001, 5), np.ones(3001, int), np.ones(3001)
+LONG[1234], DIVISORS[1234], ZEROS[1234] = 2**53 + 1, 0, -0.0
+HOLED = interpolate.interp1d(np.arange(1000), np.r_[np.ones(499), 1000, np.nan, np.ones(499)])
+TIES = {
+    "float32": lambda k: 1.0 * (SINGLES[k] >= 0.95),
+    "float32 and a quotient": lambda k: 1.0 * (SINGLES[k] >= k % 100 / 100),
+    "a long power": lambda k: k**5 % 7,
+    "a long quotient": lambda k: k**5 // 7 % 2,
+    "a long comparison": lambda k: 1 + 50 * (k**5 + 1 > k**5),
+    "a long entry": lambda k: 1 + 5000 * (LONG[k] > 2**53),
+    "a tenth": lambda k: 1 + (k / 10) // 0.1 % 2,
+    "digits": lambda k: round(k / 100, 1),
+    "a NaN beside a knot": lambda k: np.nan_to_num(HOLED(k % 1000)),
+    "no divisor": lambda k: 1 + 5000 * (5 // DIVISORS[k] == 0) + np.mod(1000, k - 777) ** 2,
+    "a zero's sign": lambda k: 4 + np.arctan2(ZEROS[k], -1),
+    "a branch cut": lambda k: np.sqrt(np.conj(abs(k - 777) - 0.5 + 0j)).imag + 1,
+    "powers of i": lambda k: 1 + 5000 * ((1j**k).real == 0),
+    "a squared root": lambda k: 1 + 500 * (np.sqrt(k) ** 2 == k),
+}
+
+
+@pytest.mark.parametrize("name", TIES)
+@np.errstate(all="ignore")
+def test_where_the_last_bit_decides_the_function_does(name):
+    values = [float(TIES[name](k)) for k in range(2001)]
+    sampler = proved(TIES[name], (0, 2000), max_blocks=100_000)
+    np.testing.assert_allclose(np.exp(sampler.density.log_at(np.c_[:2001.0])), values, 1e-9)
+    assert sampler.mass[0] < sum(values) < sampler.mass[1] < 1.001 * sum(values)
+
+
+def test_a_whole_shape_at_its_least():
+    sampler = proved(
+        lambda k, x: stats.beta.pdf(x, k + 1, 3), [(0, 5), (0, 1)], integer=[True, False]
+    )
+    assert 5.5 < sampler.mass[0] < 6 < sampler.mass[1] < 6.5
+    assert proved(stats.invgamma(5, scale=30), FROM_0).rvs(1000, 1).min() > 0
+
+
 def opaque(density):
     return lambda *k: density(*map(int, map(str, k)))
 
@@ -229,6 +269,14 @@ def opaque(density):
 BLACK_BOXES = {
     "a factorial": (opaque(lambda k: 60.0**k / math.factorial(k)), FROM_0, stats.poisson(60), None),
     "a heavy tail": (opaque(lambda k: k**-2), FROM_1, stats.zipf(2), None),
+    "a second mode": (
+        opaque(lambda k: stats.poisson.pmf(k, [3, 5000]).sum()),
+        FROM_0,
+        stats.rv_discrete(
+            values=(k := np.arange(6000), stats.poisson.pmf(k, [[3], [5000]]).mean(0))
+        ),
+        None,
+    ),
     "both sides": (opaque(lambda k: 0.9 ** abs(k)), ALL, stats.dlaplace(-np.log(0.9)), None),
     "far away": (
         opaque(lambda k: math.exp(k * math.log(1e6) - 1e6 - math.lgamma(k + 1))),

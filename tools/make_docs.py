@@ -61,7 +61,7 @@ def filled(page: str, **lists: list[str]) -> str:
     text = (DOCS / page).read_text("utf-8")
     for mark, items in lists.items():
         marked = rf"(?s)(?<=<!-- {mark} -->\n).*?(?=<!-- end -->)"
-        text = re.sub(marked, textwrap.fill(", ".join(items), 100) + "\n", text)
+        text = re.sub(marked, textwrap.fill(", ".join(items), 100) + "\n", text, count=1)
     return text
 
 
@@ -73,7 +73,9 @@ def pages() -> dict[Path, str]:
     ):
         reference += entries(name, getattr(pbrandom, name), 2)
     ufuncs = [
-        name for name in OPERATIONS | IDIOMS if hasattr(np, name) or hasattr(scipy.special, name)
+        name
+        for name in OPERATIONS.keys() | IDIOMS.keys() - {"max", "min"}
+        if hasattr(np, name) or hasattr(scipy.special, name)
     ]
     families = [
         f"**`{name}`**" if family.cdf or family.sf else f"`{name}`"

@@ -104,7 +104,8 @@ class Formula:
 
     @property
     def may_tie(self) -> bool:
-        return any(node.op.startswith("rounded ") for node in self._forms)
+        seals = ("rounded ", "exact ") if self.whole.any() else "rounded "  # one may pass 2**53
+        return any(node.op.startswith(seals) for node in self._forms)
 
     def terms_at(self, points: Array) -> tuple[Array, Array]:
         """Bounds at points: on the log sizes of each sum's terms, and on each test.

@@ -152,6 +152,10 @@ class Function:
         return self.batch_form
 
     def values(self, points: Array) -> Array:
+        """Whole numbers go one by one: in doubles, `k**5 % 7` is right for only some k."""
+        return self.one_by_one(points) if self._has_whole else self.in_batches(points)
+
+    def in_batches(self, points: Array) -> Array:
         values = np.empty(len(points))
         for start in range(0, len(points), BATCH):
             part = points[start : start + BATCH]

@@ -194,9 +194,10 @@ class Node:
                 if self.rows
                 else len(self.numbers) > 1
             )
-        if self.op == "power":
+        op = self.op.rpartition(" ")[2]  # a sealed twin is as whole
+        if op == "power":
             return self.args[0].is_whole and self.numbers[0] % 1 == 0 < self.numbers[0]
-        if self.op in _KEEP_WHOLE:
+        if op in _KEEP_WHOLE:
             return all(arg.is_whole for arg in self.args)
         return OPERATIONS[self.op].jumps and self.op not in LOOK_UPS
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..._density.function import LOG_SLACK, Function
-from ..._density.intake.domain import LAST_WHOLE
+from ..._density.intake.domain import LAST_WHOLE, numbers_in
 from ..._drawing.assembly import assemble
 from ..._drawing.found import FoundCover
 from ..._errors import DensityError, NoProofError, at, past_last_whole
@@ -26,6 +26,7 @@ MOST_NUMBERS = 2**18  # in a window
 MOST_ON_LINE = 2**15
 FIRST_RADIUS = 8
 WIDENING = 1 + 1 / 32  # of a stretch's distance from where it is measured
+SAFE_REACH = 10_000  # past where a function that takes no batches has died away
 MOST_STARTS = 16
 RUN = 7  # numbers in a row that are tried in a stretch, for a density that has a period
 BUDGET = Budget(20_000, 0.05)
@@ -33,12 +34,6 @@ BUDGET = Budget(20_000, 0.05)
 
 def can_list(domain: Array) -> bool:
     return bool(np.diff(domain).prod() <= MOST_NUMBERS)
-
-
-def numbers_in(window: Array) -> Array:
-    """A row for each, in C's order."""
-    axes = np.meshgrid(*(np.arange(low, high) for low, high in window), indexing="ij")
-    return np.stack(axes, -1).reshape(-1, len(window))
 
 
 def listed_logs(function: Function, window: Array) -> Array:
@@ -75,9 +70,9 @@ def counted_cover(
     window, logs, has_died = _window(function, domain_within, start, places)
     points, logs = numbers_in(window), logs.ravel()
     boxes = Boxes.new(points, points + 1, logs - LOG_SLACK, logs + LOG_SLACK)
-    # One call at a time, a function may take hours over a far number's factorial.
-    if len(domain) == 1 and (function.batch_form or not has_died or len(places)):
-        reach = domain_within[0] if function.batch_form or not has_died else _hull(window, places)
+    if len(domain) == 1:
+        is_safe = function.batch_form or not has_died
+        reach = domain_within[0] if is_safe else _hull(window, places).clip(*domain_within[0])
         starts = np.r_[start, places[:: len(places) // MOST_STARTS + 1, 0]]
         boxes = _with_stretches(function, boxes, reach, starts, has_died)
         _check_far_end(boxes, domain[0])
@@ -96,7 +91,9 @@ def counted_cover(
 
 
 def _hull(window: Array, places: Array) -> Array:
-    return np.array([min(window[0, 0], places.min()), max(window[0, 1], places.max() + 1)])
+    """One call at a time, a function may take hours over a far number's factorial."""
+    known = np.r_[window[0], places[:, 0]]
+    return np.array([known.min() - SAFE_REACH, known.max() + SAFE_REACH])
 
 
 def _window(
@@ -162,7 +159,8 @@ class _Sampled:
         low, last = boxes.low, boxes.high - 1
         run = np.clip(np.floor(boxes.at(0.5)) + np.arange(RUN) - RUN // 2, low, last)
         points, places = np.unique(np.hstack([low, run, last]), return_inverse=True)
-        logs = self._function.logs(points[:, None])
+        values = self._function.in_batches(points[:, None])
+        logs = values if self._function.log else np.log(values)
         if not self._has_died and not (logs < np.inf).all():
             self._check_is_overflow(points, logs)
         logs = np.where(logs < np.inf, logs, -np.inf)[places.reshape(-1, RUN + 2)]

@@ -33,7 +33,6 @@ from .starting import first_boxes, roughed_out
 from .whole_numbers import (
     check_each_number,
     cut_at_last_whole,
-    doubt_of_long_integers,
     within_last_whole,
 )
 
@@ -252,7 +251,7 @@ class _Attempt:
             charts=atlas.formulas[1:],
             holes=np.setdiff1d(self._boxes.node, bounded.node) if self._max_blocks else None,
         )
-        if doubt := doubt_of_grain(cover) or doubt_of_ties(cover) or doubt_of_long_integers(cover):
+        if doubt := doubt_of_grain(cover) or doubt_of_ties(cover):
             raise NoProofError(doubt)
         if doubt := self._doubt_of_stalls() or remainder.doubt or doubt_of_noise(cover):
             return replace(cover, certified=False, doubt=f"{doubt}. {_CURE}")

@@ -9,10 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._density.bounding.program import Program
 from ..._density.formula import Formula
-from ..._density.graph import Pool, in_order
-from ..._density.intake.domain import LAST_WHOLE
+from ..._density.intake.domain import LAST_WHOLE, numbers_in, scatter
 from ..._drawing.found import FoundCover
 from ..._errors import DensityError, NoProofError, at, past_last_whole
 from ..._native import Array
@@ -85,18 +83,32 @@ def _drawn_in(boxes: Boxes, whole: Any) -> Boxes:
     return moved
 
 
-def doubt_of_long_integers(cover: FoundCover) -> str | None:
-    """Python's `k * k % 7` is exact however large k * k is, and the doubles' is not."""
-    formula, boxes = cover.density, cover.boxes
-    if not (cover.whole.any() and isinstance(formula, Formula)):
-        return None
-    nodes = in_order(Pool().unpack(formula.graph))
-    dividends = [node.args[0] for node in nodes if node.op == "remainder" and node.is_whole]
-    if not dividends:
-        return None
-    sizes = Program(*(abs(x).to("greatest", numbers=(x.rows,)) for x in dividends))
-    low, high = (cover.placed(boxes.chart, corner) for corner in (boxes.low, boxes.high))
-    is_long = (sizes.bounds(low, high)[0][:, 1] > LAST_WHOLE * (1 + 1e-9)).any(axis=0)
-    if log_sum(boxes.log_volumes[is_long]) < cover.log_volume + SLIGHT:
-        return None
-    return f"it takes the remainder of a whole number past 2**53, as at {at(low[is_long][0])}"
+def numbers_to_check(cover: FoundCover, most: int) -> Array:
+    """Those with mass; and those around them, which the formula may wrongly call zero."""
+    points, domain = _heaviest_numbers(cover, most), cover.domain
+    if not cover.whole.all() or not len(points):
+        return points
+    low, high = points.min(axis=0), points.max(axis=0) + 1
+    for margin in np.inf, high - low, 0:
+        window = np.clip(np.c_[low - margin, high + margin], domain[:, :1], domain[:, 1:])
+        if np.diff(window).prod() <= 2 * most:
+            return numbers_in(window)
+    return points
+
+
+def _heaviest_numbers(cover: FoundCover, most: int) -> Array:
+    """A point for each value of the whole axes that has mass, from the heaviest boxes first."""
+    whole, boxes = cover.whole, cover.boxes[~cover.boxes.estimated & (cover.boxes.chart == 0)]
+    sides = np.where(whole, boxes.high - boxes.low, 1)
+    order = np.argsort(np.log(sides).sum(axis=1) - boxes.log_volumes, kind="stable")
+    # Beside real axes, many boxes hold the same numbers.
+    corners = np.hstack([boxes.low[:, whole], sides])[order]
+    order = order[np.sort(np.unique(corners, axis=0, return_index=True)[1])]
+    counts = np.diff(np.minimum(np.r_[0, sides[order].prod(axis=1).cumsum()], most)).astype(np.intp)
+    rows = order.repeat(counts)
+    rest = np.arange(len(rows)) - (counts.cumsum() - counts).repeat(counts)
+    points = boxes[rows].at(scatter(len(rows), boxes.ndim))
+    for axis in np.flatnonzero(whole):
+        rest, step = np.divmod(rest, sides[rows, axis])
+        points[:, axis] = boxes.low[rows, axis] + step
+    return points

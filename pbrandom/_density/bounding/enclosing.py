@@ -17,12 +17,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..graph import Node
+from ..intake.domain import LAST_WHOLE
 from . import intervals as iv
 from .intervals import ONE, WHOLE, Interval
 from .operations import CHOOSING, OPERATIONS, domain_of
 from .slots import fold, where
 
 LEAST_LEVEL = 1e-300  # protects the law: a smaller level value may have underflowed
+_RING = ("add", "negative", "multiply")
 _EXACT_AT_ZERO = (OPERATIONS["add"].value, OPERATIONS["remainder"].value, OPERATIONS["total"].value)
 
 
@@ -35,6 +37,7 @@ class Bound(NamedTuple):
     # For the mean-value form: its value at the box's middle, and its derivative by each axis.
     middle: Interval = iv.EVERYTHING
     slopes: dict[int, Interval] = {}  # noqa: RUF012
+    has_whole_ends: bool = False  # before they were rounded outward, which can then be undone
 
 
 Rule = Callable[[Node, list[Bound]], Bound]
@@ -51,6 +54,9 @@ def of_constant(value: Any, missing: Any) -> Bound:
 
 def plain(node: Node, args: list[Bound]) -> Bound:
     interval, undefined, *_ = _rounded(node, args)
+    has_whole_ends = node.op in _RING and node.is_whole and _have_whole_ends(node, args)
+    if has_whole_ends:
+        interval = Interval(-np.floor(-interval.low), np.floor(interval.high))
     entry, (low, high) = OPERATIONS[node.op], interval.ends
     if entry.jumps:
         level = low == high
@@ -65,10 +71,16 @@ def plain(node: Node, args: list[Bound]) -> Bound:
         if not entry.folds:
             is_exact_zero = is_exact_zero | (args[0].interval.low == 0)
         level = level & np.isfinite(value) & ((abs(value) > LEAST_LEVEL) | is_exact_zero)
+        if node.is_whole:  # Python's ints go on where the doubles round
+            level = level & (abs(value) < LAST_WHOLE)
         interval = iv.choose(level, iv.exactly(value), interval)
     else:
         level = np.False_
-    return Bound(interval, undefined, level & ~undefined)
+    return Bound(interval, undefined, level & ~undefined, has_whole_ends=has_whole_ends)
+
+
+def _have_whole_ends(node: Node, args: list[Bound]) -> bool:
+    return all(x.is_fixed or arg.has_whole_ends for x, arg in zip(node.args, args, strict=True))
 
 
 def _rounded(node: Node, args: list[Bound]) -> Bound:
@@ -85,7 +97,9 @@ def _rounded(node: Node, args: list[Bound]) -> Bound:
         undefined = undefined | (x.low < domain[0])
         undefined = undefined | (x.high > domain[1]) if domain[1] < np.inf else undefined
     if entry.value is np.remainder:
-        undefined = undefined | ((args[1].interval.low == 0) & (args[1].interval.high == 0))
+        low, high = args[1].interval.ends
+        is_lone = not node.args[1].is_whole  # a zero that has no volume
+        undefined = undefined | ((low == 0) & (high == 0) if is_lone else (low <= 0) & (high >= 0))
     if entry.is_test:
         return Bound(Interval(where(undefined, 0.0, interval.low), interval.high))
     return Bound(
@@ -106,7 +120,7 @@ class MeanValue:
         return Bound(x, middle=middle, slopes={axis: ONE})
 
     def __call__(self, node: Node, args: list[Bound]) -> Bound:
-        interval, undefined, level, *_ = plain(node, args)
+        interval, undefined, level, *_, has_whole_ends = plain(node, args)
         middle = _rounded(node, [Bound(arg.middle, arg.undefined) for arg in args]).interval
         middle = iv.choose(level, interval, middle)
         slopes = self._slopes(node, interval, args)
@@ -115,7 +129,8 @@ class MeanValue:
             for axis, slope in slopes.items():
                 centred = centred + slope * self._offsets[axis]
             interval = iv.choose(undefined, interval, interval & centred)
-        return Bound(interval, undefined, level, middle, slopes)
+            has_whole_ends = False
+        return Bound(interval, undefined, level, middle, slopes, has_whole_ends)
 
     @staticmethod
     def _slopes(node: Node, result: Interval, args: list[Bound]) -> dict[int, Interval]:

@@ -324,7 +324,7 @@ OPERATIONS: dict[str, Operation] = {
         lambda y, x: Interval(0, x.high >= y.low),
     ),
     # A library's own logarithm, which the tracer marks with its errors until the graph is checked.
-    "roughly": Operation(lambda x, relative, floor: x, sb.bound_roughly, arity=0),
+    "roughly": Operation(lambda x, relative, floor: x, sb.bound_roughly, arity=0, is_exact=False),
     # Only a rewrite makes this.
     "sum_of_squares": Operation(
         lambda *z: sb.sum_of_squares(z[-1])(*z[:-1]),

@@ -91,7 +91,8 @@ class Program:
         def leaf(node: Node) -> Bound:
             if node.op == "variable":
                 axis, side = int(node.numbers[0]), _side(node, low, high)
-                return mean_value.of_variable(axis, side) if tight else Bound(side)
+                bound = mean_value.of_variable(axis, side) if tight else Bound(side)
+                return bound._replace(has_whole_ends=node.is_whole)
             if not node.rows:
                 return of_constant(node.value, np.isnan(node.data))
             column = recorder.column(node.data)
@@ -139,7 +140,7 @@ class Program:
 
         def leaf(node: Node) -> Bound:
             if node.op == "variable":
-                return Bound(_side(node, low, high))
+                return Bound(_side(node, low, high), has_whole_ends=node.is_whole)
             missing = np.isnan(node.data)
             if not node.rows:
                 return of_constant(node.value, missing)

@@ -159,6 +159,12 @@ def on_lattice(points: Array, domain: Array, whole: Any) -> Array:
     return np.where(whole, np.minimum(np.floor(points), domain[:, 1] - 1), points)
 
 
+def numbers_in(window: Array) -> Array:
+    """A row for each, in C's order."""
+    axes = np.meshgrid(*(np.arange(low, high) for low, high in window), indexing="ij")
+    return np.stack(axes, -1).reshape(-1, len(window))
+
+
 def as_rows(coordinates: tuple[Any, ...], ndim: int) -> tuple[Array, tuple[int, ...]]:
     """Points given as an array for each axis, or as one whose last axis holds the coordinates."""
     arrays = [np.asarray(x, float) for x in coordinates]

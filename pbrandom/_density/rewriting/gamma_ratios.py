@@ -12,6 +12,7 @@ from fractions import Fraction
 from ..._native import Array
 from ..bounding.program import Program
 from ..graph import Node, in_order
+from .sealing import level_nodes
 from .sums import Sum, as_node, as_sum, with_sums_changed
 
 LARGE = 1e4  # below this, the plain bounds are good enough; tunes speed
@@ -41,6 +42,9 @@ def _cancel(terms: Sum, low: Array, high: Array) -> bool:
         rise = {gap.to("gammaln"): 1, base.args[0].to("log_beta", gap): -1}
         if gap.rows:  # some rows may have no gap at all
             rise = {gap.to("equal", 0).to("where", 0, operator.sub(*rise)): 1}
+        elif not gap.is_fixed and gap in level_nodes(gap):  # nor may a count; so go one further
+            rise = {(gap + 1).to("gammaln"): 1, base.args[0].to("log_beta", gap + 1): -1}
+            rise[term.args[0].to("log")] = -1
         for part, sign in [(base, 1), *rise.items()]:
             terms[part] = terms.get(part, 0) + sign * weight
             sizes[part] = max(sizes.get(part, 0), abs(weight))

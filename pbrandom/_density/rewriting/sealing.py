@@ -13,7 +13,7 @@ from ..bounding.look_ups import LOOK_UPS
 from ..bounding.operations import CHOOSING, OPERATIONS
 from ..graph import Node, in_order
 
-_NEVER_ROUND = (*CHOOSING, "negative", "absolute", "greatest", *LOOK_UPS)
+_NEVER_ROUND = (*CHOOSING, "negative", "absolute", "greatest", "roughly", *LOOK_UPS)
 _ROUND_ALIKE = ("add", "multiply", "divide", "remainder")
 _POWERS_ALIKE = (2, 0.5, -1)
 

@@ -245,7 +245,8 @@ def each(name: str, *operands: Any) -> Any:
         return wrapper.each(name, operands)
     if trace.narrow and (entry := trace.on_table(name, operands)) is not None:
         return entry
-    kind = trace.kind(name, tuple(array_kind(x) if _is_array(x) else kind_of(x) for x in operands))
+    kinds = tuple(array_kind(x) if _is_array(x) else kind_of(x) for x in operands)
+    kind, operands = trace.kind(name, kinds), trace.as_compared(name, operands, kinds)
     if not any(map(_is_array, operands)):
         return trace.apply(name, kind, *operands)
     return elementwise(lambda *items: trace.apply(name, kind, *items), *operands)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from ..._errors import NoProofError
 from ..graph import Node
+from ..rewriting.sealing import level_nodes
 from .binomials import binom, poch
 from .finiteness import Finiteness
 
@@ -48,6 +49,14 @@ def _nan_to_num(facts: Finiteness, x: Node, nan: Node, up: Node, down: Node) -> 
     return facts.is_nan(x).to("where", nan, number)
 
 
+def _floor_divide(facts: Finiteness, a: Node, b: Node) -> Node:
+    """1 / 0.1 rounds up to 10, but 1 // 0.1 is 9. That matters only where a tie has mass."""
+    floor = (ratio := a / b).to("floor")
+    if (a.is_whole and b.is_whole) or not {a, b} <= level_nodes(ratio):
+        return floor
+    return floor - ratio.to("equal", floor).to("both", a.to("remainder", b) / b > 0.5)
+
+
 def _equal(facts: Finiteness, a: Node, b: Node) -> Node:
     return facts.is_nan(a).to("logical_not") if a is b else a.to("equal", b)
 
@@ -64,6 +73,7 @@ IDIOM_TESTS: dict[str, Callable[..., Node]] = {
 IDIOMS: dict[str, Callable[..., Node]] = IDIOM_TESTS | {
     "power": _power,
     "float_power": _power,
+    "floor_divide": _floor_divide,
     "fmax": _skipping_nan("maximum"),
     "fmin": _skipping_nan("minimum"),
     "max": _first_unless_beaten("maximum"),

@@ -18,6 +18,7 @@ import numpy as np
 
 from ..._errors import TooLargeError
 from ..graph import Node, entry_of
+from ..intake.domain import LAST_WHOLE
 from .arrays import (
     FUNCTIONS,
     array_kind,
@@ -133,6 +134,8 @@ def look_up(table: Any, indices: Sequence[Any]) -> Any:
                 f"it indexes over {MOST_CELLS:,} cells, which needs Sampler.from_histogram"
             )
         )
+    if table.dtype.kind in "iu" and np.abs(cells).max() >= LAST_WHOLE:
+        trace.refuse("it indexes integers that are too long for doubles")
     missing = np.isnan(cells)
 
     def entry(*numbers: Any) -> Traced:

@@ -27,10 +27,11 @@ from .kinds import BITWISE, BOOLEANS, PYTHON, is_wide, kind_of_number, result_ki
 from .paths import MAX_PATHS, ClosedArrayError, Paths, TooManyRowsError, is_users_step
 from .wrappers import PANDAS_PRIORITY, Wrapper, is_foreign
 
-INSET = 1e-12  # of an axis: an index that is out of range only so near an end is not checked
+INSET = 16  # doubles: an index that rounding puts out of range so near an end is not checked
 MAX_STEPS = 1_000_000  # over all paths
 
 _ON_BOOLEANS = BITWISE | {"add": "logical_or", "multiply": "logical_and"}
+_DIVIDING = ("floor_divide", "remainder", "fmod")
 _GROWING = ("multiply", "power", "square")
 
 
@@ -61,7 +62,7 @@ class Trace(Paths):
         self.integers: list[Node] = []
         # For an entry of a table of narrow numbers: the table, and the same entry of any other.
         self.narrow: dict[tuple[Node, type], tuple[Any, Callable[[Any], Traced]]] = {}
-        self.has_rows = self.has_sliced_rows = False
+        self.may_wrap = self.has_rows = self.has_sliced_rows = False
         self.arrays = arrays
         self.adds_tests = False
         self._finiteness = Finiteness(self.pool)
@@ -112,8 +113,11 @@ class Trace(Paths):
                 result = self.pool.apply(name, *nodes)
         except NoProofError as error:
             self.refuse(error)
+        if name in _DIVIDING and np.issubdtype(kind, np.integer) and kind is not int:
+            result = nodes[1].to("equal", 0).to("where", 0, result)  # NumPy's rule
         if name in _GROWING and all(kind_of(x) in (int, np.int64) for x in operands):
             self.integers.append(result)
+            self.may_wrap |= kind is np.int64
             self.costs += nodes[1:] if name == "power" else []
         return Traced(self, result, kind)
 
@@ -128,6 +132,17 @@ class Trace(Paths):
             return None
         return entry_of(ufunc(*(table if x is entry else x for x in operands)))
 
+    def as_compared(self, name: str, operands: tuple[Any, ...], kinds: tuple[type, ...]) -> Any:
+        """NumPy rounds one of Python's numbers to float32 before comparing it with one."""
+        narrow = next((kind for kind in kinds if kind in (np.float32, np.float16)), None)
+        if narrow is None or name not in OPERATIONS or not OPERATIONS[name].is_test:
+            return operands
+        if any(
+            type(x) is Traced and x.kind in PYTHON and self.has_pieces(x.node) for x in operands
+        ):
+            self.refuse(f"it compares in {np.dtype(narrow)}")
+        return tuple(narrow(x) if type(x) in PYTHON else x for x in operands)
+
     def has_pieces(self, node: Node) -> bool:
         """Whether it may hold one value over a region."""
         return self._finiteness.is_piecewise(node)
@@ -135,9 +150,10 @@ class Trace(Paths):
     def span(self, node: Node) -> tuple[float, float]:
         """Bounds on a node over the domain, but for slivers at its ends."""
         low, high = self._domain.T
-        sizes = np.where(np.isfinite(self._domain), np.abs(self._domain), 0).max(axis=1)
-        inset = np.minimum(INSET * sizes, INSET**0.5 * np.minimum(high - low, 1))
-        return Program(node).ranges(low + inset, high - inset)[node]
+        inset = np.fmin(
+            INSET * np.spacing(np.abs(self._domain)), np.fmin((high - low) / 4, 0.25)[:, None]
+        )
+        return Program(node).ranges(low + inset[:, 0], high - inset[:, 1])[node]
 
     def pinned(self, node: Node, obstacle: str) -> int:
         """A whole number's value, by taking a path for each that it may have."""
@@ -174,7 +190,8 @@ def _operator(name: str, *, swapped: bool = False) -> Any:
                 return NotImplemented
         if self.trace.narrow and (entry := self.trace.on_table(name, operands)) is not None:
             return entry
-        kind = self.trace.kind(name, tuple(map(kind_of, operands)), by_operator=True)
+        kind = self.trace.kind(name, kinds := tuple(map(kind_of, operands)), by_operator=True)
+        operands = self.trace.as_compared(name, operands, kinds)
         if kind is np.bool_ and name == "add":
             # A library that sums objects uses `+`, where for real booleans it would count.
             caller = sys._getframe(1)
@@ -269,6 +286,8 @@ class Traced:
     def __round__(self, digits: int | None = None) -> Traced:
         if digits is None:
             return self.trace.apply("rint", int, self)
+        if self.kind in PYTHON and self.trace.has_pieces(self.node):
+            self.trace.refuse("it rounds to some digits in Python's way, which ties can tell")
         scale = 10.0 ** operator.index(digits)
         return Traced(self.trace, (self.node * scale).to("rint") / scale, self.kind)
 

@@ -6,6 +6,9 @@ saw would show. The two must agree there, also where either is zero, infinite or
 
 The graph means the real-number value, so a difference is excused if the doubles account for it: by
 rounding, which the graph's bounds enclose, or by an overflow or underflow that reaches the result.
+
+On axes of whole numbers no point is lone, so the function is also called at each that has mass, or
+at as many of the heaviest as can be afforded.
 """
 
 from typing import Any, NamedTuple
@@ -23,6 +26,7 @@ from ..graph import Graph, Node, Pool, in_order, pack, rewrite
 from ..intake.domain import LAST_WHOLE, contains, on_lattice, ordinary_points, scatter
 from ..intake.signatures import FORMS, as_number
 from ..rewriting.rolling import rolled
+from ..rewriting.sealing import sealed
 from . import arrays
 from .edges import points_by_edges
 from .paths import ClosedArrayError
@@ -41,7 +45,8 @@ WORK = 4_000_000  # calls of the function, times the operations in its graph
 ROWS_AN_OPERATION = 16  # that the function works through, in the time of one on a single number
 FEWEST_CALLS, FEW_CALLS, MOST_CALLS = 32, 128, 2048
 ORDINARY_POINTS, OUTLYING_POINTS = 24, 16
-MOST_COST = 20_000  # an integer's exponent, or the factors in a factorial
+NUMBERS_WORK, LEAST_CALL, SLOW_CALL = 1_000_000, 20, 400  # in operations
+MOST_COST = 4000  # an integer's exponent, or the factors in a factorial
 MOST_INTEGERS = 64  # that are watched
 
 _MAY_STRAY = ("add", "multiply", "divide", "power", "exp", "expm1", "sinh", "total", "product")
@@ -50,7 +55,19 @@ _MAY_STRAY = ("add", "multiply", "divide", "power", "exp", "expm1", "sinh", "tot
 class Tracing(NamedTuple):
     graph: Graph
     is_costly: Graph  # where a call would build an integer of very many digits
-    may_wrap: Graph  # where an integer outgrows 64 bits, so that NumPy may wrap it, or refuse it
+    is_long: Graph  # where an integer outgrows 64 bits, so that NumPy may refuse it
+    may_wrap: bool  # or, if it is NumPy's own, wrap it
+
+    @property
+    def most_numbers(self) -> int:
+        """How many points of whole axes it is worth calling the function at."""
+        steps = (
+            len(self.graph)
+            + sum(len(numbers) for op, _, numbers in self.graph if op == "column")
+            // ROWS_AN_OPERATION
+        )
+        is_slow = len(self.is_costly) > 1 or any(op == "roughly" for op, _, _ in self.graph)
+        return max(FEWEST_CALLS, NUMBERS_WORK // (steps + (SLOW_CALL if is_slow else LEAST_CALL)))
 
 
 @quiet
@@ -72,7 +89,7 @@ def traced(function: Function, domain: Array) -> Tracing:
             else:
                 raise
     limits = _any_past(trace.costs, MOST_COST), _any_past(trace.integers, 2.0**62)
-    return Tracing(pack(rolled(root, fewest=FEWEST_ROWS)[0]), *limits)
+    return Tracing(pack(rolled(root, fewest=FEWEST_ROWS)[0]), *limits, trace.may_wrap)
 
 
 def unmarked(graph: Graph) -> Graph:
@@ -142,7 +159,7 @@ def verify(
 
     graph, points = tracing.graph, callable_at(points)
     theirs, raised = _values(function, points)
-    function.one_by_one(points[raised & ~_holds(tracing.may_wrap, points)])  # to let its error out
+    function.one_by_one(points[raised & ~_holds(tracing.is_long, points)])  # to let its error out
     if len(set(theirs.tolist())) == 1 and theirs[0] != 0:
         function.learn_batches(points)  # y / y.sum() is constant at one point, but is not meant so
     root = Pool().unpack(graph)
@@ -151,8 +168,8 @@ def verify(
     more = _more_points(root, domain, points, min(max(calls, FEWEST_CALLS), MOST_CALLS), again)
     more = callable_at(more)
     points, theirs = np.vstack([points, more]), np.r_[theirs, _values(function, more)[0]]
-    wrong = judge.differences(points, theirs)
-    if len(wrong := wrong[~_holds(tracing.may_wrap, wrong)]):
+    is_lost = _holds(tracing.is_long, points) & (tracing.may_wrap | np.isnan(theirs))
+    if len(wrong := judge.differences(points[~is_lost], theirs[~is_lost])):
         raise NoProofError(f"its traced formula differs from it at {at(wrong[0])}")
 
 
@@ -197,7 +214,8 @@ class _Judge:
         self, function: Function, root: Node, domain: Array, given: Array, theirs: Array
     ) -> None:
         self._function, self._root, self._domain = function, root, domain
-        self.program = Program(*rolled(root))
+        # A whole number can sit on a tie, and there the doubles' answer must be the function's.
+        self.program = Program(*rolled(sealed(root) if function.whole.any() else root))
         self._given = given, theirs
 
     def differences(self, points: Array, theirs: Array) -> Array:

@@ -8,8 +8,24 @@ import numpy as np
 
 from ...bounding.special_bounds import special
 from ...graph import in_order
+from ...rewriting.sums import as_node, as_sum
 from ..arrays import each, elementwise, has_traced, trace_of, traced_in
 from ..trace import Traced, kind_of
+
+
+def _simplified(n: Any) -> Any:
+    """`(a + k) - k` as `a`, whose bounds are not wider on a wide box."""
+
+    def each_one(x: Any) -> Any:
+        if type(x) is not Traced or not x.node.is_whole:
+            return x
+        return Traced(x.trace, as_node(as_sum(x.node), x.node), x.kind)
+
+    return elementwise(each_one, n) if has_traced(n) else n
+
+
+def _is_past(n: Any, k: Any) -> Any:
+    return (k < 0) | (_simplified(n - k) < 0)
 
 
 def log_factorial(n: Any) -> Any:
@@ -20,6 +36,7 @@ def log_factorial(n: Any) -> Any:
     """
     if not has_traced(n):
         return special("gammaln")(np.maximum(n, 0) + 1.0)
+    n = _simplified(n)
     nodes = in_order(*(number.node for number in traced_in(n)))
     is_diagonal = sum(node.op == "variable" for node in nodes) > 1
     return each("gammaln", (np.maximum(n, 0) if is_diagonal else n) + 1.0)
@@ -31,11 +48,11 @@ def factorial(n: Any) -> Any:
 
 def comb(n: Any, k: Any) -> Any:
     log = log_factorial(n) - log_factorial(k) - log_factorial(n - k)
-    return np.where((k < 0) | (k > n), 0.0, np.exp(log))[()]
+    return np.where(_is_past(n, k), 0.0, np.exp(log))[()]
 
 
 def perm(n: Any, k: Any) -> Any:
-    return np.where((k < 0) | (k > n), 0.0, np.exp(log_factorial(n) - log_factorial(n - k)))[()]
+    return np.where(_is_past(n, k), 0.0, np.exp(log_factorial(n) - log_factorial(n - k)))[()]
 
 
 def exact(value: Any, factors: Any, is_defined: Any = True) -> Any:

@@ -51,7 +51,10 @@ def of_family(
             end = _scaled(high, scale)
             value = pick(gap > end if is_closed else gap >= end, above, value)
         if has_traced(low) or np.any(low > -math.inf):
-            value = pick(gap < _scaled(low, scale), below, value)
+            start = _scaled(low, scale)
+            value = pick(
+                gap <= start if _is_open(formula, low, shapes) else gap < start, below, value
+            )
         return value + fault
 
     def log(x: Any) -> Any:
@@ -75,6 +78,13 @@ def of_family(
     cdf, sf = chance(family.cdf, family.sf, 0), chance(family.sf, family.cdf, 1)
     floor = LEAST_CHANCE - np.log(scale) if family.cancels else LEAST_DENSITY
     return Law(log, cdf, sf, ppf, is_discrete, size, floor)
+
+
+def _is_open(formula: Formula, end: Any, shapes: Sequence[Any]) -> bool:
+    """Whether a formula is NaN at its end, as `-log(x) - 1 / x` is. SciPy's is zero there."""
+    if has_traced(end, shapes) or any(map(np.ndim, (end, *shapes))):
+        return False
+    return bool(np.isnan(formula(np.float64(end), *shapes)))
 
 
 def _is_finite(shape: Any) -> bool:
