@@ -166,6 +166,22 @@ def test_a_likelihood_collapses_as_if_it_were_written_by_hand():
     assert sampler.rvs(2000, 1).mean(axis=0) == pytest.approx([data.mean(), data.std()], abs=2e-3)
 
 
+def test_a_gamma_fit_to_a_few_rows():
+    """The log of a scale is small, so the sum of its terms need not be taken in logarithms."""
+    data = np.array([0.4, 2.1, 0.9, 1, 1, 3, 2, 0.5, 4])
+    sampler = proved(
+        lambda a, s: stats.gamma.logpdf(data, a, scale=s).sum() - a - np.log(s),
+        [HALF] * 2,
+        log=True,
+    )
+
+    def marginal(a):
+        fit = a * np.log(data).sum() - 9 * a * np.log(data.sum()) - a
+        return np.exp(fit + special.gammaln(9 * a) - 9 * special.gammaln(a))
+
+    assert law_p(sampler.rvs(50_000, 1)[:, 0], tabulated(marginal, 1e-3, 30)) > P_FLOOR
+
+
 def test_log_gammas_over_data_cancel_far_out():
     counts = COUNTS[:40] ** 2
     sampler = proved(

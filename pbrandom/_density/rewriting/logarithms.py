@@ -118,6 +118,8 @@ def _spans(node: Node, args: list[Forms], floor: float) -> tuple[float, float]:
             return a.up * node.numbers[0], a.down * node.numbers[0]
         case op, _ if op in ("exp", "constant", "column", *LOOK_UPS):
             return math.inf, math.inf
+        case "log", [a]:
+            return min(math.log(max(a.up, a.down, SAFE)), MODERATE), ORDINARY
         case "expm1" | "sinh", [a]:
             return math.inf, a.down
         case "log1p" | "tanh" | "arctan" | "arcsinh" | "sin" | "erf" | "probit", [a]:
