@@ -95,7 +95,7 @@ def _is_table(value: Any) -> bool:
 
 def opened(value: Any) -> Any:
     """The twin of a table of numbers; None for anything else."""
-    if type(value) is np.ndarray and is_data(value):
+    if type(value) in (np.ndarray, np.memmap) and value.dtype.kind in "biuf":
         twin = value.view(OpenArray)
         twin.flags.writeable = False
         return twin

@@ -216,6 +216,12 @@ def _of_grid(grid: Any, xi: Any, method: str | None = None) -> Any:
     return _tensor_spline(grid._spline, mode, point)
 
 
+def _interpn(points: Any, values: Any, xi: Any, *args: Any, **options: Any) -> Any:
+    return np.atleast_1d(
+        _of_grid(interpolate.RegularGridInterpolator(points, values, *args, **options), xi)
+    )
+
+
 def _of_interp1d(f: Any, x: Any) -> Any:
     knots, values, x = np.asarray(f.x, float), _plain(f.y, 1), as_reals(x)
     match f._kind:
@@ -261,6 +267,8 @@ _MAKERS = "make_interp_spline make_lsq_spline make_smoothing_spline make_splrep"
 def stand_in_for(value: Any) -> Any:
     if value is interpolate.splev:
         return rerouted(value, _splev)
+    if value is interpolate.interpn:
+        return rerouted(value, _interpn)
     if any(value is getattr(interpolate, name, None) for name in _MAKERS.split()):
         return Maker(value, {}, stand_in_for)
     kind = value if isinstance(value, type) else type(value)
