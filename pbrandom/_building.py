@@ -17,6 +17,7 @@ from ._cover.proving.whole_numbers import numbers_to_check
 from ._density.function import Function
 from ._density.graph import Graph, Pool, entry_of, pack
 from ._density.intake import domain as domains
+from ._density.intake.arrays import grid_of
 from ._density.intake.names import names_of
 from ._density.intake.objects import GIVES_LOGS, Described, describe
 from ._density.intake.signatures import count_axes
@@ -24,6 +25,7 @@ from ._density.rewriting.collapsing import collapsed
 from ._density.rewriting.rolling import unrolled
 from ._density.tracing.verification import traced, unmarked, verify
 from ._drawing.assembly import LowAdoptionError
+from ._drawing.cells import CellCover
 from ._drawing.found import Density, FoundCover
 from ._errors import DensityError, NoProofError, at, fault_point, warn_uncertified
 from ._native import Array
@@ -48,7 +50,7 @@ def build_cover(
     certify: bool | None,
     points: ArrayLike | None,
     max_blocks: int | None,
-) -> tuple[FoundCover | GivenCover, tuple[str, ...] | None]:
+) -> tuple[FoundCover | GivenCover | CellCover, tuple[str, ...] | None]:
     """The cover, and the names of its axes."""
     if max_blocks is not None and not 1 <= operator.index(max_blocks) <= MAX_BLOCKS:
         raise ValueError(f"max_blocks must be from 1 to {MAX_BLOCKS:,}, not {max_blocks}")
@@ -70,6 +72,13 @@ def build_cover(
             )
         given = _given(described, domain, checked_blocks(blocks), points)
         return given, names_of(density, len(given.domain), described.called_as)
+    is_as_it_stands = domain is None and max_blocks is None and certify is not False
+    if (
+        described.is_linear_grid
+        and is_as_it_stands
+        and not (log or described.args or np.any(integer))
+    ):
+        return CellCover(grid_of(density.values, density.grid)), None
     cover, obstacle = _found(described, _domain(described, domain), certify, points, max_blocks)
     if cover.doubt:
         warn_uncertified(f"this density is not certified, because {cover.doubt}")

@@ -101,6 +101,20 @@ def test_each_is_proved_and_has_mass_one(name, shapes):
         assert counts_p(seen, np.diff(np.r_[0, law.cdf(edges), 1])) > P_FLOOR
 
 
+@each_example
+def test_chances_trace_too(name, shapes):
+    (law, _), family = frozen(name, shapes), FAMILIES[name]
+    if not (family.cdf or family.sf):
+        pytest.skip("it has no formula")
+
+    def density(x):
+        return 0.01 + law.cdf(x) * law.sf(x)
+
+    sampler = proved(density, law.ppf([0.02, 0.98]), integer=name in DISCRETE)
+    x = sampler.rvs(5, 1)
+    np.testing.assert_allclose(sampler.density(x), density(x), 1e-7)
+
+
 def test_most_of_scipys_examples_have_a_formula():
     assert sum(name in CONTINUOUS for name, _ in distcont) > 0.88 * len(distcont)
 
@@ -126,6 +140,7 @@ INSIDE = {
     "a chance": (lambda p: stats.binom.pmf(3, 20, p) * stats.beta.pdf(p, 2, 2), (0, 1)),
     "freedom": (lambda df: stats.t.pdf(DATA[:9] - 3, df).prod(), (0.1, 60)),
     "a power": (lambda a: np.exp(stats.zipf.logpmf(COUNTS[:20] + 1, a).sum() + 50), (1.001, 4)),
+    "keywords": (lambda r: stats.poisson.pmf(k=3, mu=r) * N.pdf(x=r, loc=2), (0, 12)),
     "skew": (lambda x: N.pdf(x) * N.cdf(4 * x), (-9, 9)),
     "censored": (lambda m: np.exp(N.logsf(DATA[:9], m).sum() + N.logpdf(m)), (-9, 15)),
     "a maximum": (lambda x: stats.gamma.pdf(x, 2.5) * stats.gamma.cdf(x, 2.5) ** 9, (0, 60)),

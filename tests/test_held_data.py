@@ -179,6 +179,7 @@ FUNCTIONS = {
     "the nearest node": on_both(GRID(AXES, IMAGE, "nearest", False, None)),
     "a cubic grid": on_both(GRID(AXES, IMAGE, "cubic", False, 0)),
     "a grid, by a list": lambda x, y: GRID(AXES, IMAGE, bounds_error=False)([x, y])[0],
+    "interpn": lambda x, y: interpolate.interpn(AXES, IMAGE, (x, y), bounds_error=False)[0],
     "a surface": lambda x, y: interpolate.RectBivariateSpline(*AXES, IMAGE)(x, y)[0, 0],
 }
 
@@ -311,6 +312,16 @@ def test_an_interpolator_is_a_density(spline):
     sampler = Sampler(spline, certify=True)
     assert law_p(sampler.rvs(100_000, 1), tabulated(spline, *sampler.domain)) > P_FLOOR
     assert sampler.adoption_rate > 0.98
+
+
+@pytest.mark.parametrize("domain", [None, [(0.5, 5), (-1, 2.5)]])
+def test_a_linear_grid_is_a_density(domain):
+    sampler = Sampler(GRID(AXES, IMAGE), domain, certify=True)
+    marginal = np.trapezoid(IMAGE, AXES[1], axis=1)
+    cdf = tabulated(lambda x: np.interp(x, KNOTS, marginal), 0.5, 5)
+    assert law_p(sampler.rvs(100_000, 1)[:, 0], cdf) > P_FLOOR
+    assert sampler.mass[0] <= np.trapezoid(marginal, KNOTS) <= sampler.mass[1]
+    assert (sampler.adoption_rate == 1) == (domain is None)
 
 
 def test_a_spline_that_dips_below_zero_is_refused():

@@ -49,6 +49,18 @@ class Described:
             and hasattr(self.owner, "support")
         )
 
+    @property
+    def is_linear_grid(self) -> bool:
+        kind = type(self.owner)
+        is_grid = kind.__name__ == "RegularGridInterpolator" and kind.__module__.startswith(
+            "scipy."
+        )
+        return (
+            is_grid
+            and self.owner.method == "linear"
+            and np.ndim(self.owner.values) == len(self.owner.grid)
+        )
+
     def landmarks(self, ndim: int, *, slow: bool = False) -> Array:
         """Points where the object says that its mass is."""
         found = [np.empty((0, ndim))]

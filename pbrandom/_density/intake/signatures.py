@@ -33,12 +33,12 @@ LAMBDIFY = "Make a function of it, as in Sampler(sympy.lambdify([x, y], expressi
 
 def with_ints(points: Array, whole: Any) -> Any:
     """Points whose whole coordinates are Python's ints, which never wrap and can be indices."""
-    if not whole.any():
+    if True not in whole.tolist():
         return points
-    typed = np.empty(points.shape, object)
-    for index in np.ndindex(points.shape):
-        typed[index] = math.floor(points[index]) if whole[index[-1]] else points[index]
-    return typed
+    if points.ndim > 1:
+        return np.array([with_ints(point, whole) for point in points], object)
+    pairs = zip(points, whole.tolist(), strict=True)
+    return np.array([math.floor(x) if is_whole else x for x, is_whole in pairs], object)
 
 
 def _copy(x: Any) -> Any:

@@ -26,6 +26,7 @@ from .families import (
     LINE,
     UNIT,
     Family,
+    Formula,
     anything,
     beta,
     gamma,
@@ -143,6 +144,30 @@ def _von_mises(x: Any, kappa: Any) -> Any:
     return -2 * kappa * sin(x / 2) ** 2 - log(2 * pi * special.i0e(kappa))
 
 
+def _either_side(sf: Formula) -> dict[str, Any]:
+    """The cdf and the sf of a symmetric law, from the sf of its absolute value."""
+
+    def cdf(x: Any, *shapes: Any) -> Any:
+        half = sf(abs(x), *shapes) / 2
+        return pick(x < 0, half, 1 - half)
+
+    return {"cdf": cdf, "sf": lambda x, *shapes: cdf(-x, *shapes)}
+
+
+def _skew_laplace_cdf(x: Any, k: Any) -> Any:
+    return pick(x < 0, exp(x / k) / (1 + k**-2), 1 - exp(-k * x) / (1 + k**2))
+
+
+def _trapezoid_cdf(x: Any, c: Any, d: Any) -> Any:
+    area = pick(x < c, x**2 / c, pick(x > d, 1 + d - c - (1 - x) ** 2 / (1 - d), 2 * x - c))
+    return area / (1 + d - c)
+
+
+def _exponential_normal_cdf(x: Any, K: Any) -> Any:
+    lag = (0.5 / K - x) / K + log_ndtr(x - 1 / K) - log_ndtr(x)
+    return ndtr(x) * np.clip(-expm1(lag), 0, 1)
+
+
 def _is_share(c: Any) -> Any:
     return (c >= 0) & (c <= 1)
 
@@ -154,7 +179,8 @@ CONTINUOUS: dict[str, Family] = {
     "anglit": Family(lambda x: log(cos(2 * x)), (-pi / 4, pi / 4), lambda x: sin(x + pi / 4) ** 2),
     "arcsine": Family(lambda x: beta(x, 0.5, 0.5), UNIT, lambda x: 2 / pi * np.arcsin(sqrt(x))),
     "argus": Family(lambda x, c: gamma(c**2 * (1 - x**2) / 2, 1.5) + log(x * c**2)
-        - log(gammainc(1.5, c**2 / 2)), UNIT),
+        - log(gammainc(1.5, c**2 / 2)), UNIT,
+        sf=lambda x, c: gammainc(1.5, c**2 * (1 - x**2) / 2) / gammainc(1.5, c**2 / 2)),
     "beta": Family(beta, UNIT, lambda x, a, b: betainc(a, b, x),
         lambda x, a, b: betainc(b, a, 1 - x)),
     "betaprime": Family(_beta_prime, HALF, lambda x, a, b: betainc(a, b, 1 / (1 + 1 / x)),
@@ -172,14 +198,17 @@ CONTINUOUS: dict[str, Family] = {
     "chi2": Family(lambda x, df: gamma(x / 2, df / 2) - LN2, HALF,
         lambda x, df: gammainc(df / 2, x / 2), lambda x, df: gammaincc(df / 2, x / 2)),
     "cosine": Family(lambda x: log(cos(x / 2) ** 2 / pi), (-pi, pi),
-        lambda x: (pi + x + sin(x)) / (2 * pi), cancels=True),
+        lambda x: betainc(1.5, 1.5, (1 + sin(x / 2)) / 2), cancels=True),
     "crystalball": Family(_crystal_ball, valid=lambda b, m: positive(b, m - 1)),
-    "dgamma": Family(lambda x, a: gamma(abs(x), a) - LN2),
+    "dgamma": Family(lambda x, a: gamma(abs(x), a) - LN2,
+        **_either_side(lambda x, a: gammaincc(a, x))),
     "dpareto_lognorm": Family(_double_pareto, HALF, valid=lambda u, *rest: positive(*rest)),
-    "dweibull": Family(lambda x, c: _weibull(abs(x), c) - LN2),
+    "dweibull": Family(lambda x, c: _weibull(abs(x), c) - LN2,
+        **_either_side(lambda x, c: exp(-x**c))),
     "expon": Family(lambda x: -x, HALF, sf=lambda x: exp(-x), ppf=lambda q: -log1p(-q)),
     "exponnorm": Family(lambda x, K: (0.5 / K - x) / K + log_ndtr(x - 1 / K) - log(K), LINE,
-        sf=lambda x, K: ndtr(-x) + exp((0.5 / K - x) / K + log_ndtr(x - 1 / K))),
+        _exponential_normal_cdf,
+        lambda x, K: ndtr(-x) + exp((0.5 / K - x) / K + log_ndtr(x - 1 / K))),
     "exponpow": Family(lambda x, b: log(b) + times_log(b - 1, x) + x**b - expm1(x**b), HALF,
         sf=lambda x, b: exp(-expm1(x**b))),
     "exponweib": Family(lambda x, a, c: log(a) + _weibull(x, c) + times_log(a - 1, -expm1(-x**c)),
@@ -203,7 +232,9 @@ CONTINUOUS: dict[str, Family] = {
     "genextreme": Family(lambda x, c: _kappa4(x, 0.0, c), _ends_of_power,
         lambda x, c: exp(-exp(-_log_power(x, -c))), valid=anything),
     "gengamma": Family(lambda x, a, c: log(abs(c)) + times_log(c * a - 1, x) - x**c - gammaln(a),
-        HALF, valid=lambda a, c: a >= 0),
+        HALF, lambda x, a, c: pick(c > 0, gammainc(a, x**c), gammaincc(a, x**c)),
+        lambda x, a, c: pick(c > 0, gammaincc(a, x**c), gammainc(a, x**c)),
+        valid=lambda a, c: a >= 0),
     "genhalflogistic": Family(lambda x, c: LN2 + (c - 1) * _log_power(x, -c)
         - 2 * softplus(-_log_power(x, -c)), lambda c: (0, 1 / c),
         lambda x, c: np.tanh(_log_power(x, -c) / 2)),
@@ -212,7 +243,8 @@ CONTINUOUS: dict[str, Family] = {
         - _log_k(p, b), HALF, valid=lambda p, b: b >= 0),
     "genlogistic": Family(lambda x, c: log(c) - softplus(x) - c * softplus(-x), LINE,
         lambda x, c: exp(-c * softplus(-x))),
-    "gennorm": Family(lambda x, b: log(b / 2) - gammaln(1 / b) - abs(x) ** b),
+    "gennorm": Family(lambda x, b: log(b / 2) - gammaln(1 / b) - abs(x) ** b,
+        **_either_side(lambda x, b: gammaincc(1 / b, x**b))),
     "genpareto": Family(lambda x, c: -(1 + c) * _log_power(x, c),
         lambda c: (0, _ends_of_power(-c)[1]), sf=lambda x, c: exp(-_log_power(x, c)),
         valid=anything),
@@ -237,7 +269,8 @@ CONTINUOUS: dict[str, Family] = {
         lambda x, c: exp(-x**-c)),
     "jf_skew_t": Family(lambda x, a, b: -(a + 0.5) * softplus(-2 * np.arcsinh(x / sqrt(a + b)))
         - (b + 0.5) * softplus(2 * np.arcsinh(x / sqrt(a + b))) + log(4 / sqrt(a + b))
-        - betaln(a, b), cancels=True),
+        - betaln(a, b), LINE,
+        lambda x, a, b: betainc(a, b, expit(2 * np.arcsinh(x / sqrt(a + b)))), cancels=True),
     "johnsonsb": Family(lambda x, a, b: normal(a + b * special.logit(x)) + log(b) - log(x)
         - log1p(-x), UNIT, lambda x, a, b: ndtr(a + b * special.logit(x)),
         valid=lambda a, b: b >= 0),
@@ -245,11 +278,11 @@ CONTINUOUS: dict[str, Family] = {
         LINE, lambda x, a, b: ndtr(a + b * np.arcsinh(x)), valid=lambda a, b: b >= 0),
     "kappa3": Family(lambda x, a: log(a) - (1 + 1 / a) * log(a + x**a), HALF,
         lambda x, a: exp(-log1p(a * x**-a) / a)),
-    "kappa4": Family(_kappa4, _kappa4_ends, valid=anything),
-    "laplace": Family(lambda x: -abs(x) - LN2, LINE,
-        lambda x: pick(x < 0, exp(x) / 2, 1 - exp(-x) / 2),
-        lambda x: pick(x > 0, exp(-x) / 2, 1 - exp(x) / 2)),
-    "laplace_asymmetric": Family(lambda x, k: np.minimum(-k * x, x / k) - log(k + 1 / k)),
+    "kappa4": Family(_kappa4, _kappa4_ends,
+        lambda x, h, k: exp(-_log_power(exp(-_log_power(x, -k)), -h)), valid=anything),
+    "laplace": Family(lambda x: -abs(x) - LN2, **_either_side(lambda x: exp(-x))),
+    "laplace_asymmetric": Family(lambda x, k: np.minimum(-k * x, x / k) - log(k + 1 / k), LINE,
+        _skew_laplace_cdf, lambda x, k: _skew_laplace_cdf(-x, 1 / k)),
     "levy": Family(lambda x: normal(x**-0.5) - 1.5 * log(x), HALF, lambda x: erfc((2 * x) ** -0.5),
         lambda x: erf((2 * x) ** -0.5)),
     "levy_l": Family(lambda x: normal((-x) ** -0.5) - 1.5 * log(-x), (-INF, 0),
@@ -257,7 +290,9 @@ CONTINUOUS: dict[str, Family] = {
     "loggamma": Family(lambda x, c: c * x - exp(x) - gammaln(c), LINE,
         lambda x, c: gammainc(c, exp(x)), lambda x, c: gammaincc(c, exp(x))),
     "logistic": Family(lambda x: -softplus(x) - softplus(-x), LINE, expit, ppf=special.logit),
-    "loglaplace": Family(lambda x, c: log(c / 2) - c * abs(log(x)) - log(x), HALF),
+    "loglaplace": Family(lambda x, c: log(c / 2) - c * abs(log(x)) - log(x), HALF,
+        lambda x, c: _skew_laplace_cdf(c * log(x), 1),
+        lambda x, c: _skew_laplace_cdf(-c * log(x), 1)),
     "lognorm": Family(lambda x, s: normal(log(x) / s) - log(x) - log(s), HALF,
         lambda x, s: ndtr(log(x) / s), ppf=lambda q, s: exp(s * ndtri(q))),
     "loguniform": Family(lambda x, a, b: -log(x) - log(log(b) - log(a)), lambda a, b: (a, b),
@@ -289,20 +324,23 @@ CONTINUOUS: dict[str, Family] = {
     "powernorm": Family(lambda x, c: log(c) + normal(x) + (c - 1) * log_ndtr(-x),
         sf=lambda x, c: exp(c * log_ndtr(-x))),
     "rayleigh": Family(lambda x: log(x) - x**2 / 2, HALF, sf=lambda x: exp(-x**2 / 2)),
-    "rdist": Family(lambda x, c: times_log1p(c / 2 - 1, -x**2) - betaln(0.5, c / 2), (-1, 1)),
+    "rdist": Family(lambda x, c: times_log1p(c / 2 - 1, -x**2) - betaln(0.5, c / 2), (-1, 1),
+        lambda x, c: betainc(c / 2, c / 2, (1 + x) / 2)),
     "recipinvgauss": Family(lambda x, mu: normal((1 / mu - x) / sqrt(x)) - log(x) / 2, HALF,
         sf=lambda x, mu: _inverse_gaussian_cdf(1 / x, mu)),
     "rel_breitwigner": Family(_breit_wigner, HALF),
     "rice": Family(lambda x, b: log(x) - (x - b) ** 2 / 2 + log(special.i0e(x * b)), HALF),
     "semicircular": Family(lambda x: LN2 - LN_PI + log1p(-x**2) / 2, (-1, 1),
         lambda x: 0.5 + (x * sqrt(1 - x**2) + np.arcsin(x)) / pi),
-    "skewcauchy": Family(lambda x, a: -log1p((x / (1 + a * np.sign(x))) ** 2) - LN_PI,
-        valid=lambda a: abs(a) <= 1),
+    "skewcauchy": Family(lambda x, a: -log1p((x / (1 + a * np.sign(x))) ** 2) - LN_PI, LINE,
+        lambda x, a: pick(x < 0, (1 - a) * np.arctan2(1 - a, -x),
+        pi - (1 + a) * np.arctan2(1 + a, x)) / pi, valid=lambda a: abs(a) <= 1),
     "skewnorm": Family(lambda x, a: LN2 + normal(x) + log_ndtr(a * x), valid=anything),
     "t": Family(_student, LINE, _student_cdf, lambda x, df: _student_cdf(-x, df)),
-    "trapezoid": Family(_trapezoid, UNIT, valid=lambda c, d: positive(c, d - c, 1 - d)),
+    "trapezoid": Family(_trapezoid, UNIT, _trapezoid_cdf,
+        valid=lambda c, d: positive(c, d - c, 1 - d)),
     "triang": Family(lambda x, c: _trapezoid(x, c, c), UNIT,
-        lambda x, c: pick(x < c, x**2 / c, 1 - (1 - x) ** 2 / (1 - c)), valid=_is_share),
+        lambda x, c: _trapezoid_cdf(x, c, c), valid=_is_share),
     "truncexpon": Family(lambda x, b: -x - log(-expm1(-b)), lambda b: (0, b),
         lambda x, b: expm1(-x) / expm1(-b)),
     "truncnorm": Family(lambda x, a, b: normal(x) - log_between(a, b), lambda a, b: (a, b),
@@ -312,7 +350,8 @@ CONTINUOUS: dict[str, Family] = {
         lambda b, c: (1, c), lambda x, b, c: expm1(-b * log(x)) / expm1(-b * log(c)),
         valid=lambda b, c: c >= 1),
     "truncweibull_min": Family(lambda x, c, a, b: _weibull(x, c) + a**c - log(-expm1(a**c - b**c)),
-        lambda c, a, b: (a, b), valid=lambda c, a, b: positive(c, a, b - a)),
+        lambda c, a, b: (a, b), lambda x, c, a, b: expm1(a**c - x**c) / expm1(a**c - b**c),
+        valid=lambda c, a, b: positive(c, a, b - a)),
     "uniform": Family(lambda x: 0.0 * np.ones(np.shape(x))[()], UNIT, lambda x: x, ppf=lambda q: q),
     "vonmises": Family(_von_mises),
     "vonmises_line": Family(_von_mises, (-pi, pi)),

@@ -13,12 +13,14 @@ from ...bounding.special_bounds import log_beta
 from ..arrays import has_traced
 from .families import (
     HALF,
+    LINE,
     UNIT,
     Family,
     Formula,
     binomial,
     choose,
     is_large,
+    pick,
     poisson,
     positive,
     times_log,
@@ -87,6 +89,10 @@ def _one(shape: Any) -> Any:
     return shape
 
 
+def _laplace_cdf(k: Any, a: Any) -> Any:
+    return pick(k < 0, exp(a * k) / (1 + exp(-a)), 1 - exp(-a * k) / (exp(a) + 1))
+
+
 def _is_trials(n: Any, *shapes: Any) -> Any:
     return (np.floor(n) == n) & positive(n, *shapes)
 
@@ -104,7 +110,8 @@ DISCRETE: dict[str, Family] = {
     "boltzmann": Family(lambda k, r, N: log(expm1(-r) / expm1(-r * N)) - r * k,
         lambda r, N: (0, N - 1), lambda k, r, N: expm1(-r * (k + 1)) / expm1(-r * N),
         valid=lambda r, N: _is_trials(N, r)),
-    "dlaplace": Family(lambda k, a: log(np.tanh(a / 2)) - a * abs(k)),
+    "dlaplace": Family(lambda k, a: log(np.tanh(a / 2)) - a * abs(k), LINE, _laplace_cdf,
+        lambda k, a: _laplace_cdf(-k - 1, a)),
     "geom": Family(lambda k, p: times_log1p(k - 1, -p) + log(p), FROM_ONE,
         sf=lambda k, p: exp(k * log1p(-p)), valid=lambda p: positive(p, 1 - p)),
     "hypergeom": Family(_hypergeometric, _urn,
@@ -127,7 +134,7 @@ DISCRETE: dict[str, Family] = {
     "yulesimon": Family(lambda k, a: log(a) + betaln(k, a + 1), FROM_ONE,
         sf=lambda k, a: exp(log(k) + betaln(k, a + 1))),
     "zipf": Family(lambda k, a: -a * log(k) - log(zeta(a)), FROM_ONE,
-        valid=lambda a: a >= 1),
+        sf=lambda k, a: zeta(a, k + 1) / zeta(a), valid=lambda a: a >= 1),
     "zipfian": Family(_zipfian, lambda a, n: (1, n), valid=lambda a, n: _is_trials(n, a)),
 }
 # fmt: on

@@ -62,8 +62,9 @@ def _for_class(kind: type) -> Any:
 def _forms_of(value: Any) -> Forms | None:
     if _family_of(value):
 
-        def call(name: str, x: Any, *args: Any, **options: Any) -> Any:
-            return methods_of(_of_old(value, args, options))[name](x)
+        def call(name: str, /, *args: Any, **options: Any) -> Any:
+            x, *shapes = args or [options.pop(next(key for key in "xkq" if key in options))]
+            return methods_of(_of_old(value, shapes, options))[name](x)
 
         forms: Forms = {name: partial(call, name) for name in _METHODS if hasattr(value, name)}
         forms["__call__"] = forms["freeze"] = lambda *args, **options: _with(
