@@ -6,7 +6,7 @@ from helpers import P_FLOOR, counts_p, law_p, mixture_cdf, tabulated
 from scipy import special, stats
 from scipy.stats._distr_params import distcont, distdiscrete
 
-from pbrandom import DensityError, Sampler, UncertifiedWarning
+from pbrandom import DensityError, Sampler, UncertifiedWarning, load
 from pbrandom._density.tracing.libraries.continuous import CONTINUOUS
 from pbrandom._density.tracing.libraries.discrete import DISCRETE
 from pbrandom._density.tracing.libraries.laws import methods_of, of_family
@@ -266,8 +266,9 @@ def test_values_that_are_not_whole_are_refused(law):
         (stats.hypergeom(2 * 10**12, 10**12, 10**12), 5 * 10**11, 1.25e11),
     ],
 )
-def test_huge_counts(law, mean, variance):
-    sampler = proved(law)
+def test_huge_counts(law, mean, variance, tmp_path):
+    proved(law).save(tmp_path / "counts.npz")
+    sampler = load(tmp_path / "counts.npz", density=law)
     assert sampler.mass[0] < 1 < sampler.mass[1] < 1.01
     draws = sampler.rvs(200_000, 1)
     assert law_p((draws - mean) / variance**0.5, special.ndtr) > P_FLOOR

@@ -39,6 +39,7 @@ _PICKLE = "the pickled Sampler"
 # These trade speed against how hard a density is held to a saved cover.
 _IN_BATCHES, _ONE_BY_ONE = 20_000, 1000  # points
 _SLIGHT = -14.0  # the log of a share of the largest volume, under which a box is passed over
+_EACH_COUNT = 1e-13  # the rounding of k log(k) in a function, which its formula is spared
 _TABLE = (
     "strips",
     "pieces",
@@ -247,7 +248,8 @@ def _check_fit(function: Function, boxes: Boxes, offset: float, name: str, cure:
     points = boxes.at(domains.scatter(len(boxes), boxes.ndim))
     points = np.where(function.whole, np.minimum(points, boxes.high - 1), points)
     low, high = np.subtract(function.enclosure(points), offset)
-    outside = (low > boxes.upper) | (high < boxes.lower)
+    slack = _EACH_COUNT * np.abs(points * function.whole).sum(axis=1)
+    outside = (low - slack > boxes.upper) | (high + slack < boxes.lower)
     if outside.any():
         raise CoverError(
             f"this density does not fit the cover in {name}: at {at(points[outside][0])} it is "
