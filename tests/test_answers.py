@@ -121,6 +121,11 @@ def test_a_probed_function(name):
     check(Sampler(density, domain, certify=False), cdf)
 
 
+def test_low_narrow_steps_are_all_found():
+    sampler = Sampler(lambda x: 1 + 0.01 * (x % 1 < 0.01), (0, 100))
+    assert_allclose(sampler.cdf(np.arange(101)), np.arange(101) / 100, 0, 1e-11)
+
+
 def test_beside_a_zero_over_zero():
     sampler = Sampler(lambda x: (sin(x) - x * np.cos(x)) ** 2 / x**6, (0, 3))
     masses = [

@@ -170,3 +170,15 @@ def test_it_is_saved_and_pickled(name, tmp_path):
 def test_what_is_not_claimed_is_not_certified(density, domain):
     with pytest.raises(DensityError, match=r"cannot be proved|adoption rate"):
         Sampler(density, domain, certify=True, max_blocks=2000)
+
+
+@pytest.mark.parametrize(
+    ("density", "domain"),
+    [
+        (lambda x: 1 + 10 * special.yv(12_000, x), (30_000, 30_050)),
+        (lambda x: 1 + special.betainc(2e8, 1e9, x) / 100, (1 / 6 - 5e-5, 1 / 6 + 5e-5)),
+    ],
+)
+def test_a_rough_value_is_not_certified_though_its_bounds_are_true(density, domain):
+    with pytest.raises(DensityError, match="too large to evaluate"):
+        Sampler(density, domain, certify=True)

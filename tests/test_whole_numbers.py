@@ -234,6 +234,7 @@ TIES = {
     "a long quotient": lambda k: k**5 // 7 % 2,
     "a long comparison": lambda k: 1 + 50 * (k**5 + 1 > k**5),
     "a long entry": lambda k: 1 + 5000 * (LONG[k] > 2**53),
+    "Catalan's numbers": lambda k: math.comb(2 * k, k) // (k + 1) / 4**k,
     "a tenth": lambda k: 1 + (k / 10) // 0.1 % 2,
     "digits": lambda k: round(k / 100, 1),
     "a NaN beside a knot": lambda k: np.nan_to_num(HOLED(k % 1000)),
@@ -275,6 +276,12 @@ BLACK_BOXES = {
         stats.rv_discrete(
             values=(k := np.arange(6000), stats.poisson.pmf(k, [[3], [5000]]).mean(0))
         ),
+        None,
+    ),
+    "a step for each unit": (
+        lambda n: 0.5**n * special.eval_laguerre(n, 0.0),
+        FROM_0,
+        stats.geom(0.5, loc=-1),
         None,
     ),
     "both sides": (opaque(lambda k: 0.9 ** abs(k)), ALL, stats.dlaplace(-np.log(0.9)), None),

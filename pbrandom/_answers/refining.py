@@ -51,7 +51,9 @@ def _need_of_search(cells: Cells) -> Array:
 
 
 def _need_of_mass(cells: Cells) -> Array:
-    return cells.error / np.where(cells.is_straight, BEND, ERROR)
+    """A step that one cell's nodes met can be missed by both its halves', and is sought again."""
+    lost = np.where(cells.stubborn > 0, _need_of_search(cells), 0)
+    return np.maximum(cells.error / np.where(cells.is_straight, BEND, ERROR), lost)
 
 
 def _need_of_edges(cells: Cells) -> Array:

@@ -78,14 +78,8 @@ class Function:
         return self.values(points).reshape(shape)[()]
 
     def call(self, points: Any, form: str) -> Any:
-        """A batch holds its whole numbers as doubles, since NumPy's integers would wrap."""
         if self._has_whole:
-            is_one = points.ndim == 1
-            points = (
-                with_ints(points, self.whole)
-                if is_one
-                else np.where(self.whole, np.floor(points), points)
-            )
+            points = with_ints(points, self.whole)
         return self.function(*FORMS[form](points), *self.args)
 
     def one_by_one(self, points: Array) -> Array:
@@ -153,9 +147,8 @@ class Function:
 
     def values(self, points: Array) -> Array:
         """Whole numbers go one by one: in doubles, `k**5 % 7` is right for only some k."""
-        return self.one_by_one(points) if self._has_whole else self.in_batches(points)
-
-    def in_batches(self, points: Array) -> Array:
+        if self._has_whole:
+            return self.one_by_one(points)
         values = np.empty(len(points))
         for start in range(0, len(points), BATCH):
             part = points[start : start + BATCH]

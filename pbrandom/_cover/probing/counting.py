@@ -26,7 +26,7 @@ MOST_NUMBERS = 2**18  # in a window
 MOST_ON_LINE = 2**15
 FIRST_RADIUS = 8
 WIDENING = 1 + 1 / 32  # of a stretch's distance from where it is measured
-SAFE_REACH = 10_000  # past where a function that takes no batches has died away
+SAFE_REACH = 10_000  # how far a function is followed, at the least, past what is known of it
 MOST_STARTS = 16
 RUN = 7  # numbers in a row that are tried in a stretch, for a density that has a period
 BUDGET = Budget(20_000, 0.05)
@@ -71,8 +71,9 @@ def counted_cover(
     points, logs = numbers_in(window), logs.ravel()
     boxes = Boxes.new(points, points + 1, logs - LOG_SLACK, logs + LOG_SLACK)
     if len(domain) == 1:
-        is_safe = function.batch_form or not has_died
-        reach = domain_within[0] if is_safe else _hull(window, places).clip(*domain_within[0])
+        known = np.r_[window[0], places[:, 0]]
+        sides = zip((known.min(), known.max()), domain_within[0], strict=True)
+        reach = np.array([_reach(function, *side, log_sum(logs)) for side in sides])
         starts = np.r_[start, places[:: len(places) // MOST_STARTS + 1, 0]]
         boxes = _with_stretches(function, boxes, reach, starts, has_died)
         _check_far_end(boxes, domain[0])
@@ -90,10 +91,15 @@ def counted_cover(
     return assemble(function, domain, boxes, none, Tree(), len(boxes), certified=False)
 
 
-def _hull(window: Array, places: Array) -> Array:
-    """One call at a time, a function may take hours over a far number's factorial."""
-    known = np.r_[window[0], places[:, 0]]
-    return np.array([known.min() - SAFE_REACH, known.max() + SAFE_REACH])
+def _reach(function: Function, start: float, end: float, mass: float) -> float:
+    """Not far past where it has died away: a call may take a step for each unit of its number."""
+    distance, side = SAFE_REACH, np.sign(end - start)
+    while distance + RUN < abs(end - start):
+        logs = function.logs(start + side * (distance + np.arange(RUN))[:, None])
+        if not (logs + np.log(distance) > mass + NEGLIGIBLE).any():
+            return float(start + side * distance)
+        distance *= 2
+    return end
 
 
 def _window(
@@ -159,8 +165,7 @@ class _Sampled:
         low, last = boxes.low, boxes.high - 1
         run = np.clip(np.floor(boxes.at(0.5)) + np.arange(RUN) - RUN // 2, low, last)
         points, places = np.unique(np.hstack([low, run, last]), return_inverse=True)
-        values = self._function.in_batches(points[:, None])
-        logs = values if self._function.log else np.log(values)
+        logs = self._function.logs(points[:, None])
         if not self._has_died and not (logs < np.inf).all():
             self._check_is_overflow(points, logs)
         logs = np.where(logs < np.inf, logs, -np.inf)[places.reshape(-1, RUN + 2)]

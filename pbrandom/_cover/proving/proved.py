@@ -28,7 +28,7 @@ from .frontiers import find_frontiers, inside
 from .interval_bounder import IntervalBounder
 from .outlands import check_rays, mass_past_blocks, mass_within_doubles
 from .remainder import SHORT, SLIGHT, TWICE, LooseBoundsError, estimate_remainder
-from .review import doubt_of_grain, doubt_of_noise, doubt_of_ties
+from .review import doubt_of_grain, doubt_of_noise, doubt_of_stand_ins, doubt_of_ties
 from .starting import first_boxes, roughed_out
 from .whole_numbers import (
     check_each_number,
@@ -251,7 +251,7 @@ class _Attempt:
             charts=atlas.formulas[1:],
             holes=np.setdiff1d(self._boxes.node, bounded.node) if self._max_blocks else None,
         )
-        if doubt := doubt_of_grain(cover) or doubt_of_ties(cover):
+        if doubt := doubt_of_grain(cover) or doubt_of_ties(cover) or doubt_of_stand_ins(cover):
             raise NoProofError(doubt)
         if doubt := self._doubt_of_stalls() or remainder.doubt or doubt_of_noise(cover):
             return replace(cover, certified=False, doubt=f"{doubt}. {_CURE}")

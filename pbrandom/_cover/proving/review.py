@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from ..._density.bounding.operations import OPERATIONS
+from ..._density.bounding.program import Program
 from ..._density.formula import Formula
+from ..._density.graph import Pool
 from ..._density.intake.domain import scatter
 from ..._drawing.found import FoundCover
 from ..._errors import at
@@ -11,6 +14,7 @@ from ..boxes import log_gap, log_sum
 # These protect the law.
 BLUR = np.log(1e-4)  # the greatest share of the mass that rounding a trial's point may misplace
 TIED = np.log(1e-12)  # a box with a smaller undecided share is not searched for a tie
+SLIGHT_BOX = np.log(1e-12)  # a box with a smaller share may be judged by rough values
 NOISE = 0.1  # the most that rounding may blur a typical value, in relative terms
 NOISE_POINTS = 256  # at which that is measured
 
@@ -59,3 +63,19 @@ def doubt_of_ties(cover: FoundCover) -> str | None:
         return None
     place = at(cover.placed(boxes.chart, points)[is_tied.argmax()])
     return f"the last bit of a rounded value decides one of its tests, as at {place}"
+
+
+def doubt_of_stand_ins(cover: FoundCover) -> str | None:
+    """Where SciPy would be too slow, a special function has bounds but only a rough value."""
+    formula = cover.density
+    assert isinstance(formula, Formula)
+    if not any(op in OPERATIONS and OPERATIONS[op].is_faithful for op, _, _ in formula.graph):
+        return None
+    boxes = cover.placed_boxes
+    boxes = boxes[boxes.log_volumes > cover.log_volume + SLIGHT_BOX]
+    ranges = Program(Pool().unpack(formula.graph)).ranges(boxes.low.min(0), boxes.high.max(0))
+    for node in ranges:
+        is_faithful = OPERATIONS[node.op].is_faithful if node.args else None
+        if is_faithful and not is_faithful(*(ranges[arg][1] for arg in node.args)):
+            return "it has a special function whose order or shapes are too large to evaluate"
+    return None

@@ -12,7 +12,7 @@ import numpy as np
 from ..._density.formula import Formula
 from ..._density.intake.domain import LAST_WHOLE, numbers_in, scatter
 from ..._drawing.found import FoundCover
-from ..._errors import DensityError, NoProofError, at, past_last_whole
+from ..._errors import NoProofError, at, past_last_whole
 from ..._native import Array
 from ..boxes import NEGLIGIBLE, Boxes, Tree, log_sum
 from ..refinement import DROPPED, Cutter
@@ -32,7 +32,7 @@ def check_each_number(boxes: Boxes, formula: Formula) -> None:
     is_point = (boxes.high - boxes.low == 1).all(axis=1) & (boxes.upper > -np.inf)
     points = boxes.low[is_point & (boxes.extent < LAST_WHOLE).all(axis=1)]
     for point in points[formula.log_at(points, least=FAINT) == np.inf][:1]:
-        raise DensityError(f"the density is infinite at {at(point)}. Leave that out of the domain")
+        raise NoProofError(f"its formula is infinite at {at(point)}, or overflows")
 
 
 def cut_at_last_whole(boxes: Boxes, whole: Any, tree: Tree) -> Boxes:

@@ -130,7 +130,14 @@ def _entry(is_j: bool) -> Operation:
         ]
 
     return Operation(
-        lambda x, v: _value(x, v, is_j), bound, slopes, HALF_LINE, arity=2, is_exact=False, cost=100
+        lambda x, v: _value(x, v, is_j),
+        bound,
+        slopes,
+        HALF_LINE,
+        arity=2,
+        is_exact=False,
+        cost=100,
+        is_faithful=None if is_j else lambda x, v: v <= SLOWEST_ORDER,
     )
 
 

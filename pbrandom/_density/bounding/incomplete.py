@@ -11,6 +11,7 @@ series short; there a tail is the front over a continued fraction.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -207,4 +208,9 @@ ENTRIES = {
     "log_gammainc": _tail(gamma_tails, True, [True, False]),
     "log_gammaincc": _tail(gamma_tails, False, [True, False]),
     "log_betainc": _tail(beta_tails, True, [True, False, True]),
+}
+ENTRIES |= {
+    name: replace(entry, is_faithful=lambda u, a, b: min(a, b) < GREATEST_ASKED)
+    for name, entry in ENTRIES.items()
+    if entry.arity == 3
 }

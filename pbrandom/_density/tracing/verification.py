@@ -160,7 +160,7 @@ def verify(
     graph, points = tracing.graph, callable_at(points)
     theirs, raised = _values(function, points)
     function.one_by_one(points[raised & ~_holds(tracing.is_long, points)])  # to let its error out
-    if len(set(theirs.tolist())) == 1 and theirs[0] != 0:
+    if len(set(theirs.tolist())) == 1 and theirs[0] != 0 and not function.whole.any():
         function.learn_batches(points)  # y / y.sum() is constant at one point, but is not meant so
     root = Pool().unpack(graph)
     judge = _Judge(function, root, domain, points, theirs)
