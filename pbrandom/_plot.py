@@ -18,7 +18,9 @@ Labels = tuple[str, ...]
 
 BLOCK, SURE, DRAW, CURVE = "#e8a33d", "#fbe9c8", "#2b6cb0", "#1a1a1a"
 _LINES = 1500  # places across a 1-D picture
-_BINS = 100
+_BINS, _CORNER_BINS = 100, 40
+_PANEL = 0.94  # of its place in a corner plot
+_MOST_CORNER_AXES = 12  # more could not be read
 _SPREAD = 0.8  # of the dots at one whole number, so that they can be told apart
 _LEAST_WHOLE_SPAN = 10
 
@@ -43,7 +45,7 @@ def plot(cover: Cover, rvs: Callable[..., Any], names: Names, ax: Any) -> Any:
     draws = rvs(count, random_state=0).reshape(count, -1)
     views = [_view(*axis) for axis in zip(draws.T, cover.domain, cover.whole, strict=True)]
     labels = names or (("x",) if len(views) == 1 else tuple(f"x[{i}]" for i in range(len(views))))
-    {1: _line, 2: _plane}.get(len(views), _marginals)(ax, cover, draws, views, labels)
+    {1: _line, 2: _plane}.get(len(views), _corner)(ax, cover, draws, views, labels)
     ax.set_title(f"{len(cover.blocks):,} blocks, adoption rate {cover.adoption_rate:.3g}")
     return ax
 
@@ -76,10 +78,12 @@ def _logs_at(cover: Cover, places: Array) -> Array:
     return cover.density.log_at(np.where(cover.whole, np.floor(places + 0.5), places))  # type: ignore[no-any-return]
 
 
-def _histogram(x: Array, view: tuple[float, float], is_whole: bool) -> tuple[Array, Array]:
-    edges = np.linspace(*view, _BINS + 1)
+def _histogram(
+    x: Array, view: tuple[float, float], is_whole: bool, bins: int = _BINS
+) -> tuple[Array, Array]:
+    edges = np.linspace(*view, bins + 1)
     if is_whole:  # every bin must hold as many numbers
-        step = np.ceil((view[1] - view[0]) / _BINS)
+        step = np.ceil((view[1] - view[0]) / bins)
         edges = view[0] + step * np.arange(np.ceil((view[1] - view[0]) / step) + 1)
     edges = np.unique(edges)
     return np.histogram(x, edges)[0] / len(x) / np.diff(edges), edges
@@ -193,15 +197,29 @@ def _shade(ax: Any, cover: CellCover, low: Array, high: Array) -> None:
     )
 
 
-def _marginals(ax: Any, cover: Cover, draws: Array, views: Views, labels: Labels) -> None:
-    """Side by side, since the axes may have unlike units."""
+def _corner(ax: Any, cover: Cover, draws: Array, views: Views, labels: Labels) -> None:
+    """Each axis's histogram on the diagonal, and each pair's below it."""
     ax.set_axis_off()
-    columns = int(np.ceil(np.sqrt(len(views))))
-    rows = -(-len(views) // columns)
-    for i, view in enumerate(views):
-        corner = i % columns / columns, 1 - (i // columns + 0.8) / rows
-        panel = ax.inset_axes([*corner, 0.9 / columns, 0.75 / rows])
-        panel.stairs(*_histogram(draws[:, i], view, cover.whole[i]), fill=True, color=DRAW)
-        panel.set(xlim=view, yticks=[])
-        _show(panel.xaxis, "", cover.whole[i])
-        panel.text(0.03, 0.95, labels[i], transform=panel.transAxes, va="top")
+    count = min(len(views), _MOST_CORNER_AXES)
+    bins = [_histogram(draws[:, i], views[i], cover.whole[i], _CORNER_BINS) for i in range(count)]
+    for row in range(count):
+        for column in range(row + 1):
+            place = column / count, 1 - (row + 1) / count, _PANEL / count, _PANEL / count
+            panel = ax.inset_axes(place)
+            if row == column:
+                panel.stairs(*bins[row], fill=True, color=DRAW)
+            else:
+                edges = bins[column][1], bins[row][1]
+                seen = np.histogram2d(draws[:, column], draws[:, row], edges)[0]
+                panel.pcolormesh(*edges, seen.T, cmap="Blues")
+            panel.set(xlim=views[column])
+            panel.locator_params(nbins=3)
+            panel.tick_params(labelsize="x-small")
+            for axis, index, is_shown in (
+                (panel.xaxis, column, row == count - 1),
+                (panel.yaxis, row, column == 0 < row),
+            ):
+                _show(axis, labels[index] if is_shown else "", cover.whole[index])
+                axis.set_visible(is_shown)
+    if count < len(views):
+        ax.text(1, 1, f"the first {count} axes of {len(views)}", ha="right", va="top")

@@ -274,7 +274,7 @@ class Sampler(Distribution):
 
     @quiet
     def plot(self, ax: Any = None) -> Any:
-        """Show the blocks and some draws; above 2-D, the marginals. Needs the ``plot`` extra.
+        """Show the blocks and some draws; above 2-D, a corner plot. Needs the ``plot`` extra.
 
         Parameters
         ----------

@@ -40,10 +40,14 @@ def test_each_of_the_papers_blocks_is_drawn(name, blocks):
     assert len(picture(pbrandom.builtin(name)).collections) == blocks
 
 
-def test_boxes_in_two_dimensions_and_marginals_above():
+def test_boxes_in_two_dimensions_and_a_corner_plot_above():
     ax = picture(Sampler(lambda x, y: x + y, [(0, 1)] * 2, max_blocks=50))
     assert len(ax.collections[0].get_paths()) == 50
-    assert len(picture(Sampler(lambda v: v.sum(), [(0, 1)] * 5, max_blocks=50)).child_axes) == 5
+    panels = picture(Sampler(lambda a, b, c: c, [(0, 1)] * 3, max_blocks=50)).child_axes
+    labels = [(panel.get_xlabel(), panel.get_ylabel()) for panel in panels]
+    assert labels == [("", ""), ("", "b"), ("", ""), ("a", "c"), ("b", ""), ("c", "")]
+    rows = panels[3].collections[0].get_array().sum(axis=1)
+    assert rows[-1] > 10 * rows[0]
 
 
 def test_without_matplotlib_the_extra_is_named(monkeypatch):

@@ -177,6 +177,17 @@ def test_whole_and_real_axes_together():
     assert law_p(x - means[k.astype(int)], stats.dgamma(0.5).cdf) > P_FLOOR
 
 
+def test_a_count_its_rate_and_a_reading_of_that():
+    """Far out, the reading's term has the widest bounds, but only cuts in n lower the upper one."""
+
+    def density(n, rate, reading):
+        return stats.poisson.pmf(n, rate) * np.exp(-rate / 2 - (reading - rate) ** 2)
+
+    sampler = proved(density, [FROM_0, FROM_0, ALL], integer=[True, False, False])
+    counts = sampler.rvs(50_000, 1)[:, 0]
+    assert listed_p(counts, np.arange(99), (2 / 3) ** np.arange(99)) > P_FLOOR
+
+
 def test_the_face():
     rng, options = pbrandom.default_rng(1), {"domain": (1, 6), "integer": True}
     assert type(rng.pattern_block(lambda k: k, **options)) is int

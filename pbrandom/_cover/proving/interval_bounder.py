@@ -21,6 +21,7 @@ HOPELESS = 20.0  # in logs: a box is left uncut if rounding alone gives this nea
 TIE_BREAK = 1e-6  # the weight of an axis's log width in its rating
 LEAST_NARROWING = 0.2  # a lesser rating counts for nothing while the lower bound stays zero
 GREATEST_FALL = 1e300  # of an upper bound, in logs, so that ratings are finite
+TOWERING = 1e4  # in logs, of a volume over the sure mass, and of a fall in an upper bound
 FEW_TO_PIN = 4096  # boxes, whose pinned copies are bounded in one call
 MIDDLE_SHARE = 1 / 8  # of a box: an axis is pinned within this much of it, about its middle
 SCATTER_START = 6  # picks the point of a box that is tried, which is at no round fraction
@@ -244,8 +245,11 @@ class IntervalBounder:
         # Both ends count: pinned on a peak, only the lower bound moves. One that was zero gains
         # a fixed amount, or a box on an edge where the density vanishes would only be cut thinner.
         rise = np.nan_to_num(lower - boxes.lower[:, None], nan=0.0, posinf=1.0, neginf=0.0)
-        narrowing = np.log1p(
-            np.fmin(boxes.upper[:, None] - upper, GREATEST_FALL).clip(0) + rise.clip(0)
-        )
+        fall = np.fmin(boxes.upper[:, None] - upper, GREATEST_FALL).clip(0)
+        narrowing = np.log1p(fall + rise.clip(0))
+        # But a box that towers over the mass must first be brought down, whatever its lower bound.
+        towers = boxes.log_volumes > self._mass + TOWERING
+        towers &= fall.max(axis=1) > TOWERING
+        narrowing[towers] = np.log1p(fall[towers])
         undecided = (lower == -np.inf) & (narrowing < LEAST_NARROWING)
         return np.where(undecided, 0.0, narrowing) + tie_break

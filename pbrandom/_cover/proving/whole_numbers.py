@@ -60,10 +60,12 @@ def within_last_whole(
     past.node[:] = 0
     [least], [most], past = weigh(past, 1, bounder, cutter, is_known, CUTS, mass + DROPPED)
     rest = log_sum(estimated.log_volumes[guessed])
-    if (share := np.logaddexp(least, rest) - mass) > SLIGHT - TWICE:
-        if np.logaddexp(most, rest) > mass + SLIGHT:
-            raise past_last_whole(f"at least {np.exp(min(share, 0)):.1g} of it lies there")
-    elif most > mass + SLIGHT:
+    if np.logaddexp(most, rest) > mass + SLIGHT:
+        # The mass within may have been missed, so only its upper bound can convict.
+        least, within = np.logaddexp(least, rest), log_sum(bounded.log_volumes[~is_past])
+        if least > within + SLIGHT - TWICE:
+            share = np.exp(least - np.logaddexp(least, within))
+            raise past_last_whole(f"a share of about {share:.1g} lies there, or more")
         raise NoProofError("its bounds are too loose past 2**53 to show that no mass lies there")
     past.lower = past.upper = log_means(past, bounder)
     return bounded[~is_past], _drawn_in(Boxes.join(estimated, past[past.upper > -np.inf]), whole)

@@ -96,6 +96,11 @@ def _inverse_gaussian_cdf(x: Any, mu: Any) -> Any:
     return ndtr((x / mu - 1) / sqrt(x)) + exp(2 / mu + log_ndtr(-(x / mu + 1) / sqrt(x)))
 
 
+def _inverse_gaussian_sf(x: Any, mu: Any) -> Any:
+    first, second = log_ndtr((1 - x / mu) / sqrt(x)), log_ndtr(-(x / mu + 1) / sqrt(x))
+    return exp(first) * np.clip(-expm1(2 / mu + second - first), 0, 1)
+
+
 def _crystal_ball(x: Any, b: Any, m: Any) -> Any:
     mass = m / b / (m - 1) * exp(-(b**2) / 2) + sqrt(2 * pi) * ndtr(b)
     return pick(x > -b, -(x**2) / 2, -(b**2) / 2 - m * log1p(-b * (b + x) / m)) - log(mass)
@@ -264,7 +269,7 @@ CONTINUOUS: dict[str, Family] = {
         lambda x: 2 / pi * arctan(exp(x)), lambda x: 2 / pi * arctan(exp(-x))),
     "invgamma": Family(lambda x, a: -(a + 1) * log(x) - 1 / x - gammaln(a), HALF,
         lambda x, a: gammaincc(a, 1 / x), lambda x, a: gammainc(a, 1 / x)),
-    "invgauss": Family(_inverse_gaussian, HALF, _inverse_gaussian_cdf),
+    "invgauss": Family(_inverse_gaussian, HALF, _inverse_gaussian_cdf, _inverse_gaussian_sf),
     "invweibull": Family(lambda x, c: log(c) - (c + 1) * log(x) - x**-c, HALF,
         lambda x, c: exp(-x**-c)),
     "jf_skew_t": Family(lambda x, a, b: -(a + 0.5) * softplus(-2 * np.arcsinh(x / sqrt(a + b)))
