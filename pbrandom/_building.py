@@ -14,6 +14,7 @@ from ._cover.probing.counting import can_list, listed_logs
 from ._cover.probing.probed import probed_cover
 from ._cover.proving.proved import as_ends, proved_cover
 from ._cover.proving.whole_numbers import numbers_to_check
+from ._density.formula import Formula
 from ._density.function import Function
 from ._density.graph import Graph, Pool, entry_of, pack
 from ._density.intake import domain as domains
@@ -36,6 +37,7 @@ MAX_BLOCKS = 1_000_000
 # These trade speed against how hard a graph is checked.
 FIRST_POINTS, MOST_HINTS, TYPICAL_POINTS = 12, 16, 20
 EXAMPLES = 32
+VAST_COUNT = 1e8  # protects the law: up to here, k log(k) is rounded by under 1e-6
 MOST_UNROLLED = 20_000  # nodes, for a second try at a proof; tunes speed
 
 
@@ -208,9 +210,18 @@ def _proved(function: Function, domain: Array, max_blocks: int | None, hints: Ar
         raise
     points = cover.typical_points(TYPICAL_POINTS)
     if function.whole.any():
+        _check_library_constants(tracing.graph, cover, points)
         points = np.vstack([points, numbers_to_check(cover, tracing.most_numbers)])
     verify(function, tracing, domain, points, again=True)
     return cover
+
+
+def _check_library_constants(graph: Graph, cover: FoundCover, points: Array) -> None:
+    """The user's rounded constants are what they mean. Those in our formulas for SciPy's are not."""
+    assert isinstance(cover.density, Formula)
+    is_vast = np.abs(points[:, cover.whole]).max(initial=0) > VAST_COUNT
+    if is_vast and any(op == "roughly" for op, _, _ in graph) and cover.density.magnifies_constants:
+        raise NoProofError("a distribution in it cancels to rounding noise at such large counts")
 
 
 def _best_proof(graph: Graph, domain: Array, prove: Callable[[Graph], FoundCover]) -> FoundCover:

@@ -188,6 +188,46 @@ def test_a_count_its_rate_and_a_reading_of_that():
     assert listed_p(counts, np.arange(99), (2 / 3) ** np.arange(99)) > P_FLOOR
 
 
+@pytest.mark.parametrize(
+    ("density", "domain", "integer"),
+    [
+        (lambda k, x: k * x / np.expm1(k * x), [(0, 5), (0, 1)], [True, False]),
+        (lambda k, x: (k - 77) * x / np.sinh((k - 77) * x), [(0, 200), (0, 1)], [True, False]),
+        (lambda k, x: np.exp(-k * np.log(k)) * x, [(0, 5), (0, 1)], [True, False]),
+        (lambda x: WEIGHTS[int(x)] / np.expm1(WEIGHTS[int(x)] * x), (0.5, 2.5), False),
+    ],
+)
+def test_a_region_of_zero_over_zero_is_no_zero(density, domain, integer):
+    with pytest.raises(DensityError, match="NaN"):
+        Sampler(density, domain, integer=integer)
+
+
+@pytest.mark.parametrize(
+    ("density", "first", "mass"),
+    [
+        (lambda k: stats.binom.pmf(10**15, k, 0.5), 10**15, 2),
+        (lambda k: stats.nbinom.pmf(10**15, k, 0.5), 1, 1),
+        (lambda k: stats.gamma.pdf(1e15, k), 1, 1),
+    ],
+)
+def test_a_vast_count_as_the_datum(density, first, mass):
+    sampler = proved(density, (first, 4 * 10**15))
+    assert 0.99 * mass < sampler.mass[0] < mass < sampler.mass[1] < 1.01 * mass
+
+
+def test_our_own_rounded_constants_are_not_certified():
+    with pytest.raises(DensityError, match="cannot be proved"):
+        proved(lambda k: stats.invgamma.logpdf(1e-15, k), (1, 4 * 10**15), log=True)
+
+
+def test_a_gap_between_log_gammas_may_be_zero():
+    def log_density(k, x):
+        return special.gammaln(x + k / x) - special.gammaln(x) - k
+
+    counts = proved(log_density, [(0, 3), (1e4, 1e5)], integer=[True, False], log=True).rvs(9999, 1)
+    assert listed_p(counts[:, 0], np.arange(4), np.exp(-np.arange(4))) > P_FLOOR
+
+
 def test_the_face():
     rng, options = pbrandom.default_rng(1), {"domain": (1, 6), "integer": True}
     assert type(rng.pattern_block(lambda k: k, **options)) is int

@@ -93,6 +93,12 @@ class Formula:
             else 0.0
         )
 
+    @property
+    def magnifies_constants(self) -> bool:
+        """Whether log-gammas of large counts cancel against constants, whose rounding shows."""
+        log = self._log_and_sign[0]
+        return bool(self.whole.any()) and with_large_counts(log, self.low, self.high) is not log
+
     @cached_property
     def program(self) -> Program:
         """Gives the log of the density's magnitude, and its sign."""

@@ -87,14 +87,21 @@ def _drawn_in(boxes: Boxes, whole: Any) -> Boxes:
 
 def numbers_to_check(cover: FoundCover, most: int) -> Array:
     """Those with mass; and those around them, which the formula may wrongly call zero."""
-    points, domain = _heaviest_numbers(cover, most), cover.domain
-    if not cover.whole.all() or not len(points):
+    points, whole = _heaviest_numbers(cover, most), cover.whole
+    if not len(points):
         return points
-    low, high = points.min(axis=0), points.max(axis=0) + 1
+    domain, low, high = (
+        cover.domain[whole],
+        points.min(axis=0)[whole],
+        points.max(axis=0)[whole] + 1,
+    )
     for margin in np.inf, high - low, 0:
         window = np.clip(np.c_[low - margin, high + margin], domain[:, :1], domain[:, 1:])
         if np.diff(window).prod() <= 2 * most:
-            return numbers_in(window)
+            numbers = numbers_in(window)
+            around = points[np.arange(len(numbers)) % len(points)]
+            around[:, whole] = numbers
+            return around if whole.all() else np.vstack([points, around])
     return points
 
 

@@ -19,6 +19,7 @@ from ..._errors import DensityError, NoProofError, TooLargeError, at
 from ..._native import Array
 from ..._progress import EVALUATIONS, advance
 from ..._quiet import quiet
+from ..bounding.look_ups import LOOK_UPS
 from ..bounding.operations import OPERATIONS
 from ..bounding.program import Program
 from ..function import Function, agree
@@ -168,6 +169,9 @@ def verify(
     more = _more_points(root, domain, points, min(max(calls, FEWEST_CALLS), MOST_CALLS), again)
     more = callable_at(more)
     points, theirs = np.vstack([points, more]), np.r_[theirs, _values(function, more)[0]]
+    if function.whole.any() or any(op in LOOK_UPS for op, _, _ in graph):
+        for point in judge.holes(points[np.isnan(theirs)])[:1]:
+            raise function.fault_at(point)
     is_lost = _holds(tracing.is_long, points) & (tracing.may_wrap | np.isnan(theirs))
     if len(wrong := judge.differences(points[~is_lost], theirs[~is_lost])):
         raise NoProofError(f"its traced formula differs from it at {at(wrong[0])}")
@@ -222,10 +226,22 @@ class _Judge:
         if not len(points := self._unexplained(points, theirs)):
             return points
         # The graph holds almost everywhere: at a lone 0/0, say, it may not.
+        nudged = self._nudged(points)
+        return self._unexplained(nudged, _values(self._function, nudged)[0])
+
+    def holes(self, points: Array) -> Array:
+        """Those in a region of 0/0 or 0 * inf, as of `k / expm1(k * x)`, which no bound shows."""
+        if not len(points):
+            return points
+        points = self._nudged(points)
+        is_nan = np.isnan(_values(self._function, points)[0])
+        is_nan &= np.isnan(self.program.values(points)[0]) & ~self.program.bounds(points, points)[1]
+        return points[is_nan & (Program(*_at_the_limits(self._root)).values(points)[1] == 0)]  # type: ignore[no-any-return]
+
+    def _nudged(self, points: Array) -> Array:
         step = NUDGE * np.maximum(np.abs(points), SMALLEST)
         nudged = np.where(points + step < self._domain[:, 1], points + step, points - step)
-        nudged = np.where(self._function.whole, points, np.clip(nudged, *self._domain.T))
-        return self._unexplained(nudged, _values(self._function, nudged)[0])
+        return np.where(self._function.whole, points, np.clip(nudged, *self._domain.T))
 
     def _log_masses(self, points: Array, values: Array) -> Array:
         """Roughly: a value far out stands for a large region."""

@@ -40,13 +40,13 @@ def _ways(k: Any, n: Any) -> Any:
 
 
 def _negative_binomial(k: Any, n: Any, p: Any) -> Any:
-    if is_large(n):
+    if is_large(n) or (is_large(k) and has_traced(n)):
         return binomial(n, n + k, p, is_stable=True) - log1p(k / n)
     return _ways(k, n) + n * log(p) + times_log1p(k, -p)
 
 
 def _hypergeometric(k: Any, M: Any, n: Any, N: Any) -> Any:
-    if is_large(M):
+    if is_large(M, n, N):
         parts = [
             binomial(*pair, N / M, is_stable=True) for pair in ((k, n), (N - k, M - n), (N, M))
         ]

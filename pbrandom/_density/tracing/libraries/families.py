@@ -105,13 +105,17 @@ def choose(n: Any, k: Any) -> Any:
 
 
 def binomial(k: Any, n: Any, p: Any, *, is_stable: bool = False) -> Any:
-    if is_stable or is_large(n):
+    if is_stable or is_large(n, k):
         return _saddle(k, n * p) + _saddle(n - k, n * (1 - p)) - _operation("stirling", n)
     return choose(n, k) + times_log(k, p) + times_log1p(n - k, -p)
 
 
 def gamma(x: Any, a: Any) -> Any:
-    return poisson(a - 1, x) if is_large(a) else times_log(a - 1, x) - x - gammaln(a)
+    if is_large(a):
+        return poisson(a - 1, x)
+    if is_large(x) and has_traced(a):
+        return poisson(a, x) + np.log(a / x)
+    return times_log(a - 1, x) - x - gammaln(a)
 
 
 def beta(x: Any, a: Any, b: Any) -> Any:
