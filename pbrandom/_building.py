@@ -217,7 +217,7 @@ def _proved(function: Function, domain: Array, max_blocks: int | None, hints: Ar
 
 
 def _check_library_constants(graph: Graph, cover: FoundCover, points: Array) -> None:
-    """The user's rounded constants are what they mean. Those in our formulas for SciPy's are not."""
+    """A user's rounded constants are meant. Those in our formulas for SciPy's are not."""
     assert isinstance(cover.density, Formula)
     is_vast = np.abs(points[:, cover.whole]).max(initial=0) > VAST_COUNT
     if is_vast and any(op == "roughly" for op, _, _ in graph) and cover.density.magnifies_constants:
