@@ -36,7 +36,6 @@ from ._shapes import Block, Shape, bounds_of
 MAX_BLOCKS = 1_000_000
 # These trade speed against how hard a graph is checked.
 FIRST_POINTS, MOST_HINTS, TYPICAL_POINTS = 12, 16, 20
-EXAMPLES = 32
 VAST_COUNT = 1e8  # protects the law: up to here, k log(k) is rounded by under 1e-6
 MOST_UNROLLED = 20_000  # nodes, for a second try at a proof; tunes speed
 
@@ -104,7 +103,7 @@ def function_for(
     """The way to call `density` that gives logs, or not, as when its cover was found."""
     described = describe(density, GIVES_LOGS.get(getattr(density, "__name__", ""), log), args)
     described.integer = whole
-    functions = _functions(described, domains.first_points(domain, whole, EXAMPLES))
+    functions = _functions(described, domains.first_points(domain, whole, domains.EXAMPLES))
     return next((function for function in functions if function.log == log), functions[0])
 
 
@@ -156,7 +155,7 @@ def _found(
     """The cover, and what stopped its proof if anything did."""
     hints = _hints(points, domain)
     whole = domains.whole_axes(described.integer, len(domain))
-    functions = _functions(described, domains.first_points(domain, whole, EXAMPLES))
+    functions = _functions(described, domains.first_points(domain, whole, domains.EXAMPLES))
     obstacle = "certify=False asked for it" if certify is False else None
     is_loose = False
     ways = [partial(_proved, function, hints=hints) for function in functions]
@@ -293,7 +292,7 @@ def _given(
         density = (
             found.density
             if found
-            else _functions(described, domains.ordinary_points(ends, EXAMPLES))[0]
+            else _functions(described, domains.ordinary_points(ends, domains.EXAMPLES))[0]
         )
     cover = GivenCover(density, ends, blocks, found.log_mass if found else None)
     audit(cover, found)

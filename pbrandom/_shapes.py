@@ -25,7 +25,6 @@ _AREA_ROUNDING = 1e-4  # relative
 _SPARE_HITS = 4
 # These tune speed.
 _AREA_POINTS, _AREA_POINTS_ONE_BY_ONE = 2**18, 2**14
-_EXAMPLES = 32  # points at which a Region's test is tried first
 _LARGEST_BATCH = 1 << 20  # of proposals
 
 
@@ -247,7 +246,8 @@ class Region(_Prism):
 
     @cached_property
     def _test(self) -> Function:
-        return Function(self.contains, (), False, domains.ordinary_points(self._bounds, _EXAMPLES))
+        examples = domains.ordinary_points(self._bounds, domains.EXAMPLES)
+        return Function(self.contains, (), False, examples)
 
     @property
     def _proposed_volume(self) -> float:

@@ -76,9 +76,8 @@ class _Attempt:
         self._cutter = Cutter(layout.unit, NARROWEST, layout.centre)
         self._bounder = SpaceBounder(cloud, self._chart, self.tree, layout.ends)
         self._bounder.bound(self.boxes)
-        self._each = STENCILS * (
-            len(stencil(len(job.domain))) + 2
-        )  # evaluations for a box, all told
+        # Evaluations for a box, all told.
+        self._each = STENCILS * (len(stencil(len(job.domain))) + 2)
         least = max(LEAST_BOXES, EACH_CELL * len(self.boxes), min(job.max_blocks or 0, MOST_BOXES))
         self._limit = max(job.effort.bounds // self._each, least)
 

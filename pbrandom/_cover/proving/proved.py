@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._density.formula import Formula
 from ..._density.graph import Graph
-from ..._density.intake.domain import ordinary_points, scatter
+from ..._density.intake.domain import EXAMPLES, ordinary_points, scatter
 from ..._drawing.assembly import assemble, check_not_zero
 from ..._drawing.found import FoundCover
 from ..._errors import DensityError, NoProofError, at
@@ -56,7 +56,6 @@ _FEWEST_AMPLE = 1024  # boxes
 _MOST_AMPLE = 32  # times the ample boxes are never exceeded
 _FEWEST_BOXES = 2048  # to find the mass with, however small max_blocks is
 _GENEROUS = 20  # a max_blocks above the default divides the tolerance by this
-_EXAMPLES = 32  # points at which the formula is tried first
 _MASS_POINTS = 1024  # for a rough mass, where little of it is sure
 _NEAR_REACH, _NEAR_FLOOR = 1e30, 1e-60
 _SHELL_CUTS = 30_000  # in all the shells together
@@ -80,7 +79,7 @@ def proved_cover(
         widest = compiled(0.0, FARTHEST, NARROWEST)
         if offset := widest.best_offset:
             widest = compiled(offset, FARTHEST, NARROWEST)
-        examples = ordinary_points(domain, _EXAMPLES)
+        examples = ordinary_points(domain, EXAMPLES)
         widest.log_at(examples, least=FAINT)
         check_rays(domain, examples[0], widest)
 

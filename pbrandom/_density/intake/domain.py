@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ..._errors import DensityError, past_last_whole
 from ..._native import Array
 
+EXAMPLES = 32  # points at which a function is tried first
 MAX_DIMENSIONS = 10
 LAST_WHOLE = 2.0**53  # past this, the doubles skip whole numbers
 

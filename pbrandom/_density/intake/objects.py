@@ -219,9 +219,8 @@ def _data(described: Described) -> Any:
 def _middles(described: Described) -> Any:
     owner = described.owner
     if described.ndim == 1 and hasattr(owner, "kwds"):
-        return [
-            owner.dist._parse_args(*owner.args, **owner.kwds)[1]
-        ]  # its loc, a usual place for a pole
+        # Its loc is a usual place for a pole.
+        return [owner.dist._parse_args(*owner.args, **owner.kwds)[1]]
     center = getattr(owner, "mean", getattr(owner, "loc", None))
     return center() if callable(center) and not described.is_scipy else center
 
