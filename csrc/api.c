@@ -68,6 +68,13 @@ int pb_fill_dirichlet(pb_stream *stream, double *out, size_t n, const double *al
     return stream->stuck;
 }
 
+int pb_fill_variates(pb_stream *stream, double *out, size_t n, size_t uniforms, size_t normals) {
+    source src;
+    source_open(&src, stream);
+    path_for(n * (uniforms + normals))->variates(&src, out, n, uniforms, normals);
+    return stream->stuck;
+}
+
 const double *pb_wedges(int law, size_t *layers) {
     const ziggurat *table = law == PB_NORMAL ? &pb_normal : &pb_exponential;
     *layers = (size_t)table->layers;

@@ -59,6 +59,9 @@ int pb_fill_each(pb_stream *stream, int law, double *out, size_t n, const double
                  const double *b);
 int pb_fill_dirichlet(pb_stream *stream, double *out, size_t n, const double *alpha, size_t k);
 
+/* Writes n rows, of so many uniforms within (0, 1) and then so many standard normals. */
+int pb_fill_variates(pb_stream *stream, double *out, size_t n, size_t uniforms, size_t normals);
+
 /* A ziggurat's tail and wedges, as rows of x, y, width and height; one more row than layers. */
 const double *pb_wedges(int law, size_t *layers);
 

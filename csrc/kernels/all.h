@@ -25,6 +25,7 @@
 #include "student_t.h"
 
 #include "dirichlet.h"
+#include "variates.h"
 
 #include "steps.h"
 #include "tape.h"
@@ -55,6 +56,7 @@ const path PATH = {
         },
     .unit_floats = unit_floats,
     .dirichlet = dirichlet,
+    .variates = variates,
     .propose = propose,
     .draw_found = draw_found,
     .draw_cells = draw_cells,

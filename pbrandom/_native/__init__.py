@@ -182,6 +182,14 @@ class Stream:
                 ):
                     raise stuck()
 
+    def variates(self, n: int, uniforms: int, normals: int) -> Array:
+        """Rows of uniforms within (0, 1), and then standard normals."""
+        out = _empty((n, uniforms + normals))
+        with self.lock:
+            if lib.pb_fill_variates(self._c, _from_buffer(_DOUBLES, out), n, uniforms, normals):
+                raise stuck()
+        return out
+
     def fill_cells(self, table: CellTable, rows: NDArray[Any], is_narrow: bool) -> None:
         """Fill rows of int64 or doubles. `is_narrow` keeps each in its cell as a float32."""
         with self.lock:

@@ -1,0 +1,1 @@
+"""Covers with a shape, which join into one for a density of many dimensions."""

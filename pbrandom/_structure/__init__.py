@@ -1,0 +1,1 @@
+"""Takes a formula apart into sums, products and Gaussian axes, before any block is laid."""
