@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._density.formula import Formula
 from ..._density.function import Function
 from ..._density.intake.objects import Described
 from ..._drawing.assembly import assemble
@@ -18,7 +19,7 @@ from .space import in_space
 BATCH_CHECKS = 13  # points in the mass, at which batches must match single calls
 
 
-def probed_cover(
+def probed_boxes(
     functions: list[Function],
     described: Described,
     domain: Array,
@@ -28,9 +29,9 @@ def probed_cover(
     """An object's `pdf` is tried if its `logpdf` fails."""
     if len(functions) > 1:
         try:
-            return probed_cover(functions[:1], described, domain, hints, max_blocks)
+            return probed_boxes(functions[:1], described, domain, hints, max_blocks)
         except DensityError:
-            return probed_cover(functions[1:], described, domain, hints, max_blocks)
+            return probed_boxes(functions[1:], described, domain, hints, max_blocks)
     [function] = functions
     with np.errstate(all="ignore"):
         landmarks = np.clip(described.landmarks(len(domain)), *domain.T)
@@ -50,3 +51,14 @@ def probed_cover(
             if form is None or function.batch_form == form:
                 return cover
             function.batch_form = None
+
+
+def probed_cover(
+    functions: list[Function],
+    described: Described,
+    domain: Array,
+    hints: Array,
+    max_blocks: int | None,
+    formula: Formula | None = None,
+) -> FoundCover:
+    return probed_boxes(functions, described, domain, hints, max_blocks)
