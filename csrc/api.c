@@ -75,6 +75,13 @@ int pb_fill_variates(pb_stream *stream, double *out, size_t n, size_t uniforms, 
     return stream->stuck;
 }
 
+size_t pb_draw_normals(pb_stream *stream, const pb_normals *law, void *out, size_t n,
+                       size_t most_trials, int is_narrow) {
+    source src;
+    source_open(&src, stream);
+    return path_for(n * law->ndim)->draw_normals(&src, law, out, n, most_trials, is_narrow);
+}
+
 const double *pb_wedges(int law, size_t *layers) {
     const ziggurat *table = law == PB_NORMAL ? &pb_normal : &pb_exponential;
     *layers = (size_t)table->layers;

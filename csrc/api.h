@@ -220,6 +220,29 @@ size_t pb_cut_at_strips(const double *boxes, const double *weights, size_t n, co
 /* The weights must average PB_COLUMN_WEIGHT, and are used up. */
 void pb_build_alias(int64_t *weights, size_t columns, uint32_t *alias);
 
+/* A mixture of normals, cut to a box. The last four arrays have PB_PADDING more at their ends. */
+enum { PB_MAX_AXES = 64, PB_WEIGHT_BITS = 62 };
+
+typedef struct {
+    size_t ndim, n_components;
+    size_t columns;        /* a power of two, and no fewer than the components */
+    size_t below, above;   /* how far from the diagonal any root has an entry */
+    size_t root_step;      /* from one component's root to the next; 0 if they share one */
+    const uint64_t *alias; /* for each column */
+    const double *shares;  /* running sums of the weights, which end at 1 */
+    const double *means;
+    const double *roots;      /* column by column; or the diagonal alone, if that is all there is */
+    const double *low, *high; /* padded with infinities */
+} pb_normals;
+
+/* The weights must sum to 2^PB_WEIGHT_BITS, and are used up. `donors` is scratch. */
+void pb_lay_components(int64_t *weights, size_t columns, uint32_t *donors, uint64_t *alias);
+
+/* Writes rows of doubles, or floats if `is_narrow`, until it has n or has made `most_trials`.
+ * Returns the number of rows, and sets stream->trials. */
+size_t pb_draw_normals(pb_stream *stream, const pb_normals *law, void *out, size_t n,
+                       size_t most_trials, int is_narrow);
+
 /* An array, laid out for drawing. See cells.h. */
 enum { PB_GROUP = 64, PB_CELL_BITS = 27 }; /* cells in a group; and the bits of a cell's number */
 enum { PB_INDICES, PB_BINS, PB_NODES };    /* what the array's entries stand for */

@@ -20,6 +20,7 @@ typedef struct {
     void (*unit_floats)(source *, float *, size_t);
     void (*dirichlet)(source *, double *, size_t, const double *, size_t);
     void (*variates)(source *, double *, size_t, size_t, size_t);
+    size_t (*draw_normals)(source *, const pb_normals *, void *, size_t, size_t, bool);
     void (*propose)(source *, const pb_table *, pb_batch *, size_t);
     bool (*draw_found)(source *, const pb_table *, pb_job *);
     void (*draw_cells)(source *, const pb_cells *, void *, size_t, bool);

@@ -134,6 +134,55 @@ static void print_whole(double *out) {
     }
 }
 
+static int print_variates(double *out) {
+    const size_t counts[][2] = {{3, 0}, {0, 1}, {2, 3}, {40, 9}};
+    for (size_t which = 0; which < sizeof counts / sizeof *counts; which++) {
+        const size_t *count = counts[which], width = count[0] + count[1], rows = DRAWS / width;
+        generator g;
+        if (pb_fill_variates(seeded(&g), out, rows, count[0], count[1])) return 1;
+        print_stream("variates", which, &g, out, rows * width);
+    }
+    return 0;
+}
+
+/* Mixtures of few and many normals, in each loop, whose roots are diagonal and then lower. */
+static int print_normals(const double *numbers, double *out) {
+    enum { COLUMNS = 8, MOST = 11 };
+    static double roots[COLUMNS * MOST * MOST + PB_PADDING];
+    const double shares[] = {0.25, 0.5, 1};
+    const size_t ndims[] = {1, 2, 3, MOST}, counts[] = {1, 2, 3, COLUMNS};
+    int64_t weights[COLUMNS] = {1, 2, 3, 4, 5, 6, 4, 7};
+    for (size_t i = 0; i < COLUMNS; i++) weights[i] <<= PB_WEIGHT_BITS - 5;
+    uint32_t donors[COLUMNS];
+    uint64_t alias[COLUMNS];
+    pb_lay_components(weights, COLUMNS, donors, alias);
+    for (size_t which = 0; which < 32; which++) {
+        const size_t ndim = ndims[which / 8], below = which % 2 * (ndim - 1);
+        const size_t step = below ? ndim * ndim : ndim;
+        for (size_t i = 0; i < COLUMNS * step; i++)
+            roots[i] = !below || i % ndim >= i / ndim % ndim ? numbers[i] : 0;
+        double low[MOST + PB_PADDING], high[MOST + PB_PADDING];
+        for (size_t i = 0; i < MOST + PB_PADDING; i++)
+            low[i] = -(high[i] = i == ndim - 1 ? 4 : INFINITY);
+        const pb_normals law = {.ndim = ndim,
+                                .n_components = counts[which / 2 % 4],
+                                .columns = COLUMNS,
+                                .below = below,
+                                .root_step = step,
+                                .alias = alias,
+                                .shares = shares,
+                                .means = numbers,
+                                .roots = roots,
+                                .low = low,
+                                .high = high};
+        generator g;
+        const size_t rows = DRAWS / ndim;
+        if (pb_draw_normals(seeded(&g), &law, out, rows, 1000 * rows, 0) != rows) return 1;
+        print_stream("normals", which, &g, out, rows * ndim);
+    }
+    return 0;
+}
+
 int main(void) {
     static double out[2 * DRAWS];
     pb_select_path(PB_AVX512);
@@ -145,5 +194,6 @@ int main(void) {
     }
     print_whole(out + DRAWS);
     /* The last law has both signs, and long tails. */
-    return print_steps(out, out + DRAWS, DRAWS / 4) || print_cells(out, out + DRAWS);
+    return print_steps(out, out + DRAWS, DRAWS / 4) || print_cells(out, out + DRAWS) ||
+           print_variates(out + DRAWS) || print_normals(out, out + DRAWS);
 }

@@ -27,6 +27,12 @@
 #include "dirichlet.h"
 #include "variates.h"
 
+#include "components.h"
+#include "normals_high.h"
+#include "normals_low.h"
+
+#include "normals.h"
+
 #include "steps.h"
 #include "tape.h"
 
@@ -57,6 +63,7 @@ const path PATH = {
     .unit_floats = unit_floats,
     .dirichlet = dirichlet,
     .variates = variates,
+    .draw_normals = draw_normals,
     .propose = propose,
     .draw_found = draw_found,
     .draw_cells = draw_cells,

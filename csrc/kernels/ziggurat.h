@@ -17,6 +17,12 @@ INLINE real exponential_layers(const void *table, const uint64_t *words, unsigne
     return layer_draws(table, false, words, 1, in_layer);
 }
 
+INLINE double one_normal(source *src) {
+    const uint64_t w = source_word(src);
+    if (RARELY(w % SLOTS >= pb_normal.layers)) return pb_ziggurat_rest(src, &pb_normal, w);
+    return (double)((int64_t)w >> 10 | 1) * pb_normal.widths[w % SLOTS];
+}
+
 INLINE void ziggurat_fill(source *src, const ziggurat *table, bool is_normal, double *out,
                           size_t n) {
     src->stream->trials += n;

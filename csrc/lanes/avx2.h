@@ -56,8 +56,13 @@ INLINE real load_every(const void *first, size_t step) {
     if (step == 1) return head;
     if (step == 2)
         return _mm256_permute4x64_pd(_mm256_unpacklo_pd(head, _mm256_loadu_pd(at + 4)), 0xD8);
-    return _mm256_blend_pd(_mm256_permute4x64_pd(head, 0x0C),
-                           _mm256_permute4x64_pd(_mm256_loadu_pd(at + 6), 0xC0), 0xC);
+    return _mm256_blend_pd(load_two_pairs(at, at + 6), load_two_pairs(at + 2, at + 8), 0xA);
+}
+
+INLINE void store_pairs(double *to, real first, real second) {
+    real even = _mm256_unpacklo_pd(first, second), odd = _mm256_unpackhi_pd(first, second);
+    _mm256_storeu_pd(to, _mm256_permute2f128_pd(even, odd, 0x20));
+    _mm256_storeu_pd(to + 4, _mm256_permute2f128_pd(even, odd, 0x31));
 }
 
 INLINE real load_masked(const double *from, unsigned mask) {

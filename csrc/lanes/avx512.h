@@ -56,6 +56,12 @@ INLINE real load_every(const void *first, size_t step) {
     return _mm512_mask_permutexvar_pd(head, 0xC0, index, _mm512_loadu_pd(at + 16));
 }
 
+INLINE void store_pairs(double *to, real first, real second) {
+    word index = {0, 8, 1, 9, 2, 10, 3, 11};
+    _mm512_storeu_pd(to, _mm512_permutex2var_pd(first, (__m512i)index, second));
+    _mm512_storeu_pd(to + 8, _mm512_permutex2var_pd(first, (__m512i)(index + 4), second));
+}
+
 INLINE real load_masked(const double *from, unsigned mask) {
     return _mm512_maskz_loadu_pd((__mmask8)mask, from);
 }

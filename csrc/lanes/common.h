@@ -46,6 +46,8 @@ INLINE void store_some(double *to, real x, size_t n) {
 /* word_fraction, in lanes. */
 INLINE real fraction(word w) { return as_real(w >> 12 | 0x3FF0000000000000) - (1 - 0x1p-53); }
 
+INLINE unsigned outside(real x, real low, real high) { return less(x, low) | less(high, x); }
+
 /* How many of the n edges lie below x. */
 INLINE word rank(real x, const double *edges, size_t n) {
     word count = splat_word(0);

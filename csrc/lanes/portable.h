@@ -49,6 +49,12 @@ INLINE real load_every(const void *first, size_t step) {
     return x;
 }
 
+/* Each lane's first and then its second. */
+INLINE void store_pairs(double *to, real first, real second) {
+    to[0] = first;
+    to[1] = second;
+}
+
 INLINE real load_masked(const double *from, unsigned mask) { return mask ? *from : 0; }
 INLINE void store_masked(double *to, unsigned mask, real x) {
     if (mask) *to = x;

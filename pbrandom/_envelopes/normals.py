@@ -3,21 +3,29 @@
 A trial picks a component by its weight, and is then `mean + root @ z` for standard normals z.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._cover.boxes import log_sum
-from .._native import Array
+from .._drawing.found import LEAST_ADOPTION, STUCK
+from .._native import Array, Stream, stuck
+from .._native.normals import MOST_AXES as MOST_AXES
+from .._native.normals import NormalsView
+from .._progress import DRAWS, advance
 from .._quiet import quiet
 from .envelope import Envelope, Needs, Trials, Weight, picked, require, running_shares
 
-MOST_AXES = 64
+KINDS = np.dtype(np.float64), np.dtype(np.float32)
 # These protect the law.
 REACH = 40  # a standard normal passes this with a chance under the least double
 TAIL_ERROR = 1e-12  # relative: of a distance in deviations, and of SciPy's ndtr, with room to spare
 UNDERFLOW = 1e-300  # a chance under this may have lost its digits
+RUN_WORK = 1 << 22  # tunes speed: values and products in one call to C
 
 
 @dataclass(frozen=True)
@@ -64,6 +72,7 @@ class Normals(Envelope):
     @cached_property
     @quiet
     def weight(self) -> Weight:
+        """The rounding of the logs' last sum is left to the cover, as for any envelope."""
         volume, is_cut = log_sum(self.log_weights), np.isfinite(self.domain).any(axis=1)
         if not is_cut.any():
             return Weight(volume, volume, volume)
@@ -74,7 +83,7 @@ class Normals(Envelope):
         least, most = _chances_between(low, high)
         if self._is_diagonal:  # the axes are independent
             logs = np.log(least).sum(axis=1), np.log(most).sum(axis=1)
-        else:  # Boole's inequality, on the first axis and those that it is left by
+        else:  # the tightest axis's chance, less at worst all that the others cut off
             others = (1 - np.sort(least)[:, 1:]).sum(axis=1)
             logs = np.log((least.min(axis=1) - others).clip(0)), np.log(most.min(axis=1))
         lower, upper = (log_sum(self.log_weights + log) for log in logs)
@@ -97,6 +106,30 @@ class Normals(Envelope):
         is_inside = (self.domain[:, 0] <= points) & (points <= self.domain[:, 1])
         return points, is_inside.all(axis=1).astype(float)
 
+    @cached_property
+    @quiet
+    def _view(self) -> NormalsView:
+        weights = np.exp(self.log_weights - self.log_weights.max())
+        return NormalsView(weights / math.fsum(weights), self.means, self._roots, self.domain)
+
+    def fill(self, stream: Stream, out: NDArray[Any]) -> int:
+        """Fill `out`, a draw to a row, and count the trials. The stream is not `propose`'s."""
+        if out.dtype not in KINDS or not (out.flags.c_contiguous and out.flags.aligned):
+            raise ValueError("out must be float64 or float32, aligned and C-contiguous")
+        out, run = out.reshape(len(out), self.ndim), RUN_WORK // self.needs.work
+        done = trials = failures = 0
+        while done < len(out):
+            made, kept = stream.draw_normals(self._view, out[done:], run)
+            done, trials, failures = done + kept, trials + made, 0 if kept else failures + made
+            advance(DRAWS, kept)
+            if failures and failures * self._least_adoption > STUCK:
+                raise stuck()
+        return trials
+
+    @property
+    def _least_adoption(self) -> float:
+        return max(math.exp(self.weight.least - self.weight.volume), LEAST_ADOPTION)
+
 
 def _chances_between(low: Array, high: Array) -> tuple[Array, Array]:
     """Bounds on the chance that a standard normal lies between two rounded ends."""
@@ -108,7 +141,7 @@ def _chances_between(low: Array, high: Array) -> tuple[Array, Array]:
 
     def below(z: Array, side: int) -> Array:
         moved = z * (1 + side * TAIL_ERROR * np.sign(z))
-        return ndtr(moved) * (1 + side * TAIL_ERROR) + side * UNDERFLOW  # type: ignore[no-any-return]
+        return ndtr(moved) * (1 + side * TAIL_ERROR) + side * UNDERFLOW
 
     least, most = below(high, -1) - below(low, 1), below(high, 1) - below(low, -1)
     return least.clip(0, 1), most.clip(0, 1)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .._c import ffi, lib
 from .._progress import DRAWS, advance
 from .cells import CellTable
+from .normals import NormalsView
 from .pointers import Array as Array
 from .pointers import capsule_pointer, pointer
 from .tables import Judges, TableView
@@ -189,6 +190,17 @@ class Stream:
             if lib.pb_fill_variates(self._c, _from_buffer(_DOUBLES, out), n, uniforms, normals):
                 raise stuck()
         return out
+
+    def draw_normals(
+        self, law: NormalsView, rows: NDArray[Any], most_trials: int
+    ) -> tuple[int, int]:
+        """Fill the first of `rows`, of doubles or floats. Gives the trials and the draws."""
+        c, out = self._c, _from_buffer(rows, require_writable=True)
+        with self.lock:
+            kept = lib.pb_draw_normals(c, law.c, out, len(rows), most_trials, rows.itemsize == 4)
+            if c.stuck:
+                raise stuck()
+            return c.trials, kept
 
     def fill_cells(self, table: CellTable, rows: NDArray[Any], is_narrow: bool) -> None:
         """Fill rows of int64 or doubles. `is_narrow` keeps each in its cell as a float32."""
