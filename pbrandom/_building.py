@@ -11,33 +11,25 @@ from numpy.typing import ArrayLike
 from ._cover.given.audit import audit
 from ._cover.given.blocks import GivenCover, checked_blocks, sample_block
 from ._cover.probing.counting import can_list, listed_logs
-from ._cover.probing.probed import probed_cover
+from ._cover.probing.probed import probed_boxes, probed_cover
 from ._cover.proving.proved import as_ends, proved_cover
-from ._cover.proving.whole_numbers import numbers_to_check
-from ._density.formula import Formula
 from ._density.function import Function
-from ._density.graph import Graph, Pool, entry_of, pack
+from ._density.graph import Pool, entry_of, pack
 from ._density.intake import domain as domains
 from ._density.intake.arrays import grid_of
 from ._density.intake.names import names_of
 from ._density.intake.objects import GIVES_LOGS, Described, describe
 from ._density.intake.signatures import count_axes
-from ._density.rewriting.collapsing import collapsed
-from ._density.rewriting.rolling import unrolled
-from ._density.tracing.verification import traced, unmarked, verify
 from ._drawing.assembly import LowAdoptionError
 from ._drawing.cells import CellCover
 from ._drawing.found import Density, FoundCover
-from ._errors import DensityError, NoProofError, at, fault_point, warn_uncertified
+from ._errors import DensityError, NoProofError, warn_uncertified
 from ._native import Array
+from ._proving import Proof, Proved
 from ._quiet import quiet
 from ._shapes import Block, Shape, bounds_of
 
 MAX_BLOCKS = 1_000_000
-# These trade speed against how hard a graph is checked.
-FIRST_POINTS, MOST_HINTS, TYPICAL_POINTS = 12, 16, 20
-VAST_COUNT = 1e8  # protects the law: up to here, k log(k) is rounded by under 1e-6
-MOST_UNROLLED = 20_000  # nodes, for a second try at a proof; tunes speed
 
 
 @quiet
@@ -51,7 +43,7 @@ def build_cover(
     certify: bool | None,
     points: ArrayLike | None,
     max_blocks: int | None,
-) -> tuple[FoundCover | GivenCover | CellCover, tuple[str, ...] | None]:
+) -> tuple[Proved | GivenCover | CellCover, tuple[str, ...] | None]:
     """The cover, and the names of its axes."""
     if max_blocks is not None and not 1 <= operator.index(max_blocks) <= MAX_BLOCKS:
         raise ValueError(f"max_blocks must be from 1 to {MAX_BLOCKS:,}, not {max_blocks}")
@@ -94,7 +86,7 @@ def build_cover(
 
 def quiet_cover(density: Any, domain: Any) -> FoundCover:
     described = describe(density, False, ())
-    return _found(described, _domain(described, domain), None, None, None)[0]
+    return _found_boxes(described, _domain(described, domain), None)
 
 
 def function_for(
@@ -151,19 +143,26 @@ def _found(
     certify: bool | None,
     points: ArrayLike | None,
     max_blocks: int | None,
-) -> tuple[FoundCover, str | None]:
+    *,
+    only_boxes: bool = False,
+) -> tuple[Proved, str | None]:
     """The cover, and what stopped its proof if anything did."""
     hints = _hints(points, domain)
     whole = domains.whole_axes(described.integer, len(domain))
     functions = _functions(described, domains.first_points(domain, whole, domains.EXAMPLES))
     obstacle = "certify=False asked for it" if certify is False else None
-    is_loose = False
-    ways = [partial(_proved, function, hints=hints) for function in functions]
-    if is_listed := whole.all() and can_list(domain):
-        ways.append(partial(_listed, functions[0]))
+    is_loose, proofs = False, dict[Function, Proof]()
+
+    def proved(function: Function) -> Proved:
+        proofs[function] = Proof(function, domain, hints)
+        return proofs[function].cover(max_blocks, only_boxes=only_boxes)
+
+    ways: list[Callable[[], Proved]] = [partial(proved, function) for function in functions]
+    if is_listed := whole.all() and len(domain) <= domains.MOST_IN_BLOCKS and can_list(domain):
+        ways.append(partial(_listed, functions[0], domain, max_blocks))
     for way in [] if obstacle else ways:
         try:
-            cover = way(domain, max_blocks)
+            cover = way()
         except NoProofError as error:
             obstacle, is_loose = str(error), isinstance(error, LowAdoptionError)
             if is_loose and certify:
@@ -174,13 +173,23 @@ def _found(
         if cover.doubt and certify:
             raise DensityError(f"this density cannot be proved, because {cover.doubt}")
         return cover, None
+    if len(domain) > domains.MOST_IN_BLOCKS:
+        raise DensityError(
+            f"a density of {len(domain)} dimensions cannot be probed, and this one has no proof, "
+            f"because {obstacle}. Past {domains.MOST_IN_BLOCKS} dimensions it must be a formula "
+            "whose other axes are normal or independent. Fix some axes, or use MCMC"
+        )
     if certify:
         raise DensityError(
             f"this density cannot be proved, because {obstacle}. Write it with NumPy, math and "
             "scipy.special functions, or pass certify=False to probe it"
         )
+    job = functions, described, domain, hints, max_blocks
     try:
-        return probed_cover(functions, described, domain, hints, max_blocks), obstacle
+        if only_boxes:
+            return probed_boxes(*job), obstacle
+        proof = proofs.get(functions[0])
+        return probed_cover(*job, proof.formula if proof and proof.is_trusted else None), obstacle
     except DensityError as error:
         if not (is_loose or isinstance(error, NoProofError)):
             raise
@@ -189,51 +198,10 @@ def _found(
         ) from None
 
 
-def _proved(function: Function, domain: Array, max_blocks: int | None, hints: Array) -> FoundCover:
-    tracing = traced(function, domain)
-    first = np.vstack([function.examples[:FIRST_POINTS], hints[:MOST_HINTS]])
-    verify(function, tracing, domain, first)
-    whole = tuple(function.whole.tolist())
-    prove = partial(
-        proved_cover, log=function.log, ends=as_ends(domain), max_blocks=max_blocks, whole=whole
-    )
-    try:
-        cover = _best_proof(unmarked(tracing.graph), domain, prove)
-    except DensityError as error:
-        # The graph has NaN where the function raises; then its own exception is the one to see.
-        point = fault_point(error)
-        if point is not None and not np.isnan(function.logs(point[None])[0]):
-            raise NoProofError(
-                f"its traced formula is undefined or negative at {at(point)}, and it is not"
-            ) from None
-        raise
-    points = cover.typical_points(TYPICAL_POINTS)
-    if function.whole.any():
-        _check_library_constants(tracing.graph, cover, points)
-        points = np.vstack([points, numbers_to_check(cover, tracing.most_numbers)])
-    verify(function, tracing, domain, points, again=True)
+def _found_boxes(described: Described, domain: Array, points: ArrayLike | None) -> FoundCover:
+    cover = _found(described, domain, None, points, None, only_boxes=True)[0]
+    assert isinstance(cover, FoundCover)
     return cover
-
-
-def _check_library_constants(graph: Graph, cover: FoundCover, points: Array) -> None:
-    """A user's rounded constants are meant. Those in our formulas for SciPy's are not."""
-    assert isinstance(cover.density, Formula)
-    is_vast = np.abs(points[:, cover.whole]).max(initial=0) > VAST_COUNT
-    if is_vast and any(op == "roughly" for op, _, _ in graph) and cover.density.magnifies_constants:
-        raise NoProofError("a distribution in it cancels to rounding noise at such large counts")
-
-
-def _best_proof(graph: Graph, domain: Array, prove: Callable[[Graph], FoundCover]) -> FoundCover:
-    """Sums over data are collapsed if they can be. If that gives no proof, they are spelled out."""
-    if all(op != "column" for op, _, _ in graph):
-        return prove(graph)
-    root = Pool().unpack(graph)
-    try:
-        return prove(pack(collapsed(root, *domain.T)))
-    except NoProofError:
-        if (by_rows := unrolled(root, MOST_UNROLLED)) is root:
-            raise
-    return prove(pack(by_rows))
 
 
 def _listed(function: Function, domain: Array, max_blocks: int | None) -> FoundCover:
@@ -274,13 +242,19 @@ def _given(
             f"the blocks have dimension {sorted(ndims)}, but the domain has dimension {len(ends)}"
         )
 
+    if len(ends) > domains.MOST_IN_BLOCKS:
+        raise DensityError(
+            f"the blocks have {len(ends)} dimensions, and your own may have at most "
+            f"{domains.MOST_IN_BLOCKS}. Drop blocks=, to have the formula taken apart"
+        )
+
     found = None
     density: Density
     if examples:  # the measure may not be Lebesgue's, so only these points are known to be valid
         density = _functions(described, np.vstack(examples))[0]
     else:
         try:
-            found = _found(described, ends, None, points, None)[0]
+            found = _found_boxes(described, ends, points)
         except DensityError:
             # Such as x ** -0.5 with no domain, which can only be meant where the blocks are.
             corners = np.array([bounds_of(block) for block in ours])

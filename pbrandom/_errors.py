@@ -14,6 +14,7 @@ class DensityError(ValueError):
 
     __module__ = "pbrandom"
     _point: Any = None  # where it is NaN or negative
+    _is_improper = False
 
 
 class CoverError(DensityError):
@@ -34,6 +35,10 @@ class NoProofError(DensityError):
 
 class TooLargeError(NoProofError):
     """The function could be traced, but for its size."""
+
+
+class SpentError(NoProofError):
+    """Flat boxes have had all the work that a set-up may give them."""
 
 
 def warn_uncertified(message: str) -> None:
@@ -74,10 +79,16 @@ def fault_point(error: DensityError) -> Any:
 
 
 def not_integrable(evidence: str) -> DensityError:
-    return DensityError(
+    error = DensityError(
         f"the density is not integrable: {evidence}. Check for a missing minus sign or a log "
         "density without log=True, or narrow the domain"
     )
+    error._is_improper = True
+    return error
+
+
+def is_improper(error: DensityError) -> bool:
+    return error._is_improper
 
 
 def past_last_whole(evidence: str) -> DensityError:

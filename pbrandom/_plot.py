@@ -10,6 +10,7 @@ from ._density.intake.domain import scatter
 from ._drawing.cells import CellCover
 from ._drawing.found import FoundCover
 from ._drawing.target import Cover, Names
+from ._envelopes.cover import ShapedCover
 from ._native import Array
 from ._shapes import Shape, span_of
 
@@ -46,7 +47,8 @@ def plot(cover: Cover, rvs: Callable[..., Any], names: Names, ax: Any) -> Any:
     views = [_view(*axis) for axis in zip(draws.T, cover.domain, cover.whole, strict=True)]
     labels = names or (("x",) if len(views) == 1 else tuple(f"x[{i}]" for i in range(len(views))))
     {1: _line, 2: _plane}.get(len(views), _corner)(ax, cover, draws, views, labels)
-    ax.set_title(f"{len(cover.blocks):,} blocks, adoption rate {cover.adoption_rate:.3g}")
+    blocks = "a shaped cover" if isinstance(cover, ShapedCover) else f"{len(cover.blocks):,} blocks"
+    ax.set_title(f"{blocks}, adoption rate {cover.adoption_rate:.3g}")
     return ax
 
 
@@ -164,7 +166,7 @@ def _plane(ax: Any, cover: Cover, draws: Array, views: Views, labels: Labels) ->
         ax.add_collection(
             PolyCollection(list(corners), facecolor="none", edgecolor=BLOCK, linewidth=width)
         )
-    elif isinstance(cover, CellCover):
+    elif isinstance(cover, CellCover | ShapedCover):
         _shade(ax, cover, low, high)
     else:
         grid = np.meshgrid(*np.linspace(low, high, _GRID).T)
@@ -181,8 +183,8 @@ def _plane(ax: Any, cover: Cover, draws: Array, views: Views, labels: Labels) ->
     _show(ax.yaxis, labels[1], cover.whole[1])
 
 
-def _shade(ax: Any, cover: CellCover, low: Array, high: Array) -> None:
-    """An array may have too many blocks to outline, so their heights are shown."""
+def _shade(ax: Any, cover: Cover, low: Array, high: Array) -> None:
+    """An array has too many blocks to outline, and a shaped one no edges; so heights are shown."""
     from matplotlib.colors import LinearSegmentedColormap
 
     middles = low + (high - low) * ((np.arange(_GRID)[:, None] + 0.5) / _GRID)

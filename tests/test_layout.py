@@ -15,7 +15,16 @@ TREES = {
 }
 # A stage may import those before it. A module belongs to the longest name that it starts with.
 STAGES = [
-    ("_errors", "_native", "_quiet", "_progress", "_arguments", "_config", "_builtin"),
+    (
+        "_errors",
+        "_native",
+        "_quiet",
+        "_progress",
+        "_allowance",
+        "_arguments",
+        "_config",
+        "_builtin",
+    ),
     ("_choice",),
     ("_density",),
     ("_shapes", "_builtin_blocks"),
@@ -24,6 +33,7 @@ STAGES = [
     ("_envelopes",),
     ("_cover.proving", "_cover.probing", "_cover.given", "_cover.sloping"),
     ("_structure",),
+    ("_proving",),
     ("_building",),
     ("_saving", "_plot", "_ziggurat", "_answers"),
     ("_distribution", "_generator", "_sampler", "_storage", "blocks", "parallel", "__init__"),

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._building import quiet_cover
 from .._cover.given.blocks import GivenCover
-from .._cover.probing.probed import probed_cover
+from .._cover.probing.probed import probed_boxes
 from .._cover.proving.proved import as_ends, proved_cover
 from .._density.formula import Formula
 from .._density.function import Function
@@ -18,13 +18,14 @@ from .._density.intake.objects import describe
 from .._drawing.builtin import Builtin
 from .._drawing.found import FoundCover
 from .._drawing.target import Cover
+from .._envelopes.cover import ShapedCover, adoption_of
 from .._native import Array
 from .._shapes import Shape
 from . import reals, wholes
 from .line import Line
 from .reals import Reals
-from .space import log_mass_of
-from .values import logs_at
+from .space import STANDARD_ERRORS, log_mass_of
+from .values import FEWEST_POINTS, MOST_POINTS, WORK, logs_at, logs_of
 from .wholes import Wholes
 
 # These protect the answers: a greater likely error gets a warning.
@@ -42,6 +43,8 @@ class Law:
 
 
 def law_of(cover: Cover) -> Law:
+    if isinstance(cover, ShapedCover):
+        return _shaped(cover)
     if not isinstance(cover, FoundCover | GivenCover | Builtin):
         return _exact(cover)
     found = cover if isinstance(cover, FoundCover) else _found(cover)
@@ -83,6 +86,20 @@ def _doubt(error: float, is_line: bool) -> str | None:
     )
 
 
+def _shaped(cover: ShapedCover) -> Law:
+    """The mass is the volume times the adoption rate. Such a cover is never of a line."""
+    most = int(
+        np.clip(WORK / (cover.envelope.needs.work + len(cover.domain)), FEWEST_POINTS, MOST_POINTS)
+    )
+    rate, error = adoption_of(
+        cover.envelope, (FEWEST_POINTS, most), PROMISED_IN_SPACE / STANDARD_ERRORS
+    )
+    log_mass = float(np.clip(cover.log_volume + np.log(rate), *cover.log_mass))
+    return Law(
+        partial(logs_of, cover.density), log_mass, None, _doubt(STANDARD_ERRORS * error, False)
+    )
+
+
 def _exact(cover: Any) -> Law:
     """For a cover made from an array, which knows its own mass."""
     log_at, log_mass = cover.density.log_at, sum(_bracket(cover)) / 2
@@ -114,4 +131,4 @@ def _found(cover: GivenCover | Builtin) -> FoundCover:
     described = describe(density.function, density.log, density.args)
     # A copy, since probing changes how a function is called, and so might change the draws.
     hints = cover.typical_points(HINTS)
-    return probed_cover([copy.copy(density)], described, cover.domain, hints, None)
+    return probed_boxes([copy.copy(density)], described, cover.domain, hints, None)

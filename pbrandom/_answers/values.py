@@ -39,6 +39,11 @@ def _unchecked(density: Density, points: Array) -> Array:
     return np.log(np.where((values < 0) & (values > -density.noise), 0, values))
 
 
+def logs_of(density: Density, points: Array) -> Array:
+    """With no cover's boxes to say more, a point that has no value has no density."""
+    return np.fmax(_unchecked(density, points), -np.inf)
+
+
 def unchecked_logs(cover: FoundCover, charts: Indices, points: Array) -> Array:
     """At points that are measured from their charts' origins. NaN where there is no value."""
     logs, densities = np.empty(len(points)), (cover.density, *cover.charts)

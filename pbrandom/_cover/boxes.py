@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._density.formula import NARROWEST as NARROWEST
 from .._native import Array
 
 Indices = NDArray[np.intp]
 
-# These protect the law.
+# Protects the law.
 NEGLIGIBLE = -64 * np.log(2)  # the log of a share of the mass that no simulation could notice
-NARROWEST = 1e-300  # the closest look at a pole, a little short of the subnormal doubles
 # These tune speed.
 FAINTEST = -200.0  # lesser terms of a sum are raised to here, where exp is still fast
 LEAST_GAP = 1e-300  # as a share of its box's height, so that a closed gap has a finite log

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from .._allowance import is_running_out
 from .._errors import NoProofError, at
 from .._native import Array, tapes
 from .boxes import NARROWEST, NEGLIGIBLE, Boxes, Indices, Splitter, Tree, log_gap, log_sum
@@ -129,7 +130,7 @@ def refine(boxes: Boxes, bounder: Bounder, cutter: Cutter, tree: Tree, budget: B
             _live(boxes, mass) if bounder.drops else (np.ones(len(boxes), bool), len(boxes))
         )
         chosen, depths = _choose(boxes, gaps, mass, count, budget)
-        if not len(chosen) or cuts_left <= 0:
+        if not len(chosen) or cuts_left <= 0 or is_running_out():
             return boxes[live]
         live[chosen] = False
         parts, stalled = cut(boxes[chosen], depths, bounder, cutter, tree)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _errors
+from .._allowance import EACH_NODE, spend
 from .._native import Array
 from .._progress import EVALUATIONS, advance
 from .._quiet import quiet
@@ -29,7 +30,13 @@ VANISHED = -1e290
 # Rounded constants can put an edge, as of a root's domain, this far off in relative terms. A NaN or
 # negative value in such a sliver counts as zero. Protects the law.
 SLIVER = 1e-12
-MOST_UNROLLED = 5000  # nodes, about each origin; tunes speed
+# So do these.
+NARROWEST = 1e-300  # the closest look at a pole, a little short of the subnormal doubles
+FARTHEST = 1e300
+PAST_CONSTANTS = 1e15  # a near look reaches this many times as far as any constant
+# These tune speed.
+NEAR_REACH, NEAR_FLOOR = 1e30, 1e-60
+MOST_UNROLLED = 5000  # nodes, about each origin
 
 
 class Formula:
@@ -71,6 +78,7 @@ class Formula:
     @cached_property
     def _forms(self) -> dict[Node, Forms]:
         """Of each node, about this origin. The last is the density's."""
+        spend(EACH_NODE * len(self.graph))
         root, (coarse, fine) = Pool().unpack(self.graph), self.origin
         if np.isnan(coarse).all():
             root = sealed(root)
@@ -196,3 +204,25 @@ class Formula:
         lower = where(undefined | (sign <= 0) | (lower < VANISHED), -np.inf, lower)
         upper = where(upper < VANISHED, -np.inf, upper)
         return lower, upper, undefined | ((sign < 0) & (upper > -np.inf))
+
+
+def formula_on(domain: Array, graph: Graph, *, log: bool = True, whole: Any = False) -> Formula:
+    """For all the doubles of a domain."""
+    return Formula(graph, log, domain[:, 0], domain[:, 1], NARROWEST, None, whole)
+
+
+def near_formula(domain: Array, graph: Graph) -> Formula:
+    """For ordinary points of a log density. Far fewer of its steps need guarding from overflow."""
+    reach = max(
+        least_reach(graph), PAST_CONSTANTS * np.abs(domain[np.isfinite(domain)]).max(initial=0)
+    )
+    low, high = domain.clip(-reach, reach).T
+    return Formula(graph, True, low, high, max(NEAR_FLOOR * NEAR_REACH / reach, NARROWEST))
+
+
+def least_reach(graph: Graph) -> float:
+    """Well past any place that the formula's constants could name."""
+    sizes = np.abs(np.concatenate([numbers for *_, numbers in graph]))
+    sizes = sizes[(sizes > 0) & (sizes < np.inf)]
+    furthest = float(max(sizes.max(initial=1), 1 / sizes.min(initial=1)))
+    return min(FARTHEST, max(NEAR_REACH, PAST_CONSTANTS * furthest))

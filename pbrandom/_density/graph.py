@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from operator import attrgetter
 from typing import Any
 
@@ -99,10 +99,13 @@ class Pool:
         return self.node("column", (), Numbers(array))
 
     def unpack(self, graph: Graph) -> Node:
+        return self.unpack_all(graph)[-1]
+
+    def unpack_all(self, graph: Graph) -> list[Node]:
         nodes: list[Node] = []
         for op, args, numbers in graph:
             nodes.append(self.node(op, tuple(nodes[i] for i in args), numbers))
-        return nodes[-1]
+        return nodes
 
     def apply(self, op: str, *operands: Node | float, numbers: Sequence[float] = ()) -> Node:
         """A node for this operation, with constants folded and exact identities used."""
@@ -243,12 +246,13 @@ class Node:
         raise TypeError("an expression has no truth value")
 
 
-def in_order(*roots: Node) -> list[Node]:
-    """Every node that the roots depend on, each after its arguments."""
-    seen, pending = set(roots), list(roots)
+def in_order(*roots: Node, beside: Container[Node] = ()) -> list[Node]:
+    """Every node that the roots depend on, each after its arguments; but none `beside` has."""
+    pending = [root for root in roots if root not in beside]
+    seen = set(pending)
     while pending:
         for arg in pending.pop().args:
-            if arg not in seen:
+            if arg not in seen and arg not in beside:
                 seen.add(arg)
                 pending.append(arg)
     return sorted(seen, key=attrgetter("index"))
@@ -287,5 +291,11 @@ def entry_of(table: Array, indices: Sequence[Node]) -> Node:
 
 
 def pack(root: Node) -> Graph:
-    step = {node: i for i, node in enumerate(in_order(root))}
-    return tuple((node.op, tuple(step[arg] for arg in node.args), node.numbers) for node in step)
+    return pack_all(root)[0]
+
+
+def pack_all(*roots: Node) -> tuple[Graph, tuple[int, ...]]:
+    """One graph, and each root's step in it."""
+    step = {node: i for i, node in enumerate(in_order(*roots))}
+    graph = tuple((node.op, tuple(step[arg] for arg in node.args), node.numbers) for node in step)
+    return graph, tuple(step[root] for root in roots)

@@ -102,7 +102,7 @@ class FoundCover:
             return float(np.exp(self.log_volume + self.density.offset))
 
     @cached_property
-    def _log_unproved(self) -> float:
+    def log_unproved(self) -> float:
         return log_sum(self.boxes.log_volumes[self.boxes.estimated])
 
     @cached_property
@@ -111,8 +111,8 @@ class FoundCover:
         proved = self.boxes[~self.boxes.estimated].log_sure_mass
         offset = self.density.offset
         slack = ROUNDING * (100 + abs(self.log_volume) + abs(offset)) + np.exp(NEGLIGIBLE)
-        low = np.logaddexp(proved, self._log_unproved - np.log(2)) - slack
-        high = np.logaddexp(self.log_volume, self._log_unproved) + slack
+        low = np.logaddexp(proved, self.log_unproved - np.log(2)) - slack
+        high = np.logaddexp(self.log_volume, self.log_unproved) + slack
         return float(low + offset), float(high + offset)
 
     @cached_property
@@ -140,9 +140,9 @@ class FoundCover:
 
     @property
     def unproved_mass(self) -> float:
-        if self._log_unproved == -np.inf:
+        if self.log_unproved == -np.inf:
             return 0.0
-        return float(np.exp(self._log_unproved - self.log_volume) / self.adoption_rate)
+        return float(np.exp(self.log_unproved - self.log_volume) / self.adoption_rate)
 
     @property
     def blocks(self) -> Sequence[Box]:

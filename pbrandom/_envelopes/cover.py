@@ -16,6 +16,7 @@ from .._native import Array, Stream
 from .._progress import DRAWS, advance
 from .._quiet import quiet
 from .envelope import Envelope, Trials
+from .normals import Normals
 
 # These tune speed.
 BATCH = 1 << 17  # variates
@@ -121,6 +122,8 @@ class ShapedCover:
     def fill(self, rng: np.random.Generator, stream: Stream, out: NDArray[Any]) -> int:
         """No batch has more trials than draws remain, so no word is taken in vain."""
         out, step = out.reshape(len(out), len(self.domain)), _batch(self.envelope)
+        if isinstance(self.envelope, Normals):
+            return self.envelope.fill(stream, out)
         done = trials = failures = 0
         while done < len(out):
             made = min(len(out) - done, step)

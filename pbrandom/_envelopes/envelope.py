@@ -8,7 +8,7 @@ sums, and the whole still makes one kind of trial.
 A point must depend on its own trial's variates alone, bit for bit, on every CPU path. So it is made
 by elementwise arithmetic and by tapes, and never by NumPy's exp or log, or a matrix product.
 
-An envelope is a frozen dataclass. Its fields are all that is saved, and `__post_init__` checks them.
+An envelope is a frozen dataclass. Only its fields are saved, and `__post_init__` checks them.
 """
 
 from abc import ABC, abstractmethod
@@ -56,6 +56,11 @@ class Envelope(ABC):
     @abstractmethod
     def propose(self, uniforms: Array, normals: Array) -> Trials:
         """Each has a row for each trial. Raises CoverError if a value is above its bound."""
+
+    def sure_boxes(self) -> tuple[Array, Array, Array]:
+        """The lows and highs of boxes, and the log of a mass that each has beside the others'."""
+        low = np.full((1, self.ndim), -np.inf)
+        return low, -low, np.array([self.weight.least])
 
 
 def running_shares(log_volumes: Array) -> Array:

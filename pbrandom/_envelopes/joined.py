@@ -20,7 +20,8 @@ class Product(Envelope):
 
     def __post_init__(self) -> None:
         ndim = sum(part.ndim for part in self.parts)
-        require(sorted(self.axes) == list(range(ndim)), "its parts do not share out the axes")
+        is_shared_out = sorted(self.axes) == list(range(ndim)) and all(p.ndim for p in self.parts)
+        require(is_shared_out, "its parts do not share out the axes")
 
     @property
     def ndim(self) -> int:
@@ -32,7 +33,7 @@ class Product(Envelope):
 
     @cached_property
     def weight(self) -> Weight:
-        weights = np.reshape([part.weight for part in self.parts], (-1, len(Weight._fields)))
+        weights = np.reshape([part.weight for part in self.parts], (-1, 4))
         volume, least, most, _ = (weights.sum(axis=0) + self.log_factor).tolist()
         return Weight(volume, least, most, volume + log_sum(weights[:, -1] - weights[:, 0]))
 
@@ -56,7 +57,8 @@ class Stack(Envelope):
     parts: tuple[Envelope, ...]
 
     def __post_init__(self) -> None:
-        require(len({part.ndim for part in self.parts}) == 1, "its terms differ in dimension")
+        ndims = {part.ndim for part in self.parts}
+        require(len(ndims) == 1 and 0 not in ndims, "its terms differ in dimension")
 
     @property
     def ndim(self) -> int:

@@ -10,6 +10,7 @@ import os
 import secrets
 import stat
 import zipfile
+from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
@@ -98,6 +99,21 @@ def _replace(target: str, content: bytes, old: os.stat_result | None) -> None:
 
 class RefusedError(ValueError):
     """Says what is wrong with a file, as in "it is cut short"."""
+
+
+@contextlib.contextmanager
+def refusals(name: str) -> Iterator[None]:
+    """Whatever goes wrong in reading a file's parts is the file's fault."""
+    try:
+        yield
+    except RefusedError as error:
+        raise ValueError(f"cannot load {name}: {error}") from None
+    except (MemoryError, OSError):
+        raise
+    except Exception as error:
+        raise ValueError(
+            f"cannot load {name}: it was altered, and is malformed ({error})"
+        ) from None
 
 
 def unpack(file: IO[bytes]) -> tuple[dict[str, Any], Arrays]:

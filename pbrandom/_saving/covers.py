@@ -15,11 +15,8 @@ from .._building import function_for
 from .._cover.boxes import Boxes
 from .._cover.given.blocks import GivenCover
 from .._cover.proving.proved import doubt_of_saved
-from .._density.bounding.look_ups import LOOK_UPS
-from .._density.bounding.operations import OPERATIONS, PRIMITIVES
 from .._density.formula import Formula
 from .._density.function import Function
-from .._density.graph import MAX_NODES, MAX_ROWS, Graph, Numbers
 from .._density.intake import domain as domains
 from .._density.unpickling import mend
 from .._drawing.builtin import BUILTINS, Builtin
@@ -27,11 +24,13 @@ from .._drawing.cells import CellCover
 from .._drawing.found import Density, FoundCover
 from .._drawing.table import Table
 from .._drawing.target import Cover, Names
+from .._envelopes.cover import ShapedCover
 from .._errors import CoverError, at, warn_uncertified
 from .._native import Array
 from .._shapes import Curve
-from . import archive, cells, witness
-from .archive import Arrays, RefusedError
+from . import archive, cells, shaped, witness
+from .archive import Arrays, refusals
+from .graphs import checked_graph, flattened
 
 Restored = tuple[Cover, Names]
 
@@ -57,6 +56,9 @@ def to_bytes(cover: Cover, names: Names = None) -> bytes:
         return archive.pack({"builtin": cover.name}, {})
     if isinstance(cover, CellCover):
         return archive.pack(*cells.stored(cover))
+    if isinstance(cover, ShapedCover):
+        outline, parts = shaped.stored(cover)
+        return archive.pack(outline | {"names": names}, parts)
     if not isinstance(cover, FoundCover):
         raise ValueError(
             "a Sampler with your own blocks cannot be saved, since blocks may hold code. Keep the "
@@ -72,7 +74,7 @@ def to_bytes(cover: Cover, names: Names = None) -> bytes:
     }
     arrays |= cover.table.arrays() | witness.of_density(cover)
     if isinstance(density, Formula):
-        operations, steps, numbers = _flatten(density.graph)
+        operations, steps, numbers = flattened(density.graph)
         header = {"log": density.log, "operations": operations, "floor": density.floor}
         header |= {"doubt": cover.doubt, "offset": density.offset}
         arrays |= {
@@ -84,60 +86,6 @@ def to_bytes(cover: Cover, names: Names = None) -> bytes:
         assert isinstance(density, Function)
         header = {"log": density.log, "noise": density.noise}
     return archive.pack(header | {"names": names}, arrays)
-
-
-def _flatten(graph: Graph) -> tuple[list[str], Any, Array]:
-    names = sorted({op for op, _, _ in graph})
-    steps = [
-        [names.index(op), *(*args, -1, -1, -1)[:3], len(numbers)] for op, args, numbers in graph
-    ]
-    return names, np.array(steps, np.int32), np.concatenate([row for *_, row in graph], dtype=float)
-
-
-def _graph(names: list[str], steps: Any, numbers: Array, ndim: int) -> Graph:
-    graph, rows, used = [], list[int](), 0
-    if not 0 < len(steps) <= MAX_NODES:
-        raise ValueError("its formula has no steps, or too many")
-    for i, (name, *args, count) in enumerate(steps.tolist()):
-        op, args, own = names[name], [a for a in args if a != -1], numbers[used : used + count]
-        used += count
-        if len(own) != count or not all(0 <= a < i for a in args):
-            raise ValueError(f"step {i} of its formula is out of range")
-        rows.append(_rows_of_step(op, [rows[a] for a in args], own, ndim))
-        if rows[-1] < 0:
-            raise ValueError(f"step {i} of its formula is malformed")
-        is_long = op in ("interp", "column", "search", *LOOK_UPS)
-        graph.append((op, tuple(args), Numbers(own) if is_long else tuple(own.tolist())))
-    if rows[-1]:
-        raise ValueError("its formula has a value for each row of its data")
-    return tuple(graph)
-
-
-def _rows_of_step(op: str, args: list[int], own: Array, ndim: int) -> int:
-    """From those of its arguments; -1 if no trace gives such a step."""
-    rows = max(args, default=0)
-    if op == "column":
-        return len(own) if not args and 1 < len(own) <= MAX_ROWS else -1
-    if op == "constant":
-        fits = not args and len(own) == 1
-    elif op == "variable":
-        fits = not args and len(own) > 0 and own[0] in range(ndim) and own[1:].tolist() in ([], [1])
-    elif op not in PRIMITIVES or OPERATIONS[op].arity != len(args) or not {0, rows} >= set(args):
-        fits = False
-    elif OPERATIONS[op].folds:
-        fits, rows = rows > 0 and own.tolist() == [rows], 0
-    elif op == "search":
-        fits = len(own) > 0
-    elif op in LOOK_UPS:
-        shape = own[: len(args)]
-        fits = bool(((shape >= 1) & (shape % 1 == 0)).all()) and shape.prod() == len(own) - len(
-            args
-        )
-    elif op == "interp":
-        fits = len(own) % 2 == 0 < len(own)
-    else:
-        fits = len(own) == (1 if op == "power" else 0)
-    return rows if fits else -1
 
 
 def _from_version_1(arrays: Arrays) -> Arrays:
@@ -173,7 +121,7 @@ def _parts(header: dict[str, Any], arrays: Arrays) -> tuple[Array, Boxes, Table,
             raise ValueError("its stored values differ in shape")
     if "operations" not in header:
         return domain, boxes, table, []
-    graph = _graph(header["operations"], arrays["steps"], arrays["numbers"], ndim)
+    graph = checked_graph(header["operations"], arrays["steps"], arrays["numbers"], ndim)
     origins = [None, *table.origins.reshape(-1, 2, ndim)]
     log, floor, offset = bool(header["log"]), float(header["floor"]), float(header.get("offset", 0))
     formulas = [
@@ -195,24 +143,20 @@ def _names(stored: Any, ndim: int) -> Names:
 
 def _read(file: IO[bytes], name: str, cure: str, density: Any, args: tuple[Any, ...]) -> Restored:
     """`cure` is the way out if `density` is not the one that was stored."""
-    try:
+    with refusals(name):
         header, arrays = archive.unpack(file)
-        try:
-            if "builtin" in header:
-                return BUILTINS[header["builtin"]], None
-            if "cells" in header:
-                return cells.restored(header, arrays), None
-            if header["version"] == 1:
-                arrays = _from_version_1(arrays)
-            domain, boxes, table, formulas = _parts(header, arrays)
-            log, noise = bool(header["log"]), float(header.get("noise", 0))
-            names = _names(header.get("names"), len(domain))
-        except MemoryError:
-            raise
-        except Exception as error:
-            raise RefusedError(f"it was altered, and is malformed ({error})") from None
-    except RefusedError as error:
-        raise ValueError(f"cannot load {name}: {error}") from None
+        if "builtin" in header:
+            return BUILTINS[header["builtin"]], None
+        if "cells" in header:
+            return cells.restored(header, arrays), None
+        names = _names(header.get("names"), len(arrays["domain"]))
+    if "outline" in arrays:
+        return shaped.restored(header, arrays, name, cure, density, args), names
+    with refusals(name):
+        if header["version"] == 1:
+            arrays = _from_version_1(arrays)
+        domain, boxes, table, formulas = _parts(header, arrays)
+        log, noise = bool(header["log"]), float(header.get("noise", 0))
 
     function = None
     if density is not None:
@@ -223,9 +167,7 @@ def _read(file: IO[bytes], name: str, cure: str, density: Any, args: tuple[Any, 
         )
     source: Density | None = formulas[0] if formulas else function
     if source is None:
-        raise ValueError(
-            f"{name} was probed, so it holds no formula. Pass its function, as density="
-        )
+        raise witness.needs_function(name)
     if "witness_points" in arrays:
         witness.check_density(source, arrays, name, "Build it again" if formulas else cure)
     cover = FoundCover(source, domain, boxes, table, bool(formulas), tuple(formulas[1:]))

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._cover.given.blocks import GivenCover, sample_block
 from .._drawing.found import Density, FoundCover
+from .._envelopes.cover import ShapedCover
 from .._errors import CoverError, at
 from .._native import Array
 from .._shapes import Ball, Block, Box, Shape
@@ -28,7 +29,11 @@ PICKLE_CURE = (
 )
 
 
-def of_density(cover: FoundCover | GivenCover) -> Arrays:
+def needs_function(name: str) -> ValueError:
+    return ValueError(f"{name} was probed, so it holds no formula. Pass its function, as density=")
+
+
+def of_density(cover: FoundCover | GivenCover | ShapedCover) -> Arrays:
     points = cover.typical_points(POINTS)
     return {"witness_points": points, "witness_logs": np.stack(cover.density.enclosure(points))}
 

@@ -7,24 +7,29 @@ nothing lies past it.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from ..._density.formula import Formula
-from ..._density.graph import Graph
+from ..._allowance import EACH_NODE, allowance
+from ..._density.formula import FARTHEST, NEAR_FLOOR, NEAR_REACH, Formula, least_reach
+from ..._density.graph import Graph, Pool, pack
 from ..._density.intake.domain import EXAMPLES, ordinary_points, scatter
+from ..._density.rewriting.collapsing import collapsed
+from ..._density.rewriting.rolling import unrolled
 from ..._drawing.assembly import assemble, check_not_zero
 from ..._drawing.found import FoundCover
-from ..._errors import DensityError, NoProofError, at
+from ..._errors import DensityError, NoProofError, SpentError, at
 from ..._native import Array
 from ..boxes import NARROWEST, NEGLIGIBLE, Boxes, Tree, log_gap, log_sum
 from ..refinement import AMPLE_TOLERANCE, Budget, Cutter, refine
 from .atlas import Atlas
 from .faults import FAINT, search_for_faults
 from .frontiers import find_frontiers, inside
+from .holes import Hole, carved, fill
 from .interval_bounder import IntervalBounder
 from .outlands import check_rays, mass_past_blocks, mass_within_doubles
 from .remainder import SHORT, SLIGHT, TWICE, LooseBoundsError, estimate_remainder
@@ -37,12 +42,10 @@ from .whole_numbers import (
 )
 
 # These protect the law.
-FARTHEST = 1e300
 FINEST = NARROWEST / 1024  # so that the boxes beside the floor can be cut too
 NEAR_ENOUGH = np.log(1e-12)  # the greatest share that may lie past the near attempt's frontiers
 _PAST_END = 1e11  # an endless side reaches this many times as far as its axis's finite end
 _LAST_REACH = 1e303  # but no further than this
-_PAST_CONSTANTS = 1e15  # the near attempt reaches this many times as far as any constant
 
 _CURE = "For a proof, narrow the domain, or change variables, as to the logarithm"
 
@@ -57,11 +60,13 @@ _MOST_AMPLE = 32  # times the ample boxes are never exceeded
 _FEWEST_BOXES = 2048  # to find the mass with, however small max_blocks is
 _GENEROUS = 20  # a max_blocks above the default divides the tolerance by this
 _MASS_POINTS = 1024  # for a rough mass, where little of it is sure
-_NEAR_REACH, _NEAR_FLOOR = 1e30, 1e-60
 _SHELL_CUTS = 30_000  # in all the shells together
 _SEARCH_CUTS = 1000  # past the near attempt's frontiers
 _AMPLE_PER_SEARCH_CUT = 128  # boxes, so that a slow formula is searched less
 _COVERS_KEPT = 4
+_COMPILATIONS = 8  # that a proof is allowed besides its steps
+_STEPS, _STEPS_AROUND_HOLES, _STEPS_ON_LINE = 3e10, 1e10, 1e12  # one takes up to a nanosecond
+_MOST_UNROLLED = 20_000  # nodes, for a second try at a proof
 
 
 @lru_cache(_COVERS_KEPT)
@@ -71,10 +76,13 @@ def proved_cover(
     ends: tuple[tuple[float, float], ...],
     max_blocks: int | None,
     whole: tuple[bool, ...] | bool = False,
+    holes: tuple[Hole, ...] = (),
 ) -> FoundCover:
     """Raises NoProofError if the bounds fail, and DensityError if the density does."""
     domain = np.array(ends)
-    with np.errstate(all="ignore"):
+    steps = _STEPS_AROUND_HOLES if holes else _STEPS if len(domain) > 1 else _STEPS_ON_LINE
+    steps += 0 if holes else _COMPILATIONS * EACH_NODE * len(graph)
+    with np.errstate(all="ignore"), allowance(steps):
         compiled = partial(_compiled, graph, log, domain, whole)
         widest = compiled(0.0, FARTHEST, NARROWEST)
         if offset := widest.best_offset:
@@ -84,13 +92,13 @@ def proved_cover(
         check_rays(domain, examples[0], widest)
 
         def far() -> _Attempt:
-            return _Attempt(widest, widest, domain, max_blocks)
+            return _Attempt(widest, widest, domain, max_blocks, holes)
 
         def near() -> _Attempt:
-            reach = _least_reach(graph)
-            floor = _NEAR_FLOOR * min(1, np.diff(domain).min(), _NEAR_REACH / reach)
+            reach = least_reach(graph)
+            floor = NEAR_FLOOR * min(1, np.diff(domain).min(), NEAR_REACH / reach)
             floor = NARROWEST if len(domain) == 1 else max(floor, NARROWEST)
-            return _Attempt(compiled(offset, reach, floor), widest, domain, max_blocks)
+            return _Attempt(compiled(offset, reach, floor), widest, domain, max_blocks, holes)
 
         is_endless = np.isinf(domain).any()
         first = near() if len(domain) > 1 or (is_endless and widest.program.folds) else None
@@ -104,6 +112,19 @@ def proved_cover(
             return (first or near()).cover()
 
 
+def best_proof(graph: Graph, domain: Array, prove: Callable[[Graph], FoundCover]) -> FoundCover:
+    """Sums over data are collapsed if they can be. If that gives no proof, they are spelled out."""
+    if all(op != "column" for op, _, _ in graph):
+        return prove(graph)
+    root = Pool().unpack(graph)
+    try:
+        return prove(pack(collapsed(root, *domain.T)))
+    except NoProofError as error:
+        if isinstance(error, SpentError) or (by_rows := unrolled(root, _MOST_UNROLLED)) is root:
+            raise
+    return prove(pack(by_rows))
+
+
 def _compiled(
     graph: Graph, log: bool, domain: Array, whole: Any, offset: float, reach: float, floor: float
 ) -> Formula:
@@ -112,14 +133,6 @@ def _compiled(
     reaches = np.maximum(reach, np.minimum(_PAST_END * finite, _LAST_REACH))
     low, high = np.where(infinite, np.sign(domain) * reaches, domain).T
     return Formula(graph, log, low, high, floor, None, whole, offset)
-
-
-def _least_reach(graph: Graph) -> float:
-    """Well past any place that the formula's constants could name."""
-    sizes = np.abs(np.concatenate([numbers for *_, numbers in graph]))
-    sizes = sizes[(sizes > 0) & (sizes < np.inf)]
-    furthest = float(max(sizes.max(initial=1), 1 / sizes.min(initial=1)))
-    return min(FARTHEST, max(_NEAR_REACH, _PAST_CONSTANTS * furthest))
 
 
 def _budget(formula: Formula, max_blocks: int | None) -> Budget:
@@ -161,8 +174,14 @@ def _rough_log_mass(boxes: Boxes, atlas: Atlas) -> float:
 
 class _Attempt:
     def __init__(
-        self, formula: Formula, widest: Formula, domain: Array, max_blocks: int | None
+        self,
+        formula: Formula,
+        widest: Formula,
+        domain: Array,
+        max_blocks: int | None,
+        holes: tuple[Hole, ...],
     ) -> None:
+        self._holes = holes
         self._widest, self._domain, self._max_blocks = widest, domain, max_blocks
         self._is_far = formula is widest
         self._atlas, self._tree = Atlas(formula), Tree()
@@ -197,13 +216,24 @@ class _Attempt:
     def _refined(self, formula: Formula) -> tuple[Boxes, IntervalBounder]:
         cutter, budget = self._cutter, _budget(formula, self._max_blocks)
         rough = roughed_out(formula, cutter, budget) if self._max_blocks is None else None
-        boxes, is_tight = rough or (first_boxes(formula, cutter, self._tree), False)
+        boxes, is_tight = rough or (self._first_boxes(formula), False)
         bounder = IntervalBounder(self._atlas, cutter.unit)  # only now, as peeling sets the units
         if not is_tight:
             bounder.bound(boxes)
             bounder.settle(boxes)
+            if self._holes:
+                fill(boxes, self._holes, self._atlas.middles(boxes))
+                bounder.revise(boxes)
             boxes = refine(boxes, bounder, cutter, self._tree, budget)
         return boxes, bounder
+
+    def _first_boxes(self, formula: Formula) -> Boxes:
+        if not self._holes:
+            return first_boxes(formula, self._cutter, self._tree)
+        low, high = np.array(self._holes[0][:2])
+        self._cutter.unit, self._cutter.origin = high - low, (low + high) / 2
+        root = Boxes.new(formula.low[None], formula.high[None])
+        return carved(root, self._holes, self._domain, self._tree)
 
     @cached_property
     def _outside(self) -> float:

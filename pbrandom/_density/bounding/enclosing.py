@@ -21,7 +21,7 @@ from ..intake.domain import LAST_WHOLE
 from . import intervals as iv
 from .intervals import ONE, WHOLE, Interval
 from .operations import CHOOSING, OPERATIONS, domain_of
-from .slots import fold, where
+from .slots import Recorder, fold, where
 
 LEAST_LEVEL = 1e-300  # protects the law: a smaller level value may have underflowed
 _RING = ("add", "negative", "multiply")
@@ -50,6 +50,14 @@ def value_of(node: Node, args: list[Any]) -> Any:
 def of_constant(value: Any, missing: Any) -> Bound:
     interval = iv.exactly(where(missing, 0.0, value))
     return Bound(interval, missing, ~missing, interval)
+
+
+def of_fixed(node: Node, recorder: Recorder) -> Bound:
+    """A constant, or a column."""
+    if not node.rows:
+        return of_constant(node.value, np.isnan(node.data))
+    column = recorder.column(node.data)
+    return of_constant(column, column != column if np.isnan(node.data).any() else np.False_)
 
 
 def plain(node: Node, args: list[Bound]) -> Bound:

@@ -29,6 +29,7 @@ class Operation:
     folds: bool = False  # it joins the rows of its argument, whose number is its fixed one
     is_exact: bool = True  # its value on constants is exact, and ignores the sign of a zero
     cost: int = 1  # about how many plain operations it takes as long as; tunes speed
+    bend: int = 0  # 1 if it is convex throughout its domain, and -1 if concave
     is_faithful: Rule | None = None  # given upper bounds on its arguments: its value is no stand-in
     # These three are on Nodes.
     definition: Rule | None = None

@@ -208,11 +208,15 @@ def meets_cut(y: Interval, x: Interval) -> Any:
     return (x.low <= 0) & (y.low <= 0) & (y.high >= 0)
 
 
+def additions(rows: float) -> float:
+    """The most that a fold makes in line."""
+    return min(rows, rows / TILE + math.log2(TILE) + 1)
+
+
 def total(x: Interval, rows: float) -> Interval:
     """It errs by under an ulp of its terms' sizes for each addition in line (Higham 2002, 4.2)."""
-    additions = min(rows, rows / TILE + math.log2(TILE) + 1)
     low, high = (fold(np.add, end, rows) for end in x.ends)
-    below, above = (additions * EPSILON * fold(np.add, abs(end), rows) for end in x.ends)
+    below, above = (additions(rows) * EPSILON * fold(np.add, abs(end), rows) for end in x.ends)
     # An infinite term is left to speak for itself.
     below, above = (np.fmin(slack, sys.float_info.max) for slack in (below, above))
     return rounded(low - below, high + above, EPSILON, 0.0)

@@ -160,7 +160,7 @@ OPERATIONS: dict[str, Operation] = {
     "reciprocal": defined(lambda x: 1 / x),
     "hypot": defined(lambda a, b: (a**2 + b**2) ** 0.5),
     # Pieces and jumps
-    "absolute": Operation(np.abs, abs, lambda y, x: [choose(x.low >= 0, ONE, _signs(x))]),
+    "absolute": Operation(np.abs, abs, lambda y, x: [choose(x.low >= 0, ONE, _signs(x))], bend=1),
     "maximum": Operation(
         np.maximum,
         _on_ends(np.fmax),
@@ -217,15 +217,16 @@ OPERATIONS: dict[str, Operation] = {
     "logical_or": defined(lambda a, b: _truth(a).to("either", _truth(b)), is_test=True),
     "logical_xor": defined(lambda a, b: _truth(a).to("not_equal", _truth(b)), is_test=True),
     # Exponentials and logarithms
-    "exp": smooth(np.exp, lambda y, x: y),
+    "exp": smooth(np.exp, lambda y, x: y, bend=1),
     "expm1": smooth(
         np.expm1,
         lambda y, x: iv.exp(x),
         image=(-1, math.inf),
+        bend=1,
         log_magnitude=lambda x: x.to("maximum", 0) + _log_one_minus_exp(-abs(x)),
     ),
-    "log": smooth(np.log, lambda y, x: 1 / x, domain=HALF_LINE),
-    "log1p": smooth(np.log1p, lambda y, x: 1 / (x + 1), domain=(-1, math.inf)),
+    "log": smooth(np.log, lambda y, x: 1 / x, domain=HALF_LINE, bend=-1),
+    "log1p": smooth(np.log1p, lambda y, x: 1 / (x + 1), domain=(-1, math.inf), bend=-1),
     "logaddexp": Operation(
         sb.logaddexp, sb.bound_logaddexp, lambda y, a, b: [_expit(a - b), _expit(b - a)], arity=2
     ),
@@ -262,6 +263,7 @@ OPERATIONS: dict[str, Operation] = {
         sb.log_cosh,
         lambda x: monotone(sb.log_cosh, (64 * iv.EPSILON, 1e-320))(abs(x)),
         lambda y, x: [_tanh(x)],
+        bend=1,
     ),
     "cosh": defined(lambda x: x.to("log_cosh").to("exp")),
     "tanh": smooth(
@@ -279,13 +281,18 @@ OPERATIONS: dict[str, Operation] = {
         complement=lambda x: x.to("erfc"),
     ),
     "log_ndtr": smooth(
-        special("log_ndtr"), lambda y, x: _log_ndtr_slope(x), SCIPY_ERROR, image=(-math.inf, 0)
+        special("log_ndtr"),
+        lambda y, x: _log_ndtr_slope(x),
+        SCIPY_ERROR,
+        image=(-math.inf, 0),
+        bend=-1,
     ),
     "log_expit": smooth(
         lambda x: -sb.logaddexp(0.0, -x),
         lambda y, x: _expit(-x),
         (64 * iv.EPSILON, 1e-320),
         image=(-math.inf, 0),
+        bend=-1,
     ),
     "gammaln": Operation(special("gammaln"), sb.bound_gammaln, lambda y, x: [sb.bound_digamma(x)]),
     "log_beta": Operation(
@@ -298,6 +305,7 @@ OPERATIONS: dict[str, Operation] = {
         sb.log_i0,
         lambda x: monotone(sb.log_i0, SCIPY_ERROR)(abs(x)).widened(1e-14),
         lambda y, x: [_i0_ratio(x)],
+        bend=1,
     ),
     "ndtr": defined(lambda x: x.to("log_ndtr").to("exp")),
     "erfc": defined(lambda x: 2 * (x * -math.sqrt(2)).to("ndtr")),

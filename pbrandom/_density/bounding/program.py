@@ -8,13 +8,15 @@ import numpy as np
 
 from ..._native import Array
 from ..graph import Node, in_order
-from .enclosing import Bound, MeanValue, of_constant, plain, value_of
-from .intervals import Interval
+from .enclosing import Bound, MeanValue, of_constant, of_fixed, plain, value_of
+from .intervals import ONE, ZERO, Interval, exactly
 from .operations import OPERATIONS
-from .slots import Recorder, Slot
+from .slots import Recorder, Slot, where
 from .tape import Tape
 
 MOST_STEPS_WITH_SLOPES = 20_000  # tunes speed: a longer tape with slopes takes too long to record
+
+Ranges = dict[Node, tuple[float, float]]
 
 
 def _coordinate(variable: Node, point: Any) -> Any:
@@ -93,16 +95,27 @@ class Program:
                 axis, side = int(node.numbers[0]), _side(node, low, high)
                 bound = mean_value.of_variable(axis, side) if tight else Bound(side)
                 return bound._replace(has_whole_ends=node.is_whole)
-            if not node.rows:
-                return of_constant(node.value, np.isnan(node.data))
-            column = recorder.column(node.data)
-            return of_constant(column, column != column if np.isnan(node.data).any() else np.False_)
+            return of_fixed(node, recorder)
 
         known = self._walk(leaf, mean_value if tight else plain)
         undefined = np.False_
         for root in self._roots:
             undefined = undefined | known[root].undefined
         return [*(end for root in self._roots for end in known[root].interval.ends), undefined]
+
+    def record_tangent(self, recorder: Recorder, point: list[Slot]) -> list[Any]:
+        """At a point, the one root's upper bound, infinite for a NaN; then its slopes' ends."""
+
+        def leaf(node: Node) -> Bound:
+            if node.op != "variable":
+                return of_fixed(node, recorder)
+            axis = int(node.numbers[0])
+            return Bound(exactly(point[axis]), slopes={axis: ONE})
+
+        root = self._walk(leaf, MeanValue(set()))[self._roots[0]]
+        slopes = [root.slopes.get(axis, ZERO) for axis in range(len(point))]
+        upper = where(root.undefined, np.inf, root.interval.high)
+        return [upper, *(end for slope in slopes for end in slope.ends)]
 
     def tape(self, ndim: int, kind: str = "values") -> Tape:
         if (kind, ndim) not in self._tapes:
@@ -134,18 +147,42 @@ class Program:
         rows = self.tape(low.shape[1], "tight" if tight and self.repeats else "plain")(low, high)
         return rows[:-1].reshape(len(self._roots), 2, len(low)), rows[-1] != 0
 
+    def ranges(self, low: Array, high: Array, limits: Ranges | None = None) -> Ranges:
+        """Every node's bounds on one box, as `Ranger` has them."""
+        return Ranger(low, high, limits).of_all(self._nodes)
+
+
+class Ranger:
+    """Gives a node's bounds on one box, in which a column is anything within its extremes.
+
+    They hold only where the nodes in `limits` are within those.
+    """
+
+    def __init__(self, low: Array, high: Array, limits: Ranges | None = None) -> None:
+        self._box, self._limits = (low, high), limits or {}
+        self._known: dict[Node, Bound] = {}
+
+    def __call__(self, root: Node) -> tuple[float, float]:
+        return self.of_all(in_order(root, beside=self._known) or [root])[root]
+
     @np.errstate(all="ignore")
-    def ranges(self, low: Array, high: Array) -> dict[Node, tuple[float, float]]:
-        """Every node's bounds on one box, in which a column is anything within its extremes."""
+    def of_all(self, nodes: list[Node]) -> Ranges:
+        """Each comes after those of its arguments that are not known yet."""
+        known = self._known
+        for node in (node for node in nodes if node not in known):
+            bound = (
+                plain(node, [known[arg] for arg in node.args]) if node.args else self._leaf(node)
+            )
+            if node in self._limits:
+                bound = bound._replace(interval=bound.interval.within(*self._limits[node]))
+            known[node] = bound
+        return {x: (float(known[x].interval.low), float(known[x].interval.high)) for x in nodes}
 
-        def leaf(node: Node) -> Bound:
-            if node.op == "variable":
-                return Bound(_side(node, low, high), has_whole_ends=node.is_whole)
-            missing = np.isnan(node.data)
-            if not node.rows:
-                return of_constant(node.value, missing)
-            numbers = np.where(missing, 0, node.data)
-            return Bound(Interval(numbers.min(), numbers.max()), missing.any())
-
-        known = self._walk(leaf, plain)
-        return {node: (float(b.interval.low), float(b.interval.high)) for node, b in known.items()}
+    def _leaf(self, node: Node) -> Bound:
+        if node.op == "variable":
+            return Bound(_side(node, *self._box), has_whole_ends=node.is_whole)
+        missing = np.isnan(node.data)
+        if not node.rows:
+            return of_constant(node.value, missing)
+        numbers = np.where(missing, 0, node.data)
+        return Bound(Interval(numbers.min(), numbers.max()), missing.any())

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._allowance import EACH_SLOT, spend
 from ..._native import Array, tapes
 from ..._native.tapes import KERNELS
 from .slots import TILE, Recorder, Slot
@@ -99,6 +100,7 @@ class Tape:
         with np.errstate(all="ignore"):
             results = rule(recorder, *inputs)
         plan = _Plan([x if type(x) is Slot else recorder.constant(x) for x in results])
+        spend(EACH_SLOT * len(plan.steps))
         self.work, self._constants = plan.work, plan.constants
         self._foreign: list[tuple[Any, int, list[int]]] = []
         steps, tables, functions, self._registers = self._allocate(plan.steps)
@@ -153,6 +155,7 @@ class Tape:
 
     def __call__(self, *inputs: Array) -> Array:
         """A row for each output, from inputs that have a row for each point."""
+        spend(self.work * len(inputs[0]))
         return self.view.run(inputs, max(1, WORK // self.work), self._call_python)
 
     def _call_python(self, index: int, registers: Array) -> None:

@@ -14,7 +14,8 @@ from ..._errors import DensityError, past_last_whole
 from ..._native import Array
 
 EXAMPLES = 32  # points at which a function is tried first
-MAX_DIMENSIONS = 10
+MAX_DIMENSIONS = 2000
+MOST_IN_BLOCKS = 10  # axes, of the largest part that cannot be taken apart
 LAST_WHOLE = 2.0**53  # past this, the doubles skip whole numbers
 
 # These only say where a density is first tried.
@@ -89,8 +90,8 @@ def _end(end: Any, default: float) -> float:
 def check_dimensions(ndim: int) -> None:
     if ndim > MAX_DIMENSIONS:
         raise DensityError(
-            f"the density has {ndim} dimensions, and blocks can be found in at most "
-            f"{MAX_DIMENSIONS}. Sample independent groups of axes apart, or use MCMC"
+            f"the density has {ndim} dimensions, and may have at most {MAX_DIMENSIONS:,}. "
+            "Sample independent groups of axes apart, or use MCMC"
         )
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from ..._errors import DensityError, at
 from ..._native import Array
 from . import compiled
-from .domain import MAX_DIMENSIONS, check_dimensions, ordinary_points, whole_space
+from .domain import check_dimensions, ordinary_points, whole_space
 
 # Each form makes a function's leading arguments from an array whose last axis is the coordinates.
 FORMS: dict[str, Callable[[Any], tuple[Any, ...]]] = {
@@ -27,6 +27,7 @@ FORMS: dict[str, Callable[[Any], tuple[Any, ...]]] = {
 # These trade speed against the chance that a function fails at every point tried.
 FORM_POINTS = 8  # for each form of call
 LENGTH_POINTS = 4  # for each length of vector
+LONGEST_TRIED = 64  # a longer vector needs a domain to say so
 
 LAMBDIFY = "Make a function of it, as in Sampler(sympy.lambdify([x, y], expression), domain)"
 
@@ -225,9 +226,9 @@ def _count_compiled_axes(call: compiled.Call) -> int:
 
 def _shortest_vector(function: Callable[..., Any], args: tuple[Any, ...]) -> int | None:
     """The dimension of a function of one argument, or None if nothing suits it."""
-    points = ordinary_points(whole_space(MAX_DIMENSIONS + 1), LENGTH_POINTS)
+    points = ordinary_points(whole_space(LONGEST_TRIED), LENGTH_POINTS)
     values: dict[int, float] = {}
-    for ndim in range(1, MAX_DIMENSIONS + 2):
+    for ndim in range(1, LONGEST_TRIED + 1):
         with contextlib.suppress(Exception):
             form = find_form(function, args, points[:, :ndim])
             values[ndim] = _call_somewhere(function, args, form, points[:, :ndim])
@@ -244,7 +245,6 @@ def _shortest_vector(function: Callable[..., Any], args: tuple[Any, ...]) -> int
         )
     if not values:
         return None
-    check_dimensions(min(values))
     return min(values)
 
 

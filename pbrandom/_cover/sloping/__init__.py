@@ -1,0 +1,1 @@
+"""Boxes with sloped tops, in coordinates that fit the density."""

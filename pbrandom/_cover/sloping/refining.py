@@ -1,0 +1,160 @@
+"""Lays a grid of sloped boxes over a frame, and cuts those that waste most.
+
+The boxes tile the frame's limits after every round, and each roof is proved. So where they are cut,
+and when that stops, decides only the adoption rate.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._density.formula import Formula, near_formula
+from ..._density.graph import Graph
+from ..._density.intake.domain import scatter
+from ..._envelopes.sloped import Sloped, distances
+from ..._errors import NoProofError, SpentError, at
+from ..._native import Array
+from ..boxes import Indices, log_sum
+from ..refinement import DROPPED
+from .frames import Frame
+from .roofs import Cells, Parts, Roofer, centroids
+
+# Protects the law: the share of a mode's width that rounding a point may move it.
+GRAIN = 1e-7
+
+# These tune speed.
+FIRST_CUT = 0.5**0.5  # either side of a standard normal's mode, this is best for three roofs
+MOST_BOXES = 250_000
+MOST_OPEN = 20_000  # boxes with no roof yet
+MOST_ROUNDS = 200
+GROWTH, FEWEST_CUTS = 0.35, 64  # of the boxes, in a round
+UNSEEN_WASTE = 0.05  # of a box, whatever its points say
+NEAR = 2.0  # out to here in z a box is cut evenly, and beyond by magnitudes
+SURE_REACH, SURE_WORK = 1.5, 4e8  # for the lower bound on the mass
+
+
+class Aim(NamedTuple):
+    work: float  # in a tape's steps, each of up to a nanosecond
+    adoption: float
+
+
+# Until so much work is done, refinement goes on toward this rate. After the last, it ends.
+AIMS = Aim(2e8, 0.9), Aim(1e9, 0.7), Aim(4e9, 0.62), Aim(1.2e10, 0.28), Aim(2.5e10, 0.05)
+
+
+def sloped_cover(graph: Graph, parts: Parts, frame: Frame) -> Sloped:
+    """`parts` is the same log density as `graph`."""
+    widths = 1 / np.linalg.norm(np.linalg.inv(frame.matrix), axis=0)
+    if (np.spacing(np.abs(frame.centre)) > GRAIN * widths).any():
+        raise NoProofError(f"its peak at {at(frame.centre)} is too narrow for the doubles there")
+    roofer, formula = Roofer(parts, frame), near_formula(frame.limits, graph)
+    cells = _finished(_grid(roofer), roofer, formula)
+    for _ in range(MOST_ROUNDS):
+        if not len(chosen := _to_cut(cells, roofer.work)):
+            break
+        others = np.ones(len(cells), bool)
+        others[chosen] = False
+        cells = Cells.join(cells[others], _finished(_cut(cells[chosen], roofer), roofer, formula))
+    if not len(cells) or cells.log_volumes.max() == np.inf:
+        kind = SpentError if roofer.work > AIMS[-1].work else NoProofError
+        raise kind("no sloped block covers its tails or its poles")
+    cells = cells[np.argsort(-cells.log_volumes, kind="stable")]
+    least = log_sum(roofer.log_sure_masses(_clipped(cells), SURE_WORK))
+    cells = cells[cells.log_volumes > least + DROPPED]
+    ends = np.where(cells.slopes > 0, cells.low, cells.high)
+    boxes = cells.corners, ends, np.abs(cells.slopes), cells.top
+    return Sloped(graph, frame.limits, frame.centre, frame.matrix, *boxes, least)
+
+
+def _grid(roofer: Roofer) -> Cells:
+    """Three boxes along each axis; or two, along as many as the work allows no more."""
+    low, high = roofer.frame.hull()
+    affordable = AIMS[-1].work / (2 * roofer.work_of_tangent)
+    thirds = np.log(affordable / 2 ** len(low)) / np.log(3 / 2)
+    if thirds < 0:
+        raise NoProofError("it has too many rows of data for so many axes")
+    sides = []
+    for axis, (first, last) in enumerate(zip(low, high, strict=True)):
+        cuts = [-FIRST_CUT, FIRST_CUT] if axis + 1 <= thirds else [0.0]
+        marks = [
+            first,
+            *(c for c in cuts if first + FIRST_CUT / 2 < c < last - FIRST_CUT / 2),
+            last,
+        ]
+        sides.append(list(itertools.pairwise(marks)))
+    low, high = np.moveaxis(np.array(list(itertools.product(*sides))), 2, 0).copy()
+    points, unknown = centroids(np.zeros(low.shape), 1.0, low, high), np.full(len(low), np.inf)
+    return Cells(low, high, points, -points, unknown, unknown.copy(), np.zeros(len(low)))
+
+
+def _finished(cells: Cells, roofer: Roofer, formula: Formula) -> Cells:
+    """With roofs and chances, and without those that hold nothing."""
+    cells = cells[roofer.is_inside(cells)[1]]
+    if len(cells):
+        roofer.roof(cells)
+    cells = cells[cells.log_volumes > -np.inf]
+    rows = np.flatnonzero(cells.log_volumes < np.inf)
+    if len(rows):
+        cells.chances[rows] = _chances(cells[rows], roofer.frame, formula)
+        roofer.work += len(rows) * formula.program.cost
+    return cells
+
+
+def _chances(cells: Cells, frame: Frame, formula: Formula) -> Array:
+    """Of one trial in each."""
+    rates = np.abs(cells.slopes)
+    steps = distances(scatter(*rates.shape), rates, cells.high - cells.low)
+    points = frame.placed(cells.corners - np.where(cells.slopes > 0, steps, -steps))
+    is_inside = ((frame.limits[:, 0] < points) & (points < frame.limits[:, 1])).all(axis=1)
+    logs = np.full(len(cells), -np.inf)
+    logs[is_inside] = formula.log_at(points[is_inside])
+    return np.exp(np.fmin(logs - cells.top + (rates * steps).sum(axis=1), 0))  # type: ignore[no-any-return]
+
+
+def _to_cut(cells: Cells, work: float) -> Indices:
+    aim = next((aim.adoption for aim in AIMS if work < aim.work), None)
+    if aim is None or not 0 < len(cells) < MOST_BOXES:
+        return np.empty(0, np.intp)
+    if len(opened := np.flatnonzero(cells.log_volumes == np.inf)):
+        return opened if len(opened) <= MOST_OPEN else opened[:0]
+    shares = np.exp(cells.log_volumes - log_sum(cells.log_volumes))
+    rate = shares @ cells.chances
+    if rate - np.linalg.norm(shares * (cells.chances - rate)) >= aim and len(cells) > FEWEST_CUTS:
+        return np.empty(0, np.intp)
+    wastes = cells.log_volumes + np.log(1 + UNSEEN_WASTE - cells.chances)
+    count = min(max(int(GROWTH * len(cells)), FEWEST_CUTS), len(cells))
+    return np.argsort(-wastes, kind="stable")[:count]
+
+
+def _cut(cells: Cells, roofer: Roofer) -> Cells:
+    """A tangent misses by the spread of its roof, and the rest's plane by the width of its box."""
+    rows, widths, rates = np.arange(len(cells)), cells.high - cells.low, np.abs(cells.slopes)
+    is_roofed = (cells.log_volumes < np.inf)[:, None]
+    by_width = (cells.is_finite & roofer.has_rest)[:, None] | ~is_roofed
+    spreads = np.where(by_width, widths, (12 / widths**2 + rates**2) ** -0.5)
+    axes = np.minimum(spreads, 1e300 * (1 + 1 / (1 + np.abs(cells.points)))).argmax(axis=1)
+    steps = distances(np.full(rates.shape, 0.6), rates, widths)
+    in_roof = cells.corners - np.where(cells.slopes > 0, steps, -steps)
+    middles = NEAR * np.sinh((np.arcsinh(cells.low / NEAR) + np.arcsinh(cells.high / NEAR)) / 2)
+    nearest = np.clip(0, cells.low, cells.high)
+    middles = np.where(
+        np.isfinite(middles), middles, nearest + np.sign(middles) * (NEAR + abs(nearest))
+    )
+    cuts = np.nan_to_num(np.where(by_width, middles, in_roof)[rows, axes])
+    cuts = np.clip(cuts, cells.low[rows, axes], cells.high[rows, axes])
+
+    parts = Cells.join(cells, cells)
+    corners, peaks = parts.corners, parts.points + parts.slopes
+    parts.high[rows, axes] = parts.low[rows + len(cells), axes] = cuts
+    parts.points = centroids(np.nan_to_num(peaks), 1.0, parts.low, parts.high)
+    parts.inherit(corners)
+    return parts[(parts.low < parts.high).all(axis=1)]
+
+
+def _clipped(cells: Cells) -> Cells:
+    """Finite parts of the boxes, about their tangents' points."""
+    cells, middles = cells[np.arange(len(cells))], np.clip(cells.points, cells.low, cells.high)
+    cells.low = np.maximum(cells.low, middles - SURE_REACH)
+    cells.high = np.minimum(cells.high, middles + SURE_REACH)
+    return cells

@@ -1,0 +1,246 @@
+"""Takes a density's Gaussian axes out: what is left of it, and how to draw them given that.
+
+Their bounds, and bounded factors that are not Gaussian, such as a Student prior, can be set aside.
+The trials then reject against those, which is cheap while the data decide more than they do.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from .._density.bounding.program import Program
+from .._density.graph import Node, pack_all
+from .._envelopes.conditional import Conditional, Thinned
+from .._envelopes.cover import rehearsal
+from .._envelopes.envelope import Envelope
+from .._envelopes.normals import Normals
+from .._errors import NoProofError, TooLargeError, at
+from .._native import Array
+from .degrees import gaussian_axes, nonlinear_axes
+from .elimination import Elimination, drawn, eliminated, entries_of
+from .expanding import Expander
+from .squares import Quadratic, quadratic_of
+from .terms import Piece, Term, as_bits, listed, piece_of, renumbered
+from .uncoupling import flat_direction, uncoupled
+
+# These protect the law.
+CHECKS = 64  # points at which the density is held against its new form
+AGREEMENT = 1e-7  # in logs, beyond what the rounding of the density itself allows
+ULPS = 16  # that a drawn coordinate may be off by
+SLACK = 1e-12  # of the log of the mass, for each axis
+
+# These tune speed.
+MOST_LEFT = 24  # axes that are not Gaussian
+MOST_IN_PRIOR = 2  # axes, of a term that is set aside
+MOST_UNCOUPLED = 128  # axes
+MOST_STEPS = 60_000
+COSTLY = 0.95  # an axis is better left in the rest if its bounds or factors keep less than this
+TRIALS = 512  # that show which those are
+CUBES = 0.5, 1.0, 2.0, 3.0, 4.5, 6.0  # half-widths in normals, for a lower bound on the mass
+HEAVIEST = 2048  # boxes of the rest, for the same
+
+
+class FlatDirectionError(NoProofError):
+    def __init__(self, direction: dict[int, float]) -> None:
+        super().__init__("it is flat along a direction, but for its bounds or its other factors")
+        self.direction = direction
+
+
+@dataclass(frozen=True)
+class Split:
+    piece: Piece
+    axes: tuple[int, ...]  # the Gaussian ones
+    hard: list[Term]  # their quadratic terms
+    aside: Piece  # their other terms, and their guards
+    elimination: Elimination
+    change: Array | None  # x = change u, where the elimination is of u
+    rest: Piece  # the density with them integrated out, but for what is aside
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether nothing is aside but bounds."""
+        return not (self.aside.terms or self.aside.guards)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether nothing is aside at all."""
+        return self.is_bare and bool(np.isinf(self.piece.facts.domain[list(self.axes)]).all())
+
+
+def _top(term: Term, piece: Piece) -> float:
+    """An upper bound on a term."""
+    return piece.facts.range_of(term.as_node())[1]
+
+
+def _may_go_aside(term: Term, piece: Piece) -> bool:
+    """It must be like a prior: a term for data, or of many axes, would reject nearly everything."""
+    axes = piece.facts.axes_of(term.node)
+    if term.node.rows or axes.bit_count() > MOST_IN_PRIOR:
+        return False
+    return nonlinear_axes([term.node], piece.facts) == axes and _top(term, piece) < np.inf
+
+
+def unsure_axes(piece: Piece) -> int:
+    """Those that can be Gaussian only with something set aside."""
+    bounded = [axis for axis in piece.axes if np.isfinite(piece.facts.domain[axis]).any()]
+    in_terms = nonlinear_axes([term.node for term in piece.terms], piece.facts)
+    return as_bits(bounded) | in_terms | piece.facts.axes_of(*piece.guards)
+
+
+def chosen_axes(piece: Piece, barred: int) -> int:
+    whole = as_bits(np.flatnonzero(piece.facts.whole).tolist())
+    nodes = [term.node for term in piece.terms if not _may_go_aside(term, piece)]
+    allowed = as_bits(piece.axes) & ~(barred | whole)
+    return gaussian_axes(nodes, piece.facts, allowed, len(piece.axes) - MOST_LEFT)
+
+
+def split_of(piece: Piece, bits: int) -> Split:
+    facts, axes = piece.facts, listed(bits)
+    hard, aside, others = list[Term](), list[Term](), list[Term]()
+    for term in piece.terms:
+        is_own = facts.axes_of(term.node) & bits
+        (others if not is_own else aside if _may_go_aside(term, piece) else hard).append(term)
+    products, unmoved = Expander(facts, bits).expanded(hard)
+    quadratic = quadratic_of(products, piece)
+    quadratic.others += unmoved
+    _check_rank(quadratic, axes, piece)
+    elimination, change = _shortest(quadratic, axes, piece)
+    own_guards = [guard for guard in piece.guards if facts.axes_of(guard) & bits]
+    others.append(Term(1.0, elimination.log_height + elimination.log_width))
+    rest = replace(piece, terms=others, guards=[g for g in piece.guards if g not in own_guards])
+    return Split(
+        piece,
+        axes,
+        hard,
+        replace(piece, terms=aside, guards=own_guards, constant=0.0),
+        elimination,
+        change,
+        piece_of(rest.as_node(), facts, listed(as_bits(piece.axes) & ~bits)),
+    )
+
+
+def _check_rank(quadratic: Quadratic, axes: tuple[int, ...], piece: Piece) -> None:
+    """At an ordinary point of the other axes. A flat direction there is one almost everywhere."""
+    rows = [entries_of(row, piece.pool) for rows in quadratic.squares.values() for row in rows]
+    nodes = list(dict.fromkeys(x for row in rows for x in row.values() if isinstance(x, Node)))
+    values = dict(zip(nodes, piece.facts.at_ordinary_point(nodes), strict=True))
+    matrix, place = np.zeros((len(rows), len(axes))), {axis: i for i, axis in enumerate(axes)}
+    for numbers, row in zip(matrix, rows, strict=True):
+        for axis, entry in row.items():
+            if axis is not None:
+                numbers[place[axis]] = values[entry] if isinstance(entry, Node) else entry
+    if not np.isfinite(matrix).all():
+        raise NoProofError("its quadratic terms leave the doubles")
+    if (direction := flat_direction(matrix)) is not None:
+        raise FlatDirectionError({axes[i]: direction[i] for i in np.flatnonzero(direction)})
+
+
+def _shortest(
+    quadratic: Quadratic, axes: tuple[int, ...], piece: Piece
+) -> tuple[Elimination, Array | None]:
+    """In the user's coordinates, unless uncoupled ones take fewer steps."""
+    other = uncoupled(quadratic, axes) if len(axes) <= MOST_UNCOUPLED else None
+    if other is None:
+        return eliminated(quadratic, axes, piece.pool, MOST_STEPS), None
+    try:
+        elimination = eliminated(other[0], axes, piece.pool, MOST_STEPS)
+    except TooLargeError:
+        return eliminated(quadratic, axes, piece.pool, MOST_STEPS), None
+    try:
+        return eliminated(quadratic, axes, piece.pool, elimination.steps), None
+    except TooLargeError:
+        return elimination, other[1]
+
+
+def as_normals(split: Split) -> Normals:
+    """For a bare split that leaves no axis, and so has only numbers in it."""
+    n = len(split.axes)
+    values: dict[int | None, Array] = {None: np.eye(n + 1)[n]}
+    for axis, spread, entries in reversed(split.elimination.pivots):
+        values[axis] = spread.data * np.eye(1, n + 1, split.axes.index(axis))[0]
+        for other, entry in entries.items():
+            values[axis] += split.piece.pool.constant(entry).data * values[other]
+    rows = np.array([values[axis] for axis in split.axes])
+    if split.rest.terms or not np.isfinite([*rows.flat, split.rest.constant]).all():
+        raise NoProofError("its quadratic terms leave the doubles")
+    weights = np.array([split.rest.constant])
+    return Normals(weights, rows[None, :, n].copy(), rows[None, :, :n].copy(), split.piece.domain)
+
+
+def as_envelope(split: Split, base: Envelope) -> Envelope:
+    """`base` is for the rest."""
+    piece, pool = split.piece, split.piece.pool
+    first = len(piece.facts.domain)  # the normals get numbers that no axis has
+    normals = {axis: pool.variable(first + i) for i, axis in enumerate(split.axes)}
+    values = drawn(split.elimination.pivots, normals)
+    if split.change is not None:
+        us = [values[axis] for axis in split.axes]
+        for axis, row in zip(split.axes, split.change.tolist(), strict=True):
+            values[axis] = reduce(add, [c * u for c, u in zip(row, us, strict=True) if c])
+    values |= {axis: pool.variable(axis) for axis in split.rest.axes}
+    graph, outputs = pack_all(*(values[axis] for axis in piece.axes))
+    graph = renumbered(graph, (*split.rest.axes, *range(first, first + len(normals))))
+    slack = SLACK * len(piece.axes) * (1 + abs(base.weight.volume)) + AGREEMENT
+    conditional = Conditional(base, graph, outputs, slack)
+    _check(split, conditional)
+    if split.is_whole:
+        return conditional
+    top = math.fsum(_top(term, piece) for term in split.aside.terms)
+    thinned = Thinned(conditional, split.aside.graph(), piece.domain, top, -np.inf)
+    return replace(thinned, least=_least(thinned, conditional))
+
+
+def _check(split: Split, conditional: Conditional) -> None:
+    """The quadratic terms, as they were written, must be what the elimination says they are."""
+    piece, n = split.piece, len(split.axes)
+    given, chances = rehearsal(conditional.base, CHECKS)
+    given = given[chances > 0]
+    z = np.random.default_rng(0).standard_normal((len(given), n))
+    points = conditional.program.values(np.hstack([given, z])).T
+    if not np.isfinite(points).all():
+        raise NoProofError("given its other axes, its Gaussian ones leave the doubles")
+    written = Program(piece.local(Piece(piece.pool, piece.facts, (), split.hard).as_node()))
+    ours = Program(piece.local(split.elimination.log_height))
+    wanted = ours.values(points)[0] - np.square(z).sum(axis=1) / 2
+    if len(off := np.flatnonzero(~(np.abs(written.values(points)[0] - wanted) < AGREEMENT))):
+        blur = ULPS * np.spacing(np.abs(points[off])) * np.isin(piece.axes, split.axes)
+        [(low, high)], _ = written.bounds(points[off] - blur, points[off] + blur)
+        for i in off[~((low - AGREEMENT < wanted[off]) & (wanted[off] < high + AGREEMENT))][:1]:
+            raise NoProofError(f"its Gaussian axes are lost to rounding near {at(points[i])}")
+
+
+def _least(thinned: Thinned, conditional: Conditional) -> float:
+    """The mass that is sure to be adopted, from boxes of the rest and cubes of the normals."""
+    low, high, masses = conditional.base.sure_boxes()
+    rows = np.argsort(-masses, kind="stable")[:HEAVIEST]
+    n, best = conditional.ndim - conditional.base.ndim, np.full(len(rows), -np.inf)
+    for half in CUBES:
+        cube = np.full((len(rows), n), half)
+        ends, is_undefined = conditional.program.bounds(
+            np.hstack([low[rows], -cube]), np.hstack([high[rows], cube])
+        )
+        first, last = ends[:, 0].T, ends[:, 1].T
+        is_inside = ((thinned.domain[:, 0] <= first) & (last <= thinned.domain[:, 1])).all(axis=1)
+        factors = np.where(
+            is_inside & ~is_undefined, thinned.formula.bounds(first, last)[0], -np.inf
+        )
+        best = np.fmax(best, factors + n * math.log(math.erf(half / math.sqrt(2))))
+    return float(np.logaddexp.reduce(best + masses[rows])) - conditional.slack
+
+
+def costly_axes(split: Split, envelope: Envelope) -> int:
+    """The Gaussian axes whose own bounds, guards or other terms reject many trials."""
+    piece, facts = split.piece, split.piece.facts
+    if not isinstance(envelope, Thinned):
+        return 0
+    points = rehearsal(envelope.base, TRIALS)[0]
+    is_inside = (piece.domain[:, 0] <= points) & (points <= piece.domain[:, 1])
+    costly = as_bits(np.compress(is_inside.mean(axis=0) < COSTLY, piece.axes).tolist())
+    factors = [(term.as_node() - _top(term, piece)).to("exp") for term in split.aside.terms]
+    for factor in factors + split.aside.guards:
+        if not Program(piece.local(factor)).values(points).mean() >= COSTLY:
+            costly |= facts.axes_of(factor)
+    return costly & as_bits(split.axes)

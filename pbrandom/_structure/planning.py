@@ -1,0 +1,262 @@
+"""Chooses how to cover a formula: take it apart where that is exact, and lay blocks on the rest.
+
+Each *way* gives a proved envelope, or says why it cannot. They are tried from the cheapest, for as
+long as the best so far adopts too little to be worth keeping. So the choice decides only speed.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._cover.fitting.runaways import runaway
+from .._density.graph import Graph, Pool
+from .._density.intake.domain import MOST_IN_BLOCKS
+from .._density.rewriting.cancellation import without_cancellation
+from .._density.rewriting.sealing import sealed
+from .._envelopes.joined import Product, Stack
+from .._envelopes.normals import MOST_AXES, Normals
+from .._errors import DensityError, NoProofError, SpentError, is_improper, not_integrable
+from .._native import Array
+from . import gaussian
+from .blocks import Blocks, Plan, rated
+from .splitting import component, each_row, factors_of, mixture_of
+from .terms import Facts, Piece, as_bits, piece_of
+
+# These tune speed. A way is tried while the best adoption rate is under its figure.
+EXACT = 0.93  # for the whole density; its factors share the loss
+WORTH_SPLITTING, WORTH_SLOPES, WORTH_BOXES = 0.7, 0.5, 0.02
+FEW_AXES = 2  # up to here flat boxes are as good as any, but for a long sum over data
+SHORT_SUM, LONG_SUM = 1000, 20_000  # operations; past the first, one costly way is enough
+MOST_CORED = 6  # axes, past which flat boxes cannot cover what lies around a core
+MOST_TERMS, MOST_NORMALS = 64, 2000  # of a mixture
+# The budget of a whole set-up, in covers of a line, and what other steps cost of it.
+BUDGET, PLANE_COST, SPACE_COST, SPLIT_COST = 2400, 40, 200, 0.2
+
+Way = Callable[[], Plan | None]
+
+
+def whole_piece(graph: Graph, log: bool, domain: Array, whole: Any) -> Piece:
+    root = Pool().unpack(graph)
+    if sealed(root) is root:  # or the last bit of some value matters
+        root = without_cancellation(root)
+    return piece_of(
+        root if log else root.to("log"), Facts(domain, whole), tuple(range(len(domain)))
+    )
+
+
+def as_normals(piece: Piece) -> Plan | None:
+    """If it is a normal, or a mixture of them, on its domain."""
+    if len(piece.axes) > MOST_AXES or piece.guards:
+        return None
+    pieces: Iterator[Piece] = iter([piece])
+    if mixture := mixture_of(piece):
+        if sum(max(log.rows, 1) for log in mixture[0]) > MOST_NORMALS:
+            return None
+        pieces = (component(log, mixture[1]) for logs in mixture[0] for log in each_row(logs))
+    parts, bits = [], as_bits(piece.axes)
+    for part in (part for part in pieces if part.constant != -np.inf):
+        if (
+            part.guards
+            or (part.domain != piece.domain).any()
+            or gaussian.chosen_axes(part, 0) != bits
+        ):
+            return None
+        if not (split := gaussian.split_of(part, bits)).is_bare:
+            return None
+        parts.append(gaussian.as_normals(split))
+    if not parts:
+        return None
+    weights, means, roots = map(
+        np.concatenate, zip(*((x.log_weights, x.means, x.roots) for x in parts), strict=True)
+    )
+    return rated(Normals(weights, means, roots, piece.domain))
+
+
+class Planner:
+    def __init__(self, labels: Sequence[str], hints: Array) -> None:
+        self._labels, self._hints, self._budget = labels, hints, float(BUDGET)
+        self._known: dict[Any, Plan] = {}
+
+    def plan(self, piece: Piece, *, with_boxes: bool = True) -> Plan:
+        """Raises NoProofError if no way serves, and DensityError if the density is improper."""
+        if not np.isfinite(piece.constant):
+            raise NoProofError("a term of it is zero, infinite or NaN throughout")
+        if not piece.axes:
+            if piece.terms or piece.guards:
+                raise NoProofError("its constant leaves the doubles")
+            return Plan(Product((), (), piece.constant), 1.0)
+        key = piece.graph(), piece.domain.tobytes(), piece.whole
+        if key not in self._known:
+            self._known[key] = self._best(piece, self._ways(piece, with_boxes))
+        return self._known[key]
+
+    def _best(self, piece: Piece, ways: Iterator[tuple[Way, float]]) -> Plan:
+        best, obstacle, is_spent = None, None, False
+        for way, worth in ways:
+            if best and not best.doubt and best.adoption >= worth:
+                continue
+            try:
+                plan = way()
+            except DensityError as error:
+                if is_improper(error):
+                    raise
+                obstacle = error
+                if is_spent := isinstance(error, SpentError):
+                    break
+                continue
+            if plan and (not best or _merit(plan) > _merit(best)):
+                best = plan
+        if best:
+            return best
+        raise (SpentError if is_spent else NoProofError)(
+            str(obstacle or "it cannot be taken apart")
+        )
+
+    def _ways(self, piece: Piece, with_boxes: bool) -> Iterator[tuple[Way, float]]:
+        ndim = len(piece.axes)
+        exact = EXACT ** (ndim / len(self._labels))
+        yield partial(self._normals, piece), exact
+        if len(factors := factors_of(piece)) > 1:
+            yield partial(self._product, piece, factors), exact
+            return
+        blocks = Blocks(piece, self._hints)
+        boxes = partial(self._laid, piece, blocks.flat)
+        if ndim == 1:
+            yield boxes, exact
+            return
+        yield partial(self._gaussian, piece), exact
+        yield partial(self._stack, piece), exact
+        if ndim > MOST_IN_BLOCKS:
+            yield partial(self._too_large, piece), 0
+            return
+        cost = blocks.formula.program.cost
+        is_easy = ndim <= FEW_AXES and cost < LONG_SUM
+        if with_boxes and is_easy:
+            yield boxes, WORTH_SLOPES
+        if not any(piece.whole):
+            is_cored = not blocks.is_concave and ndim <= MOST_CORED
+            if is_cored:
+                yield partial(self._laid, piece, blocks.cored), WORTH_SLOPES
+            yield (
+                partial(self._laid, piece, blocks.sloped),
+                0 if is_cored and cost > SHORT_SUM else WORTH_SLOPES,
+            )
+            yield partial(self._check_falls, piece, blocks), 0
+        if with_boxes and not is_easy:
+            yield boxes, 0 if cost > SHORT_SUM else WORTH_BOXES
+
+    def _spend(self, cost: float) -> None:
+        self._budget -= cost
+        if self._budget < 0:
+            raise NoProofError("it has too many parts that each need blocks of their own")
+
+    def _named(self, axes: Sequence[int]) -> str:
+        labels = [self._labels[axis] for axis in axes]
+        if len(labels) > MOST_IN_BLOCKS:
+            labels[3:-1] = ["..."]
+        return labels[0] if len(labels) == 1 else f"({', '.join(labels)})"
+
+    def _too_large(self, piece: Piece) -> None:
+        raise NoProofError(
+            f"its {len(piece.axes)} axes {self._named(piece.axes)} cannot be taken apart, and "
+            f"blocks can be found in at most {MOST_IN_BLOCKS}"
+        )
+
+    def _laid(self, piece: Piece, way: Way) -> Plan | None:
+        self._spend({1: 1, 2: PLANE_COST}.get(len(piece.axes), SPACE_COST))
+        if len(piece.axes) == len(self._labels):
+            return way()
+        key = f" (x here is {self._named(piece.axes)} alone)"
+        try:
+            plan = way()
+        except DensityError as error:
+            error.args = (_with_key(str(error), key),)
+            raise
+        return plan and plan._replace(doubt=plan.doubt and _with_key(plan.doubt, key))
+
+    def _along(self, direction: dict[int, float]) -> DensityError:
+        if len(direction) == 1:
+            return not_integrable(f"it does not fall along the axis {self._named([*direction])}")
+        unit = max(direction.values(), key=abs)
+        steps = ", ".join(f"{self._labels[axis]}: {x / unit:.3g}" for axis, x in direction.items())
+        return not_integrable(f"it does not fall along the direction ({steps})")
+
+    def _check_falls(self, piece: Piece, blocks: Blocks) -> None:
+        """A concave log density that does not fall along one ray has no finite integral."""
+        if blocks.is_concave and not piece.guards:
+            direction = runaway(blocks.formula.log_magnitude, *blocks.search)
+            if direction is not None:
+                raise self._along({x: d for x, d in zip(piece.axes, direction, strict=True) if d})
+
+    def _normals(self, piece: Piece) -> Plan | None:
+        self._spend(SPLIT_COST)
+        return as_normals(piece)
+
+    def _product(self, piece: Piece, factors: list[Piece]) -> Plan:
+        envelopes, rates, doubts = zip(*map(self.plan, factors), strict=True)
+        place = {axis: i for i, axis in enumerate(piece.axes)}
+        axes = tuple(place[axis] for factor in factors for axis in factor.axes)
+        product = Product(envelopes, axes, piece.constant)
+        return Plan(product, float(np.prod(rates)), next(filter(None, doubts), None))
+
+    def _stack(self, piece: Piece) -> Plan | None:
+        mixture = mixture_of(piece)
+        if not mixture or sum(max(log.rows, 1) for log in mixture[0]) > MOST_TERMS:
+            return None
+        parts = [component(log, mixture[1]) for logs in mixture[0] for log in each_row(logs)]
+        plans = [self.plan(part) for part in parts if part.constant != -np.inf]
+        if not plans:
+            return None
+        stack = Stack(tuple(plan.envelope for plan in plans))
+        rate = sum(
+            np.exp(x.envelope.weight.volume - stack.weight.volume) * x.adoption for x in plans
+        )
+        return Plan(stack, rate, next(filter(None, (plan.doubt for plan in plans)), None))
+
+    def _gaussian(self, piece: Piece) -> Plan | None:
+        """With all set aside that may be; then without the axes for which that costs most."""
+        if not (bits := gaussian.chosen_axes(piece, 0)):
+            return None
+        barred = [gaussian.unsure_axes(piece)]
+
+        def with_most() -> Plan:
+            plan, costly = self._split(piece, bits)
+            barred.append(costly or barred[0])
+            return plan
+
+        def with_fewer() -> Plan | None:
+            fewer = gaussian.chosen_axes(piece, barred[-1])
+            is_worse = (
+                MOST_CORED < len(piece.axes) - fewer.bit_count() < len(piece.axes) <= MOST_IN_BLOCKS
+            )
+            return None if fewer in (0, bits) or is_worse else self._split(piece, fewer)[0]
+
+        return self._best(piece, iter([(with_most, 1), (with_fewer, WORTH_SPLITTING)]))
+
+    def _split(self, piece: Piece, bits: int) -> tuple[Plan, int]:
+        self._spend(SPLIT_COST)
+        is_whole = not bits & gaussian.unsure_axes(piece)
+        try:
+            split = gaussian.split_of(piece, bits)
+            base = self.plan(split.rest)
+        except gaussian.FlatDirectionError as error:
+            if as_bits(error.direction) & gaussian.unsure_axes(piece):
+                raise
+            raise self._along(error.direction) from None
+        except DensityError as error:
+            raise error if is_whole else NoProofError(str(error)) from None
+        envelope = gaussian.as_envelope(split, base.envelope)
+        plan = base._replace(envelope=envelope) if is_whole else rated(envelope, base.doubt)
+        return plan, gaussian.costly_axes(split, envelope)
+
+
+def _merit(plan: Plan) -> tuple[bool, float]:
+    return plan.adoption > 0 and not plan.doubt, plan.adoption
+
+
+def _with_key(message: str, key: str) -> str:
+    """After the first sentence, where the places are."""
+    first, stop, rest = message.partition(". ")
+    return first + key + stop + rest
