@@ -24,10 +24,10 @@ from ._density.tracing.verification import traced, unmarked, verify
 from ._drawing.assembly import LowAdoptionError
 from ._drawing.found import LEAST_ADOPTION, FoundCover
 from ._envelopes.cover import ShapedCover
-from ._errors import DensityError, NoProofError, SpentError, at, fault_point
+from ._errors import DensityError, NoProofError, SpentError, at, fault_point, is_improper
 from ._native import Array
 from ._structure.blocks import Plan
-from ._structure.planning import EXACT, LONG_SUM, Planner, as_normals, whole_piece
+from ._structure.planning import EXACT, LONG_SUM, WORTH_SLOPES, Planner, as_normals, whole_piece
 from ._structure.terms import Piece
 
 Proved = FoundCover | ShapedCover
@@ -36,12 +36,12 @@ Proved = FoundCover | ShapedCover
 FIRST_POINTS, MOST_HINTS, TYPICAL_POINTS = 12, 16, 20
 VAST_COUNT = 1e8  # protects the law: up to here, k log(k) is rounded by under 1e-6
 # These tune speed. Up to 3-D, flat boxes that adopt this much are kept; above, they are a last try.
-GOOD_BOXES = {1: 0.0, 2: 0.5, 3: 0.9}
+GOOD_BOXES = {2: WORTH_SLOPES, 3: 0.9}
 POOR_SHAPE = 0.02
 
 
 class _NoShapeError(NoProofError):
-    def __init__(self, cause: NoProofError) -> None:
+    def __init__(self, cause: DensityError) -> None:
         super().__init__(str(cause))
         self.is_spent = isinstance(cause, SpentError)
 
@@ -105,8 +105,8 @@ class Proof:
             if (plan := as_normals(self._piece)) and plan.adoption >= EXACT:
                 return self._as_cover(plan)
         is_short = not self._has_data or (ndim == 2 and self.formula.program.cost < LONG_SUM)
-        if ndim in GOOD_BOXES and is_short:
-            return _better(boxes, self._shaped, GOOD_BOXES[ndim])
+        if (ndim in GOOD_BOXES and is_short) or not self._piece.terms:  # or it is only a region
+            return _better(boxes, self._shaped, GOOD_BOXES.get(ndim, WORTH_SLOPES))
         return _better(self._shaped, boxes, 0 if self._has_data else POOR_SHAPE)
 
     def _boxes(self, max_blocks: int | None) -> FoundCover:
@@ -128,8 +128,8 @@ class Proof:
         planner = Planner(names or [f"x[{axis}]" for axis in range(ndim)], self._hints)
         try:
             cover = self._as_cover(planner.plan(self._piece, with_boxes=False))
-        except NoProofError as error:
-            raise _NoShapeError(error) from None
+        except DensityError as error:  # a NaN in one piece's log may be a negative density
+            raise error if is_improper(error) else _NoShapeError(error) from None
         if cover.adoption_rate < LEAST_ADOPTION:
             raise LowAdoptionError(
                 f"the adoption rate would be under {LEAST_ADOPTION:g} ({cover.adoption_rate:.1g}). "

@@ -301,7 +301,8 @@ REFUSALS = {
     "text domain": (bell, "01", "domain"),
     "too few axes": (lambda x, y: x + y, UNIT, "domain has dimension 1"),
     "too many axes": (lambda x, y: x + y, [UNIT] * 3, "domain has dimension 3"),
-    "11 dimensions": (bell, [UNIT] * 11, "11 dimensions.*MCMC"),
+    "11 dimensions": (lambda v: np.exp(np.prod(v)), [UNIT] * 11, "11 dimensions.*MCMC"),
+    "2,001 dimensions": (bell, [UNIT] * 2001, "2001 dimensions.*at most 2,000"),
 }
 
 

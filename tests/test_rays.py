@@ -80,7 +80,11 @@ NOT_PROVED = {
         "negative",
     ),
     # These are integrable.
-    "two vague priors": (lambda x, y: (x * y) ** -0.999 * exp(-x - y), [HALF] * 2, "cannot"),
+    "two vague priors": (
+        lambda x, y: (x * y) ** -0.999 * exp(-np.hypot(x, y)),
+        [HALF] * 2,
+        "cannot",
+    ),
     "very slow pole": (lambda x: x ** (1e-8 - 1) * exp(-x), HALF, "cannot tell"),
     "very slow tail": (lambda x: x ** (-1 - 1e-7), (1, INF), "cannot tell"),
 }

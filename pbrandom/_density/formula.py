@@ -68,7 +68,8 @@ class Formula:
         return Formula, (self.graph, self.log, *box, self.origin, self.whole, self.offset)
 
     def about(self, origin: Array, low: Array, high: Array) -> "Formula":
-        return Formula(self.graph, self.log, low, high, self.floor, origin, self.whole, self.offset)
+        kind = type(self)
+        return kind(self.graph, self.log, low, high, self.floor, origin, self.whole, self.offset)
 
     def placed(self, points: Array) -> Array:
         """The points in the user's coordinates."""
@@ -76,8 +77,8 @@ class Formula:
         return coarse + (fine + points)  # type: ignore[no-any-return]
 
     @cached_property
-    def _forms(self) -> dict[Node, Forms]:
-        """Of each node, about this origin. The last is the density's."""
+    def _root(self) -> Node:
+        """About this origin."""
         spend(EACH_NODE * len(self.graph))
         root, (coarse, fine) = Pool().unpack(self.graph), self.origin
         if np.isnan(coarse).all():
@@ -86,7 +87,12 @@ class Formula:
             root = centred(sealed(unrolled(root, MOST_UNROLLED)), coarse)
         if not np.isnan(fine).all():
             root = centred(root, fine, is_found=True)  # there is no third move, to mend a near miss
-        return in_logarithms(without_cancellation(root), self.low, self.high, self.floor)
+        return without_cancellation(root)
+
+    @cached_property
+    def _forms(self) -> dict[Node, Forms]:
+        """Of each node. The last is the density's."""
+        return in_logarithms(self._root, self.low, self.high, self.floor)
 
     @cached_property
     def _log_and_sign(self) -> tuple[Node, Node]:
@@ -204,6 +210,14 @@ class Formula:
         lower = where(undefined | (sign <= 0) | (lower < VANISHED), -np.inf, lower)
         upper = where(upper < VANISHED, -np.inf, upper)
         return lower, upper, undefined | ((sign < 0) & (upper > -np.inf))
+
+
+class PlainFormula(Formula):
+    """A log density whose steps are not guarded from overflow. Its bounds hold, if loosely."""
+
+    @cached_property
+    def _log_and_sign(self) -> tuple[Node, Node]:
+        return self._root, self._root.pool.constant(1)
 
 
 def formula_on(domain: Array, graph: Graph, *, log: bool = True, whole: Any = False) -> Formula:

@@ -44,8 +44,8 @@ class Conditional(Envelope):
 
     @cached_property
     def weight(self) -> Weight:
-        volume, least, most, unproved = self.base.weight
-        return Weight(volume, least - self.slack, most + self.slack, unproved)
+        weight = self.base.weight
+        return weight._replace(least=weight.least - self.slack, most=weight.most + self.slack)
 
     def propose(self, uniforms: Array, normals: Array) -> Trials:
         used = self.base.needs.normals
@@ -81,8 +81,7 @@ class Thinned(Envelope):
 
     @cached_property
     def weight(self) -> Weight:
-        volume, _, most, unproved = np.add(self.base.weight, self.top).tolist()
-        return Weight(volume, self.least, most, unproved)
+        return Weight(*np.add(self.base.weight, self.top).tolist())._replace(least=self.least)
 
     def propose(self, uniforms: Array, normals: Array) -> Trials:
         points, chances = self.base.propose(uniforms, normals)

@@ -21,6 +21,7 @@ from .normals import Normals
 # These tune speed.
 BATCH = 1 << 17  # variates
 FEWEST_TRIALS = 1024  # in a batch, so that a product of many parts pays for its calls
+FEW_VARIATES = 16  # a trial with more has them laid out by columns, since each part reads its own
 BATCH_WORK = 16 * WORK
 # The adoption rate gets more trials while its relative error may be this much.
 RATE_TRIALS, RATE_ERROR = (1024, 8192, 65_536), 0.02
@@ -36,6 +37,8 @@ def _trials(envelope: Envelope, stream: Stream, n: int) -> tuple[Array, Array, A
     """The points, their chances, and the uniforms that decide them."""
     uniforms, normals, _ = envelope.needs
     variates = stream.variates(n, 1 + uniforms, normals)
+    if uniforms + normals > FEW_VARIATES:
+        variates = np.asfortranarray(variates)
     points, chances = envelope.propose(variates[:, 1 : 1 + uniforms], variates[:, 1 + uniforms :])
     return points, chances, variates[:, 0]
 
@@ -87,7 +90,7 @@ class ShapedCover:
 
     @property
     def log_mass(self) -> tuple[float, float]:
-        volume, least, most, _ = self.envelope.weight
+        volume, least, most, *_ = self.envelope.weight
         slack = ROUNDING * (100 * len(self.domain) + abs(volume))
         return float(least - slack), float(most + slack)
 

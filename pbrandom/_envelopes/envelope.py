@@ -38,6 +38,7 @@ class Weight(NamedTuple):
     least: float  # bounds on the density's
     most: float
     unproved: float = -np.inf  # the part of the volume that is only estimated
+    misplaced: float = -np.inf  # that, and the part whose points round onto a pole
 
 
 class Envelope(ABC):

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._cover.boxes import log_sizes
+from .._cover.boxes import log_sizes, log_sum
 from .._cover.charts import each_chart
 from .._density.formula import Formula
 from .._density.graph import Graph
@@ -26,7 +26,7 @@ class Flat(Envelope):
     corners: Array  # each box's low and high
     bounds: Array  # each box's lower and upper
     charts: Array
-    log_masses: Array  # as a Weight's last three
+    log_masses: Array  # the least, the most and the unproved, as in a Weight
 
     @staticmethod
     def of(cover: FoundCover) -> "Flat":
@@ -72,8 +72,12 @@ class Flat(Envelope):
 
     @cached_property
     def weight(self) -> Weight:
-        volume = float(np.logaddexp.reduce(self._log_volumes)) + self.offset
-        return Weight(volume, *self.log_masses.tolist())
+        volume = log_sum(self._log_volumes) + self.offset
+        least, most, unproved = self.log_masses.tolist()
+        origins = np.nan_to_num(self.frames[:, 2:]).sum(axis=1)[self.charts.astype(np.intp)]
+        grains = (np.spacing(np.abs(origins)) / np.abs(self.corners).max(axis=1)).max(axis=1)
+        rounded = log_sum(self._log_volumes + np.log(np.minimum(grains, 1))) + self.offset
+        return Weight(volume, least, most, unproved, float(np.logaddexp(unproved, rounded)))
 
     @cached_property
     def _shares(self) -> Array:

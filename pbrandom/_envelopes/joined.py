@@ -33,9 +33,10 @@ class Product(Envelope):
 
     @cached_property
     def weight(self) -> Weight:
-        weights = np.reshape([part.weight for part in self.parts], (-1, 4))
-        volume, least, most, _ = (weights.sum(axis=0) + self.log_factor).tolist()
-        return Weight(volume, least, most, volume + log_sum(weights[:, -1] - weights[:, 0]))
+        weights = np.reshape([part.weight for part in self.parts], (-1, 5))
+        volume, least, most = (weights[:, :3].sum(axis=0) + self.log_factor).tolist()
+        unproved, misplaced = (volume + log_sum(x - weights[:, 0]) for x in weights[:, 3:].T)
+        return Weight(volume, least, most, unproved, misplaced)
 
     def propose(self, uniforms: Array, normals: Array) -> Trials:
         columns, chances = np.empty((self.ndim, len(uniforms))), np.ones(len(uniforms))

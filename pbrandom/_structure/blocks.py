@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._cover.fitting.modes import Mode, modes_of
+from .._cover.proving.faults import search_box_for_faults
 from .._cover.proving.holes import Hole
 from .._cover.proving.proved import as_ends, best_proof, proved_cover
 from .._cover.sloping.frames import BINDING, Frame
@@ -39,6 +40,7 @@ COARSEST = 1e-9
 STARTS = 256
 SEARCH_WORK, FEWEST_EVALUATIONS, MOST_EVALUATIONS = 1e9, 4000, 40_000
 CORE = 7.0  # deviations either side of a mode
+FAULTS_WITHIN = 40.0  # deviations along an endless side, that are searched for a NaN
 NEAREST = 1 / 8  # of a mode's distance from an end of the domain, unless that binds it
 OVERRATED = np.log(4)  # protects the law: a hole's mass may be no further over its true one
 MOST_CORES, SLIGHT_MODE = 6, np.log(1e-3)
@@ -55,7 +57,9 @@ def rated(envelope: Envelope, doubt: str | None = None) -> Plan:
 
 
 class Blocks:
-    def __init__(self, piece: Piece, hints: Array) -> None:
+    def __init__(self, piece: Piece, hints: Array, *, is_ours: bool) -> None:
+        """`is_ours` says that it came of integrating other axes out."""
+        self._is_ours = is_ours and len(piece.axes) > 1
         self._piece, self._hints, self._domain = piece, hints[:, list(piece.axes)], piece.domain
 
     def _proved(self, holes: tuple[Hole, ...] = ()) -> FoundCover:
@@ -63,6 +67,8 @@ class Blocks:
         prove = partial(
             proved_cover, log=True, ends=ends, max_blocks=None, whole=whole, holes=holes
         )
+        if self._is_ours:
+            return prove(self.formula.graph, is_ours=True)
         return best_proof(self._piece.graph(), self._domain, prove)
 
     def flat(self) -> Plan:
@@ -111,6 +117,9 @@ class Blocks:
             frame = Frame.fitted(mode.centre, mode.covariance, limits)
         except np.linalg.LinAlgError:
             raise NoProofError("its axes are too nearly collinear to fit coordinates to") from None
+        reach = FAULTS_WITHIN * np.sqrt(np.diag(mode.covariance))[:, None] * [-1, 1]
+        box = np.where(np.isfinite(limits), limits, mode.centre[:, None] + reach)
+        search_box_for_faults(self.formula, box[:, 0], box[:, 1])
         return sloped_cover(self.formula.graph, self._parts, frame)
 
     def _heaviest(self) -> Mode:

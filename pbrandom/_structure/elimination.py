@@ -12,25 +12,22 @@ kept as log V + log v - log v', so that it cancels against the density's own nor
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from functools import reduce
 from operator import add
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._density.graph import Node, Pool
 from .._errors import TooLargeError
+from .._native import Array
 from .expanding import as_node, times
+from .normal_equations import Entries, Entry, Square, Valuer, mixed, mixing, solved
 from .squares import DEPENDENT, Quadratic, Row, in_doubt
 
-Entry = Node | float
-Entries = dict[int | None, Entry]  # by Gaussian axis; None is the offset
-
-
-@dataclass(eq=False)
-class Square:
-    entries: Entries
-    variance: Node
-    log_variance: Node
+# These tune speed. A chain of more merges than this has poor bounds.
+LONGEST_CHAIN, MOST_SOLVED = 3, 12  # and so many last axes may be solved for at once
 
 
 class Pivot(NamedTuple):
@@ -41,11 +38,20 @@ class Pivot(NamedTuple):
     entries: Entries
 
 
+class Mixing(NamedTuple):
+    """These axes are centre + matrix u. Later steps are of u, which takes the axes' numbers."""
+
+    axes: list[int]
+    centre: Array
+    matrix: Array | None  # None changes nothing
+
+
 class Elimination(NamedTuple):
-    pivots: list[Pivot]
+    steps: list[Pivot | Mixing]
     log_height: Node  # of the density where every Gaussian axis is at its mean
     log_width: Node  # the log of its integral over those axes, less that
-    steps: int
+    work: int
+    is_solved: bool  # in part by normal equations, which are best near their typical point
 
 
 def entries_of(row: Row, pool: Pool) -> Entries:
@@ -90,56 +96,101 @@ def _pivot_of(square: Square, a: Entry) -> Square:
     return Square(entries, square.variance / a**2, square.log_variance - 2 * log)
 
 
-def eliminated(
-    quadratic: Quadratic, axes: tuple[int, ...], pool: Pool, most_steps: int
-) -> Elimination:
-    """The axis in fewest squares goes first, which keeps a hierarchy sparse."""
-    holding: dict[Any, dict[Square, None]] = {axis: {} for axis in axes}
-    heights = [pool.constant(0), *(term.as_node() for term in quadratic.others)]
+class _Eliminator:
+    def __init__(self, quadratic: Quadratic, axes: tuple[int, ...], pool: Pool) -> None:
+        self.holding: dict[Any, dict[Square, None]] = {axis: {} for axis in axes}
+        self.heights = [pool.constant(0), *(term.as_node() for term in quadratic.others)]
+        self.linear = entries_of(quadratic.linear, pool)
+        self.steps, self.log_variances = list[Pivot | Mixing](), list[Node]()
+        for scale, rows in quadratic.squares.items():
+            variance = as_node(times((), scale, -1), pool)
+            for row in rows:
+                self._file(Square(entries_of(row, pool), variance, variance.to("log")))
 
-    def file(square: Square) -> None:
+    def _file(self, square: Square) -> None:
         own = [axis for axis in square.entries if axis is not None]
         for axis in own:
-            holding[axis][square] = None
+            self.holding[axis][square] = None
         if square.entries and not own:
-            heights.append(-0.5 * square.entries[None] ** 2 * (1 / square.variance))
+            self.heights.append(-0.5 * square.entries[None] ** 2 * (1 / square.variance))
 
-    for scale, rows in quadratic.squares.items():
-        variance = as_node(times((), scale, -1), pool)
-        for row in rows:
-            file(Square(entries_of(row, pool), variance, variance.to("log")))
-
-    linear, pivots, log_variances, steps = entries_of(quadratic.linear, pool), [], [], 0
-    while holding:
-        axis = min(holding, key=lambda axis: len(holding[axis]))
-        if not (squares := list(holding[axis])):
+    def merge(self, axis: int) -> Iterator[int]:
+        """Yields the work of each merge."""
+        if not (squares := list(self.holding[axis])):
             raise in_doubt()
         squares.sort(key=lambda x: (isinstance(x.entries[axis], Node), len(x.entries)))
         for square in squares:
             for other in square.entries.keys() - {None}:
-                del holding[other][square]
-        del holding[axis]
+                del self.holding[other][square]
+        del self.holding[axis]
         pivot = _pivot_of(squares[0], squares[0].entries.pop(axis))
         for square in squares[1:]:
-            file(_merged(pivot, square, square.entries.pop(axis)))
-            if (steps := steps + 1 + len(pivot.entries)) > most_steps:
-                raise TooLargeError("its Gaussian axes are too entangled to integrate out")
+            self._file(_merged(pivot, square, square.entries.pop(axis)))
+            yield 1 + len(pivot.entries)
+        self._close(axis, pivot)
+
+    def solve(self, values: Valuer) -> Iterator[int]:
+        """All the axes that are left. Yields the work before it is done."""
+        axes = sorted(self.holding, key=lambda axis: len(self.holding[axis]))
+        squares = list(dict.fromkeys(square for axis in axes for square in self.holding.pop(axis)))
+        yield (len(squares) // LONGEST_CHAIN + len(axes)) * len(axes) ** 2 // 2
+        matrix = mixing(squares, axes, values)
+        self.steps.append(Mixing(axes, np.zeros(len(axes)), matrix))
+        self.linear = mixed(self.linear, axes, matrix)
+        for square in squares:
+            square.entries = mixed(square.entries, axes, matrix)
+        pivots, left = solved(squares, axes, values)
+        self.heights.append(-0.5 * left)
+        for axis, pivot in zip(axes, pivots, strict=True):
+            self._close(axis, pivot)
+
+    def _close(self, axis: int, pivot: Square) -> None:
+        """l x - (x - m)**2 / 2V = l m + l**2 V / 2 - (x - m - l V)**2 / 2V"""
         mean = _less({}, 1.0, pivot.entries)
-        if axis in linear:  # l x - (x - m)**2 / 2V = l m + l**2 V / 2 - (x - m - l V)**2 / 2V
-            slope = linear.pop(axis)
-            linear = _less(linear, -slope, mean)
-            heights.append(slope**2 * pivot.variance / 2)
+        if axis in self.linear:
+            slope = self.linear.pop(axis)
+            self.linear = _less(self.linear, -slope, mean)
+            self.heights.append(slope**2 * pivot.variance / 2)
             mean[None] = mean.get(None, 0.0) + slope * pivot.variance
-        pivots.append(Pivot(axis, pivot.variance**0.5, mean))
-        log_variances.append(pivot.log_variance)
-    log_width = (reduce(add, log_variances) + len(axes) * math.log(2 * math.pi)) / 2
-    return Elimination(pivots, reduce(add, heights) + linear.get(None, 0.0), log_width, steps)
+        self.steps.append(Pivot(axis, pivot.variance**0.5, mean))
+        self.log_variances.append(pivot.log_variance)
+
+    def is_crowded(self, axis: int) -> bool:
+        squares = self.holding[axis]
+        varies = any(square.variance.value is None for square in squares)
+        return varies and len(squares) > 1 + LONGEST_CHAIN and len(self.holding) <= MOST_SOLVED
 
 
-def drawn(pivots: list[Pivot], normals: dict[int, Node]) -> dict[int, Node]:
-    """Each axis, from a standard normal for each."""
-    values: dict[int, Node] = {}
-    for axis, spread, entries in reversed(pivots):
-        parts = [x if other is None else x * values[other] for other, x in entries.items()]
-        values[axis] = reduce(add, parts, spread * normals[axis])
+def eliminated(
+    quadratic: Quadratic, axes: tuple[int, ...], pool: Pool, values: Valuer, most_work: int
+) -> Elimination:
+    """The axis in fewest squares goes first, which keeps a hierarchy sparse."""
+    state, work, is_solved = _Eliminator(quadratic, axes, pool), 0, False
+    while state.holding:
+        axis = min(state.holding, key=lambda axis: len(state.holding[axis]))
+        is_solved = state.is_crowded(axis)
+        for more in state.solve(values) if is_solved else state.merge(axis):
+            if (work := work + more) > most_work:
+                raise TooLargeError("its Gaussian axes are too entangled to integrate out")
+    log_height = reduce(add, state.heights) + state.linear.get(None, 0.0)
+    log_width = (reduce(add, state.log_variances) + len(axes) * math.log(2 * math.pi)) / 2
+    return Elimination(state.steps, log_height, log_width, work, is_solved)
+
+
+def drawn(
+    steps: list[Pivot | Mixing], normals: dict[Any, Any], number: Callable[[Entry], Any]
+) -> dict[Any, Any]:
+    """Each axis, from a standard normal for each and a 1 for None: as nodes, or as arrays."""
+    values: dict[Any, Any] = {None: normals[None]}
+    for step in reversed(steps):
+        if isinstance(step, Pivot):
+            parts = [number(x) * values[other] for other, x in step.entries.items()]
+            values[step.axis] = reduce(add, parts, number(step.spread) * normals[step.axis])
+            continue
+        us = [values[axis] for axis in step.axes]
+        if step.matrix is not None:
+            rows = step.matrix.tolist()
+            us = [reduce(add, [c * u for c, u in zip(row, us, strict=True) if c]) for row in rows]
+        for axis, u, centre in zip(step.axes, us, step.centre.tolist(), strict=True):
+            values[axis] = u + centre * values[None]
     return values

@@ -5,14 +5,16 @@ The trials then reject against those, which is cheap while the data decide more 
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import reduce
-from operator import add
+from functools import partial
 
 import numpy as np
 
+from .._cover.fitting.modes import modes_of
 from .._density.bounding.program import Program
-from .._density.graph import Node, pack_all
+from .._density.graph import Node, Pool, pack_all
+from .._density.intake.domain import EXAMPLES, first_points
 from .._envelopes.conditional import Conditional, Thinned
 from .._envelopes.cover import rehearsal
 from .._envelopes.envelope import Envelope
@@ -20,15 +22,18 @@ from .._envelopes.normals import Normals
 from .._errors import NoProofError, TooLargeError, at
 from .._native import Array
 from .degrees import gaussian_axes, nonlinear_axes
-from .elimination import Elimination, drawn, eliminated, entries_of
+from .elimination import Elimination, Mixing, drawn, eliminated, entries_of
 from .expanding import Expander
-from .squares import Quadratic, quadratic_of
+from .normal_equations import Entry, Valuer
+from .squares import Quadratic, about, quadratic_of
 from .terms import Piece, Term, as_bits, listed, piece_of, renumbered
 from .uncoupling import flat_direction, uncoupled
 
 # These protect the law.
 CHECKS = 64  # points at which the density is held against its new form
 AGREEMENT = 1e-7  # in logs, beyond what the rounding of the density itself allows
+SLIGHT = math.log(1e-9)  # a share of the mass that those need not reach into
+MISPLACED = math.log(1e-6)  # the most of the rest's mass whose coordinates the doubles may lose
 ULPS = 16  # that a drawn coordinate may be off by
 SLACK = 1e-12  # of the log of the mass, for each axis
 
@@ -36,7 +41,8 @@ SLACK = 1e-12  # of the log of the mass, for each axis
 MOST_LEFT = 24  # axes that are not Gaussian
 MOST_IN_PRIOR = 2  # axes, of a term that is set aside
 MOST_UNCOUPLED = 128  # axes
-MOST_STEPS = 60_000
+FIRST_WORK, MOST_WORK = 6, 60_000  # of an elimination: for each axis, and in all
+SEARCH = 3000  # evaluations, to find a typical point of the rest
 COSTLY = 0.95  # an axis is better left in the rest if its bounds or factors keep less than this
 TRIALS = 512  # that show which those are
 CUBES = 0.5, 1.0, 2.0, 3.0, 4.5, 6.0  # half-widths in normals, for a lower bound on the mass
@@ -56,7 +62,6 @@ class Split:
     hard: list[Term]  # their quadratic terms
     aside: Piece  # their other terms, and their guards
     elimination: Elimination
-    change: Array | None  # x = change u, where the elimination is of u
     rest: Piece  # the density with them integrated out, but for what is aside
 
     @property
@@ -78,7 +83,11 @@ def _top(term: Term, piece: Piece) -> float:
 def _may_go_aside(term: Term, piece: Piece) -> bool:
     """It must be like a prior: a term for data, or of many axes, would reject nearly everything."""
     axes = piece.facts.axes_of(term.node)
-    if term.node.rows or axes.bit_count() > MOST_IN_PRIOR:
+    if (
+        term.node.rows
+        or axes.bit_count() > MOST_IN_PRIOR
+        or not piece.facts.range_of.is_defined(term.node)
+    ):
         return False
     return nonlinear_axes([term.node], piece.facts) == axes and _top(term, piece) < np.inf
 
@@ -106,32 +115,53 @@ def split_of(piece: Piece, bits: int) -> Split:
     products, unmoved = Expander(facts, bits).expanded(hard)
     quadratic = quadratic_of(products, piece)
     quadratic.others += unmoved
-    _check_rank(quadratic, axes, piece)
-    elimination, change = _shortest(quadratic, axes, piece)
+    point = first_points(facts.domain, facts.whole, 1)[0]
+    _check_rank(quadratic, axes, piece.pool, partial(_values, point))
     own_guards = [guard for guard in piece.guards if facts.axes_of(guard) & bits]
-    others.append(Term(1.0, elimination.log_height + elimination.log_width))
-    rest = replace(piece, terms=others, guards=[g for g in piece.guards if g not in own_guards])
-    return Split(
-        piece,
-        axes,
-        hard,
-        replace(piece, terms=aside, guards=own_guards, constant=0.0),
-        elimination,
-        change,
-        piece_of(rest.as_node(), facts, listed(as_bits(piece.axes) & ~bits)),
+    set_aside = replace(piece, terms=aside, guards=own_guards, constant=0.0)
+    guards = [guard for guard in piece.guards if guard not in own_guards]
+
+    def split(elimination: Elimination) -> Split:
+        terms = [*others, Term(1.0, elimination.log_height + elimination.log_width)]
+        left = listed(as_bits(piece.axes) & ~bits)
+        rest = piece_of(replace(piece, terms=terms, guards=guards).as_node(), facts, left)
+        return Split(piece, axes, hard, set_aside, elimination, rest)
+
+    first = split(_shortest(quadratic, axes, piece.pool, partial(_values, point)))
+    if not first.elimination.is_solved:
+        return first
+    values = partial(_values, _typical_point(first.rest, point))
+    means = drawn(
+        first.elimination.steps, dict.fromkeys(axes, 0.0) | {None: 1.0}, piece.pool.constant
     )
+    centred, centre = about(quadratic, axes, values([means[axis] for axis in axes]), piece.pool)
+    elimination = _shortest(centred, axes, piece.pool, values)
+    return split(elimination._replace(steps=[Mixing(list(axes), centre, None), *elimination.steps]))
 
 
-def _check_rank(quadratic: Quadratic, axes: tuple[int, ...], piece: Piece) -> None:
+def _values(point: Array, entries: list[Entry]) -> Array:
+    nodes = list(dict.fromkeys(x for x in entries if isinstance(x, Node)))
+    known = dict(zip(nodes, Program(*nodes).values_by_numpy(point[None])[:, 0], strict=True))
+    return np.array([known[x] if isinstance(x, Node) else x for x in entries])
+
+
+def _typical_point(rest: Piece, point: Array) -> Array:
+    """The point, moved to a mode of the rest if one is found."""
+    program, point = Program(rest.local(rest.as_node())), point.copy()
+    starts = first_points(rest.domain, np.array(rest.whole), EXAMPLES)
+    for mode in modes_of(lambda rows: program.values(rows)[0], rest.domain, starts, SEARCH)[:1]:
+        point[list(rest.axes)] = mode.centre
+    return point
+
+
+def _check_rank(quadratic: Quadratic, axes: tuple[int, ...], pool: Pool, values: Valuer) -> None:
     """At an ordinary point of the other axes. A flat direction there is one almost everywhere."""
-    rows = [entries_of(row, piece.pool) for rows in quadratic.squares.values() for row in rows]
-    nodes = list(dict.fromkeys(x for row in rows for x in row.values() if isinstance(x, Node)))
-    values = dict(zip(nodes, piece.facts.at_ordinary_point(nodes), strict=True))
-    matrix, place = np.zeros((len(rows), len(axes))), {axis: i for i, axis in enumerate(axes)}
-    for numbers, row in zip(matrix, rows, strict=True):
-        for axis, entry in row.items():
-            if axis is not None:
-                numbers[place[axis]] = values[entry] if isinstance(entry, Node) else entry
+    rows = [entries_of(row, pool) for rows in quadratic.squares.values() for row in rows]
+    place = {axis: i for i, axis in enumerate(axes)}
+    cells = {(i, place[x]): row[x] for i, row in enumerate(rows) for x in row if x is not None}
+    matrix = np.zeros((len(rows), len(axes)))
+    for cell, value in zip(cells, values(list(cells.values())), strict=True):
+        matrix[cell] = value
     if not np.isfinite(matrix).all():
         raise NoProofError("its quadratic terms leave the doubles")
     if (direction := flat_direction(matrix)) is not None:
@@ -139,30 +169,27 @@ def _check_rank(quadratic: Quadratic, axes: tuple[int, ...], piece: Piece) -> No
 
 
 def _shortest(
-    quadratic: Quadratic, axes: tuple[int, ...], piece: Piece
-) -> tuple[Elimination, Array | None]:
-    """In the user's coordinates, unless uncoupled ones take fewer steps."""
+    quadratic: Quadratic, axes: tuple[int, ...], pool: Pool, values: Valuer
+) -> Elimination:
+    """In the user's coordinates, unless uncoupled ones take less work. Neither try runs long."""
     other = uncoupled(quadratic, axes) if len(axes) <= MOST_UNCOUPLED else None
-    if other is None:
-        return eliminated(quadratic, axes, piece.pool, MOST_STEPS), None
-    try:
-        elimination = eliminated(other[0], axes, piece.pool, MOST_STEPS)
-    except TooLargeError:
-        return eliminated(quadratic, axes, piece.pool, MOST_STEPS), None
-    try:
-        return eliminated(quadratic, axes, piece.pool, elimination.steps), None
-    except TooLargeError:
-        return elimination, other[1]
+    work = FIRST_WORK * len(axes) if other else MOST_WORK
+    while work < MOST_WORK and other:
+        with suppress(TooLargeError):
+            elimination = eliminated(other[0], axes, pool, values, work)
+            elimination.steps.insert(0, Mixing(list(axes), np.zeros(len(axes)), other[1]))
+            return elimination
+        with suppress(TooLargeError):
+            return eliminated(quadratic, axes, pool, values, work)
+        work *= 2
+    return eliminated(quadratic, axes, pool, values, MOST_WORK)
 
 
 def as_normals(split: Split) -> Normals:
     """For a bare split that leaves no axis, and so has only numbers in it."""
-    n = len(split.axes)
-    values: dict[int | None, Array] = {None: np.eye(n + 1)[n]}
-    for axis, spread, entries in reversed(split.elimination.pivots):
-        values[axis] = spread.data * np.eye(1, n + 1, split.axes.index(axis))[0]
-        for other, entry in entries.items():
-            values[axis] += split.piece.pool.constant(entry).data * values[other]
+    n, pool = len(split.axes), split.piece.pool
+    units = dict(zip([*split.axes, None], np.eye(n + 1), strict=True))
+    values = drawn(split.elimination.steps, units, lambda x: pool.constant(x).data)
     rows = np.array([values[axis] for axis in split.axes])
     if split.rest.terms or not np.isfinite([*rows.flat, split.rest.constant]).all():
         raise NoProofError("its quadratic terms leave the doubles")
@@ -173,13 +200,11 @@ def as_normals(split: Split) -> Normals:
 def as_envelope(split: Split, base: Envelope) -> Envelope:
     """`base` is for the rest."""
     piece, pool = split.piece, split.piece.pool
+    if base.weight.misplaced > base.weight.volume + MISPLACED:
+        raise NoProofError("its Gaussian axes depend on others, whose mass lies beyond the doubles")
     first = len(piece.facts.domain)  # the normals get numbers that no axis has
     normals = {axis: pool.variable(first + i) for i, axis in enumerate(split.axes)}
-    values = drawn(split.elimination.pivots, normals)
-    if split.change is not None:
-        us = [values[axis] for axis in split.axes]
-        for axis, row in zip(split.axes, split.change.tolist(), strict=True):
-            values[axis] = reduce(add, [c * u for c, u in zip(row, us, strict=True) if c])
+    values = drawn(split.elimination.steps, {None: 1.0, **normals}, pool.constant)
     values |= {axis: pool.variable(axis) for axis in split.rest.axes}
     graph, outputs = pack_all(*(values[axis] for axis in piece.axes))
     graph = renumbered(graph, (*split.rest.axes, *range(first, first + len(normals))))
@@ -193,11 +218,23 @@ def as_envelope(split: Split, base: Envelope) -> Envelope:
     return replace(thinned, least=_least(thinned, conditional))
 
 
+def _extremes(base: Envelope) -> Array:
+    """The furthest points along each axis that have any mass to speak of."""
+    low, high, masses = base.sure_boxes()
+    order = np.argsort(masses, kind="stable")
+    order = order[np.logaddexp.accumulate(masses[order]) > base.weight.volume + SLIGHT]
+    middles = low[order] / 2 + high[order] / 2
+    if not len(middles := middles[np.isfinite(middles).all(axis=1)]):
+        return middles
+    sizes = np.hstack([middles, np.abs(middles)])
+    return middles[np.r_[sizes.argmin(axis=0), sizes.argmax(axis=0)]]
+
+
 def _check(split: Split, conditional: Conditional) -> None:
     """The quadratic terms, as they were written, must be what the elimination says they are."""
     piece, n = split.piece, len(split.axes)
     given, chances = rehearsal(conditional.base, CHECKS)
-    given = given[chances > 0]
+    given = np.vstack([given[chances > 0], _extremes(conditional.base)])
     z = np.random.default_rng(0).standard_normal((len(given), n))
     points = conditional.program.values(np.hstack([given, z])).T
     if not np.isfinite(points).all():

@@ -17,7 +17,14 @@ from .._density.rewriting.cancellation import without_cancellation
 from .._density.rewriting.sealing import sealed
 from .._envelopes.joined import Product, Stack
 from .._envelopes.normals import MOST_AXES, Normals
-from .._errors import DensityError, NoProofError, SpentError, is_improper, not_integrable
+from .._errors import (
+    DensityError,
+    NoProofError,
+    SpentError,
+    fault_point,
+    is_improper,
+    not_integrable,
+)
 from .._native import Array
 from . import gaussian
 from .blocks import Blocks, Plan, rated
@@ -77,10 +84,11 @@ def as_normals(piece: Piece) -> Plan | None:
 class Planner:
     def __init__(self, labels: Sequence[str], hints: Array) -> None:
         self._labels, self._hints, self._budget = labels, hints, float(BUDGET)
+        self._depth = 0  # of Gaussian axes that are integrated out
         self._known: dict[Any, Plan] = {}
 
     def plan(self, piece: Piece, *, with_boxes: bool = True) -> Plan:
-        """Raises NoProofError if no way serves, and DensityError if the density is improper."""
+        """Raises NoProofError if no way serves, and DensityError if the piece is improper or NaN."""
         if not np.isfinite(piece.constant):
             raise NoProofError("a term of it is zero, infinite or NaN throughout")
         if not piece.axes:
@@ -100,7 +108,7 @@ class Planner:
             try:
                 plan = way()
             except DensityError as error:
-                if is_improper(error):
+                if is_improper(error) or fault_point(error) is not None:
                     raise
                 obstacle = error
                 if is_spent := isinstance(error, SpentError):
@@ -111,7 +119,9 @@ class Planner:
         if best:
             return best
         raise (SpentError if is_spent else NoProofError)(
-            str(obstacle or "it cannot be taken apart")
+            str(
+                obstacle or f"its axes {self._named(piece.axes)} are neither normal nor independent"
+            )
         )
 
     def _ways(self, piece: Piece, with_boxes: bool) -> Iterator[tuple[Way, float]]:
@@ -121,7 +131,7 @@ class Planner:
         if len(factors := factors_of(piece)) > 1:
             yield partial(self._product, piece, factors), exact
             return
-        blocks = Blocks(piece, self._hints)
+        blocks = Blocks(piece, self._hints, is_ours=self._depth > 0)
         boxes = partial(self._laid, piece, blocks.flat)
         if ndim == 1:
             yield boxes, exact
@@ -129,10 +139,9 @@ class Planner:
         yield partial(self._gaussian, piece), exact
         yield partial(self._stack, piece), exact
         if ndim > MOST_IN_BLOCKS:
-            yield partial(self._too_large, piece), 0
             return
         cost = blocks.formula.program.cost
-        is_easy = ndim <= FEW_AXES and cost < LONG_SUM
+        is_easy = (ndim <= FEW_AXES and cost < LONG_SUM) or not piece.terms
         if with_boxes and is_easy:
             yield boxes, WORTH_SLOPES
         if not any(piece.whole):
@@ -157,12 +166,6 @@ class Planner:
         if len(labels) > MOST_IN_BLOCKS:
             labels[3:-1] = ["..."]
         return labels[0] if len(labels) == 1 else f"({', '.join(labels)})"
-
-    def _too_large(self, piece: Piece) -> None:
-        raise NoProofError(
-            f"its {len(piece.axes)} axes {self._named(piece.axes)} cannot be taken apart, and "
-            f"blocks can be found in at most {MOST_IN_BLOCKS}"
-        )
 
     def _laid(self, piece: Piece, way: Way) -> Plan | None:
         self._spend({1: 1, 2: PLANE_COST}.get(len(piece.axes), SPACE_COST))
@@ -238,6 +241,7 @@ class Planner:
     def _split(self, piece: Piece, bits: int) -> tuple[Plan, int]:
         self._spend(SPLIT_COST)
         is_whole = not bits & gaussian.unsure_axes(piece)
+        self._depth += 1
         try:
             split = gaussian.split_of(piece, bits)
             base = self.plan(split.rest)
@@ -246,7 +250,10 @@ class Planner:
                 raise
             raise self._along(error.direction) from None
         except DensityError as error:
-            raise error if is_whole else NoProofError(str(error)) from None
+            is_final = (is_improper(error) and is_whole) or isinstance(error, SpentError)
+            raise error if is_final else NoProofError(str(error)) from None
+        finally:
+            self._depth -= 1
         envelope = gaussian.as_envelope(split, base.envelope)
         plan = base._replace(envelope=envelope) if is_whole else rated(envelope, base.doubt)
         return plan, gaussian.costly_axes(split, envelope)

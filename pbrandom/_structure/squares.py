@@ -6,11 +6,13 @@ otherwise by completing the square about its own centre. Five thousand rows of a
 as many as it has coefficients.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from .._density.graph import Pool
 from .._errors import NoProofError
 from .._native import Array
 from .expanding import ONE, Form, Key, Product, Scale, as_node, times
@@ -54,6 +56,24 @@ def quadratic_of(products: list[Product], piece: Piece) -> Quadratic:
         if rows and not piece.facts.is_positive(as_node(scale, piece.pool)):
             raise NoProofError("the factor of a square in it may change sign")
     return quadratic
+
+
+def about(
+    quadratic: Quadratic, axes: tuple[int, ...], point: Array, pool: Pool
+) -> tuple[Quadratic, Array]:
+    """The same in distances from a centre: the point, on those axes that no scale multiplies."""
+    rows = [row for rows in quadratic.squares.values() for row in rows]
+    scaled = {axis for row in rows for scale, axis in row if scale and axis is not None}
+    centre = np.where(np.isfinite(point) & ~np.isin(axes, list(scaled)), point, 0.0)
+    shifts = dict(zip(axes, centre.tolist(), strict=True)) | {None: 0.0}
+
+    def moved(row: Row) -> Row:
+        terms = [row.get(ONE, 0.0), *(c * shifts[axis] for (_, axis), c in row.items())]
+        return row | {ONE: math.fsum(terms)}
+
+    squares = {scale: list(map(moved, rows)) for scale, rows in quadratic.squares.items()}
+    more = [Term(c * shifts[x], as_node(scale, pool)) for (scale, x), c in quadratic.linear.items()]
+    return Quadratic(squares, quadratic.linear, quadratic.others + more), centre
 
 
 def _blocks(products: list[Product]) -> list[tuple[list[Key], list[Product]]]:

@@ -18,9 +18,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._density.bounding.operations import OPERATIONS
-from .._density.bounding.program import Program, Ranger
+from .._density.bounding.program import Ranger
 from .._density.graph import Graph, Node, Pool, in_order, pack, restricted, rewrite
-from .._density.intake.domain import first_points
 from .._native import Array
 
 # These protect the law.
@@ -53,10 +52,6 @@ class Facts:
 
     def is_positive(self, node: Node) -> bool:
         return node.op == "exp" or self.range_of(node)[0] >= 0
-
-    def at_ordinary_point(self, nodes: list[Node]) -> Array:
-        point = first_points(self.domain, self.whole, 1)
-        return Program(*nodes).values_by_numpy(point)[:, 0]
 
     def axes_of(self, *nodes: Node) -> int:
         """A bit for each axis that they depend on."""
@@ -219,7 +214,8 @@ def _collected(log: Node, facts: Facts, axes: tuple[int, ...]) -> Piece:
                 enter(*part, len(part.weight) if np.ndim(part.weight) else node.rows)
         else:
             kept[node] = kept.get(node, 0.0) + term.weight
-    terms = [Term(weight, node) for node, weight in kept.items() if np.any(weight)]
+    # What cancels is still kept if it may be NaN, so that the fault is found.
+    terms = [Term(w, x) for x, w in kept.items() if np.any(w) or not facts.range_of.is_defined(x)]
     return Piece(log.pool, facts, axes, terms[::-1], list(guards), constant)
 
 

@@ -6,13 +6,17 @@ Along an edge the suspects multiply, and around a small fault they stay few, so 
 the smallest families. Only a value at a point ever convicts.
 """
 
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._allowance import allowance
 from ..._density.formula import Formula
 from ..._density.intake.domain import scatter
+from ..._errors import SpentError
+from ..._native import Array
 from ..boxes import NARROWEST, Boxes, Splitter
 from ..refinement import Cutter, subdivide
 from .atlas import Atlas
@@ -24,6 +28,7 @@ PARTS = 4096  # that each round cuts its suspects into
 HALVINGS, MOST_HALVINGS = 32, 96  # on each axis, and on all together
 FEWEST_HALVINGS = 2  # in a round
 CORNER_WALKS = 2048
+BOX_HALVINGS, BOX_STEPS = 12, 2e9
 PILOT_EACH, MOST_PILOT, PILOT_WORK = 16, 500_000, 10**8  # points, and their operations
 
 # Past these, a function's own doubles overflow or underflow, and its author means nothing by them.
@@ -56,6 +61,19 @@ def search_for_faults(atlas: Atlas, boxes: Boxes, cutter: Cutter) -> None:
         family = np.bincount(boxes.node)[boxes.node]
         rows = np.lexsort([boxes.node, family])[: max(count // 2, LATER_SUSPECTS)]
         boxes = boxes[rows[family[rows] <= LATER_SUSPECTS]]
+
+
+def search_box_for_faults(formula: Formula, low: Array, high: Array) -> None:
+    """For a finite box that is covered by other means."""
+    atlas, boxes = Atlas(formula), Boxes.new(low[None], high[None], upper=0.0)
+    cutter = Cutter(high - low, formula.floor, np.clip(0, low, high))
+    with suppress(SpentError), allowance(BOX_STEPS):
+        for turn in range(BOX_HALVINGS):
+            if not len(boxes := _suspects(atlas, boxes)):
+                return
+            ones = np.ones(len(boxes), np.intp)
+            boxes = subdivide(boxes, turn % len(low) * ones, ones, cutter, Splitter())
+        search_for_faults(atlas, boxes, cutter)
 
 
 def _try_a_pilot(atlas: Atlas, boxes: Boxes) -> None:

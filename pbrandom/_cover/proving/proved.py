@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..._allowance import EACH_NODE, allowance
-from ..._density.formula import FARTHEST, NEAR_FLOOR, NEAR_REACH, Formula, least_reach
+from ..._density.formula import FARTHEST, NEAR_FLOOR, NEAR_REACH, Formula, PlainFormula, least_reach
 from ..._density.graph import Graph, Pool, pack
 from ..._density.intake.domain import EXAMPLES, ordinary_points, scatter
 from ..._density.rewriting.collapsing import collapsed
@@ -77,8 +77,13 @@ def proved_cover(
     max_blocks: int | None,
     whole: tuple[bool, ...] | bool = False,
     holes: tuple[Hole, ...] = (),
+    is_ours: bool = False,
 ) -> FoundCover:
-    """Raises NoProofError if the bounds fail, and DensityError if the density does."""
+    """Raises NoProofError if the bounds fail, and DensityError if the density does.
+
+    A formula that `is_ours` is long, and would overflow far out however it were guarded. So it is
+    only searched there, as it stands.
+    """
     domain = np.array(ends)
     steps = _STEPS_AROUND_HOLES if holes else _STEPS if len(domain) > 1 else _STEPS_ON_LINE
     steps += 0 if holes else _COMPILATIONS * EACH_NODE * len(graph)
@@ -87,6 +92,10 @@ def proved_cover(
         widest = compiled(0.0, FARTHEST, NARROWEST)
         if offset := widest.best_offset:
             widest = compiled(offset, FARTHEST, NARROWEST)
+        if is_ours:
+            widest = PlainFormula(
+                graph, log, widest.low, widest.high, NARROWEST, None, whole, offset
+            )
         examples = ordinary_points(domain, EXAMPLES)
         widest.log_at(examples, least=FAINT)
         check_rays(domain, examples[0], widest)
@@ -102,7 +111,7 @@ def proved_cover(
 
         is_endless = np.isinf(domain).any()
         first = near() if len(domain) > 1 or (is_endless and widest.program.folds) else None
-        if first and first.is_final:
+        if first and (is_ours or first.is_final):
             return first.cover()
         try:
             return far().cover()

@@ -25,8 +25,10 @@ from .frames import Frame
 
 ROUNDING = 64 * EPSILON  # protects the law: of the sizes of a top's terms, which are few
 # These tune speed.
-MOST_MOVES = 12  # of a tangent's point
-WORTH_MOVING = 0.03  # the fall in a roof's log volume that a move must promise
+MOST_MOVES = 8  # of a tangent's point
+WARINESS = 3.0  # the curvature's rise after a bad move, and its greatest fall after a good one
+RETREAT = 0.7  # toward the centre, from a point where the density has no value
+WORTH_MOVING = 0.06  # twice the fall in a roof's log volume that a move must promise
 WORK_IN_NUMPY = 2000  # for each axis of a box, in a tape's steps
 
 
@@ -103,6 +105,42 @@ def centroids(peaks: Array, curvature: Any, low: Array, high: Array) -> Array:
     return np.where(np.isinf(depth), peaks, np.where(is_low, low + inward, high - inward))
 
 
+class _Search:
+    """For each box's best tangent. From the best so far, it takes the density for a parabola."""
+
+    def __init__(self, points: Array, other_slopes: Array) -> None:
+        self._others, count = other_slopes, len(points)
+        self._points, self._slopes = points.copy(), np.full(points.shape, np.nan)
+        self._volumes, self._curvatures = np.full(count, np.inf), np.ones(count)
+
+    def next(
+        self, rows: Any, tangent: _Plane, volumes: Array, low: Array, high: Array
+    ) -> tuple[Any, Array]:
+        """Which of the boxes are worth another tangent, and where."""
+        moves, h = tangent.points - self._points[rows], self._curvatures[rows]
+        seen = ((self._slopes[rows] - tangent.slopes) * moves).sum(axis=1) / (moves**2).sum(axis=1)
+        is_valid = np.isfinite(tangent.height) & np.isfinite(tangent.slopes).all(axis=1)
+        is_better = is_valid & ~(np.fmin(volumes, np.inf) > self._volumes[rows])
+        h = np.where(
+            is_better,
+            np.where(np.isnan(seen), h, np.fmax(seen, h / WARINESS)),
+            np.fmax(seen, h * WARINESS),
+        )
+        better, self._curvatures[rows] = rows[is_better], h
+        self._points[better], self._slopes[better] = (
+            tangent.points[is_better],
+            tangent.slopes[is_better],
+        )
+        self._volumes[better] = np.fmin(volumes[is_better], np.inf)
+
+        best, h = self._points[rows], h[:, None]
+        points = centroids(best + (self._slopes[rows] + self._others[rows]) / h, h, low, high)
+        is_lost = np.isnan(points).any(axis=1)  # it has met only points with no value
+        points[is_lost] = tangent.points[is_lost] * RETREAT
+        promise = (h * (points - best) ** 2).sum(axis=1)
+        return (self._volumes[rows] == np.inf) | (promise > WORTH_MOVING), points
+
+
 class Roofer:
     def __init__(self, parts: Parts, frame: Frame) -> None:
         self.frame, self.work, ndim = frame, 0, len(frame.centre)
@@ -144,25 +182,14 @@ class Roofer:
         return self._is_inside.bounds(cells.low, cells.high)[0][0] > 0  # type: ignore[no-any-return]
 
     def roof(self, cells: Cells) -> None:
-        """Lower each roof if a better one is found. The points and slopes are the first guess."""
-        rests, rows, curvature = self._of_rest(cells), np.arange(len(cells)), np.ones(len(cells))
-        points = cells.points.copy()
+        """Lower each roof if a better one is found. The points are a first guess."""
+        rests, rows, points = self._of_rest(cells), np.arange(len(cells)), cells.points.copy()
+        search = _Search(points, np.nan_to_num(rests[-1].slopes))
         for _ in range(MOST_MOVES if self._concave.value is None else 1):
             low, high = cells.low[rows], cells.high[rows]
             tangent = self._of_concave(self.frame.pulled_in(points), low, high)
-            before = cells.log_volumes[rows]
-            for rest in rests:
-                self._offer(cells, rows, tangent, rest)
-            is_open = ~(cells.log_volumes[rows] < np.inf)
-            curvature[rows[is_open]] /= 2
-            slopes = tangent.slopes + np.nan_to_num(rests[-1].slopes[rows])
-            h = curvature[rows, None]
-            points = centroids(tangent.points + slopes / h, h, low, high)
-            promise = (h * (points - tangent.points) ** 2).sum(axis=1)
-            is_going = is_open | (promise > WORTH_MOVING) & (
-                cells.log_volumes[rows] < before - WORTH_MOVING
-            )
-            is_going &= np.isfinite(points).all(axis=1)
+            volumes = np.fmin.reduce([self._offer(cells, rows, tangent, rest) for rest in rests])
+            is_going, points = search.next(rows, tangent, volumes, low, high)
             if not len(rows := rows[is_going]):
                 return
             points = points[is_going]
@@ -196,20 +223,21 @@ class Roofer:
         return [level, plane]
 
     @staticmethod
-    def _offer(cells: Cells, rows: Any, a: _Plane, b: _Plane) -> None:
-        """Take the sum of two planes as the roof wherever it holds less."""
+    def _offer(cells: Cells, rows: Any, a: _Plane, b: _Plane) -> Array:
+        """Take the sum of two planes as the roof wherever it holds less. Gives its volumes."""
         b = _Plane(b.height[rows], b.slopes[rows], b.points[rows])
         low, high, slopes = cells.low[rows], cells.high[rows], a.slopes + b.slopes
         corners = np.where(slopes > 0, high, low)
         top = a.at(corners) + b.at(corners)
         blur = np.where(b.slopes == 0, 0, ROUNDING * np.abs(slopes) * (high - low))
         top = np.where(b.height == -np.inf, -np.inf, top + blur.sum(axis=1))
-        volumes = top + log_lengths(np.abs(slopes), high - low).sum(axis=1)
+        volumes: Array = top + log_lengths(np.abs(slopes), high - low).sum(axis=1)
         volumes[(top > -np.inf) & ~np.isfinite(corners).all(axis=1)] = np.inf
         is_lower = volumes < cells.log_volumes[rows]
         better = rows[is_lower]
         cells.slopes[better], cells.points[better] = slopes[is_lower], a.points[is_lower]
         cells.top[better], cells.log_volumes[better] = top[is_lower], volumes[is_lower]
+        return volumes
 
     def log_sure_masses(self, cells: Cells, most_work: float) -> Array:
         """Under the lower planes of the first boxes, which are finite."""

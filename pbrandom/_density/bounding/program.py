@@ -178,6 +178,11 @@ class Ranger:
             known[node] = bound
         return {x: (float(known[x].interval.low), float(known[x].interval.high)) for x in nodes}
 
+    def is_defined(self, root: Node) -> bool:
+        """Whether it is proved to be nowhere NaN."""
+        self(root)
+        return not self._known[root].undefined
+
     def _leaf(self, node: Node) -> Bound:
         if node.op == "variable":
             return Bound(_side(node, *self._box), has_whole_ends=node.is_whole)

@@ -34,6 +34,11 @@ def rolled(*roots: Node, fewest: int = FEWEST_TERMS) -> list[Node]:
     return [new[root] for root in roots]
 
 
+def joined(op: str, terms: list[Node], fewest: int) -> Node:
+    """As `rolled`, for one sum of terms that are left as they are."""
+    return _roll(op, terms, _Shapes(), fewest)
+
+
 def unrolled(root: Node, most: int) -> Node:
     """With a term for each row, unless that takes more than `most` nodes."""
     if not 0 < sum(node.rows for node in in_order(root)) <= most:

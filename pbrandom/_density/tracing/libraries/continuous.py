@@ -294,7 +294,8 @@ CONTINUOUS: dict[str, Family] = {
         lambda x: erf((-2 * x) ** -0.5)),
     "loggamma": Family(lambda x, c: c * x - exp(x) - gammaln(c), LINE,
         lambda x, c: gammainc(c, exp(x)), lambda x, c: gammaincc(c, exp(x))),
-    "logistic": Family(lambda x: -softplus(x) - softplus(-x), LINE, expit, ppf=special.logit),
+    "logistic": Family(lambda x: -softplus(x) - softplus(-x), LINE, expit, lambda x: expit(-x),
+        ppf=special.logit),
     "loglaplace": Family(lambda x, c: log(c / 2) - c * abs(log(x)) - log(x), HALF,
         lambda x, c: _skew_laplace_cdf(c * log(x), 1),
         lambda x, c: _skew_laplace_cdf(-c * log(x), 1)),
@@ -316,7 +317,7 @@ CONTINUOUS: dict[str, Family] = {
     "ncx2": Family(lambda x, df, nc: _unless_zero(nc, gamma(x / 2, df / 2) - LN2, lambda:
         times_log(df / 4 - 0.5, x / nc) - (sqrt(x) - sqrt(nc)) ** 2 / 2 - LN2
         + log(special.ive(df / 2 - 1, sqrt(nc * x)))), HALF),
-    "norm": Family(normal, LINE, ndtr, ppf=ndtri),
+    "norm": Family(normal, LINE, ndtr, lambda x: ndtr(-x), ppf=ndtri),
     "norminvgauss": Family(lambda x, a, b: log(a / pi) + _log_k(1, a * sqrt(1 + x**2)) + b * x
         + sqrt(a**2 - b**2) - log1p(x**2) / 2, valid=lambda a, b: abs(b) <= a),
     "pareto": Family(lambda x, b: log(b) - (b + 1) * log(x), (1, INF),
