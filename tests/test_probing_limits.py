@@ -6,7 +6,7 @@ import time
 import numpy as np
 import pytest
 from cases import HALF, INF, UNIT, Case, axis, each_case, radius
-from helpers import P_FLOOR, mixture_cdf
+from helpers import P_FLOOR, law_p, mixture_cdf
 from numpy import exp, hypot, log, pi, sqrt
 from scipy import special, stats
 
@@ -143,6 +143,12 @@ def test_a_ridge_that_boxes_can_follow_keeps_its_tail(density, freedom):
         assert stats.binomtest(beyond, len(x), share).pvalue > P_FLOOR
 
 
+def test_a_ridge_too_thin_for_boxes_gets_a_shape():
+    sampler = Sampler(lambda x, y, z: 1 / (1e-18 + (x - y) ** 2), [UNIT] * 3, certify=False)
+    x, y, _ = sampler.rvs(50_000, 1).T
+    assert min(law_p(x, lambda t: t), law_p((x - y) * 1e9, stats.cauchy.cdf)) > P_FLOOR
+
+
 RIDGE = "runs along a ridge.*Change variables"
 SHOWN, UNKNOWN = "is not integrable", "cannot tell whether"
 REFUSED = {
@@ -171,7 +177,6 @@ REFUSED = {
     "slow tail": (lambda x: 1 / (x * log(x) ** 1.5), (2, INF), UNKNOWN),
     "pole on a diagonal": (lambda x, y: abs(x - y) ** -0.5, SQUARE, "along a curve"),
     "pole on a circle": (lambda x, y: abs(x * x + y * y - 0.5) ** -0.3, SQUARE, "along a curve"),
-    "thin ridge": (lambda x, y, z: 1 / (1e-18 + (x - y) ** 2), [UNIT] * 3, "no cover"),
     # Invalid in a small part.
     "sliver": (lambda x: (x - 0.7) ** 2 - 1e-13, UNIT, r"negative at x = 0\.(69|70)"),
     "dip": (lambda x, y: (x - 0.3) ** 2 + (y - 0.6) ** 2 - 1e-8, SQUARE, "negative"),

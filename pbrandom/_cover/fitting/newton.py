@@ -109,9 +109,11 @@ def _moves(frame: Array, slopes: Array, curvatures: Array) -> Array:
 def climb(climber: Climber, steps: int = MOST_STEPS) -> Search[Climber]:
     """Moves the climber, until it is at a summit or makes no more way."""
     stalls = hemmed = 0
+    roomy = climber.frame
     for _ in range(steps):
         rises, is_hemmed = yield from _rescaled(climber)
         hemmed += is_hemmed
+        roomy = roomy if hemmed else climber.frame
         if not np.isfinite(rises.sum()) or hemmed > MOST_HEMMED:
             break
         curvature = yield from _curvature(climber, rises)
@@ -138,7 +140,9 @@ def climb(climber: Climber, steps: int = MOST_STEPS) -> Search[Climber]:
         is_stuck = stalls > MOST_STALLS
         if is_peaked and promise < (NEARLY_ARRIVED if is_stuck else ARRIVED) and gain < STALLED:
             climber.is_at_summit = True
-            break
+            return climber
         if is_stuck:
             break
+    if hemmed:  # the frame has shrunk to the distance from an edge, which says nothing of the hill
+        climber.frame = roomy
     return climber

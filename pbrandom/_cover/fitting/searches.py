@@ -36,22 +36,29 @@ class Terrain:
         return np.where(np.isfinite(heights), heights, -np.inf)
 
     def run(self, searches: Sequence[Search[Found]]) -> list[Found]:
-        """What they return, in the order that they end. The last give way as the budget ends."""
-        found: list[Found] = []
-        waiting = [(search, next(search)) for search in searches]
-        while waiting:
-            ends = np.cumsum([len(rows) for _, rows in waiting])
-            if ends[-1] > self.left:
-                waiting.pop()
-                continue
-            answers = np.split(self.heights(np.vstack([rows for _, rows in waiting])), ends[:-1])
-            asked, waiting = waiting, []
-            for (search, _), heights in zip(asked, answers, strict=True):
-                try:
-                    waiting.append((search, search.send(heights)))
-                except StopIteration as stop:
-                    found.append(stop.value)
-        return found
+        return side_by_side(searches, self.heights, self.left)
+
+
+def side_by_side(
+    searches: Sequence[Search[Found]], heights: Logs, evaluations: float = np.inf
+) -> list[Found]:
+    """What they return, in the order that they end. The last give way as the budget ends."""
+    found: list[Found] = []
+    waiting = [(search, next(search)) for search in searches]
+    while waiting:
+        ends = np.cumsum([len(rows) for _, rows in waiting])
+        if ends[-1] > evaluations:
+            waiting.pop()
+            continue
+        evaluations -= ends[-1]
+        answers = np.split(heights(np.vstack([rows for _, rows in waiting])), ends[:-1])
+        asked, waiting = waiting, []
+        for (search, _), answer in zip(asked, answers, strict=True):
+            try:
+                waiting.append((search, search.send(answer)))
+            except StopIteration as stop:
+                found.append(stop.value)
+    return found
 
 
 def relayed(

@@ -37,12 +37,15 @@ OVERRUN = 4  # and the ceiling is so many times them
 ABOVE_PLANE = 2  # times the evaluations for boxes, in more than two dimensions
 
 
-def effort_for(function: Function, described: Described, max_blocks: int | None) -> Effort:
+def is_cheap(function: Function, described: Described) -> bool:
     # A kernel estimate sums over its data at each point, and those say where its peaks are.
     is_kernel_sum = described.is_scipy and hasattr(described.owner, "dataset")
-    is_cheap = function.batch_form and not (is_kernel_sum and described.owner.n > FEW_DATA)
+    return bool(function.batch_form) and not (is_kernel_sum and described.owner.n > FEW_DATA)
+
+
+def effort_for(function: Function, described: Described, max_blocks: int | None) -> Effort:
     if function.ndim > 1:
-        effort = PLANE_IN_BATCHES if is_cheap else PLANE
+        effort = PLANE_IN_BATCHES if is_cheap(function, described) else PLANE
         if function.ndim > 2:
             effort = effort._replace(
                 bounds=ABOVE_PLANE * effort.bounds, ceiling=ABOVE_PLANE * effort.ceiling
@@ -50,7 +53,7 @@ def effort_for(function: Function, described: Described, max_blocks: int | None)
     elif described.is_family:
         effort = NAMED_LAW
     else:
-        effort = LINE_IN_BATCHES if is_cheap else LINE
+        effort = LINE_IN_BATCHES if is_cheap(function, described) else LINE
     if max_blocks is None:
         return effort
     allowed = max(EACH_BLOCK * max_blocks, FEWEST) * function.ndim**2

@@ -49,12 +49,16 @@ AUDIT_STAGES = np.linspace(0.9, FULL, 16)
 AFTER_TRACING, AFTER_PILOT = 0.2, 0.05  # more, for each that fails
 
 
-def in_space(job: Job) -> tuple[Boxes, Boxes, Tree]:
-    """The bounded boxes, those of estimated mass, and their tree."""
+def surveyed(job: Job) -> Cloud:
     cloud = Cloud(job.function, job.domain)
     cloud.explore(np.vstack([job.hints, job.landmarks]), job.effort.survey)
     if cloud.logs.max() == -np.inf:
         raise job.found_nothing()
+    return cloud
+
+
+def in_space(job: Job, cloud: Cloud) -> tuple[Boxes, Boxes, Tree]:
+    """The bounded boxes, those of estimated mass, and their tree."""
     layout = Layout(cloud, job.effort.survey)
     for _ in range(MOST_LAYOUTS):
         attempt = _Attempt(job, cloud, layout)

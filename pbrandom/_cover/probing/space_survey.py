@@ -5,12 +5,16 @@ outline the mass. What they see is kept, and no box may contradict it. A mode th
 touches stays unknown.
 """
 
+import copy
 import itertools
+from contextlib import suppress
 
 import numpy as np
 
+from ..._density.formula import Formula
 from ..._density.function import Function
 from ..._density.intake.domain import contains, scatter
+from ..._errors import NoProofError
 from ..._native import Array
 from ..boxes import NARROWEST
 from .climbing import climb
@@ -37,6 +41,8 @@ NOISE = 1e-13  # of a typical value: a negative value so small is rounding
 MOST_JUDGED, MOST_SUSPECTS, MOST_RECHECKED = 64, 2048, 1024  # points, in the search for faults
 
 # These tune speed.
+GRID, FILLED = 10, 0.7  # cells along each axis, with even shares of the points; and a share of all
+FLANK = 2.0  # in logs below the peak: higher points crowd together, and show no shape
 AS_HIGH = 0.1  # in logs below the peak: where the centre may be
 FINITE_STEP, INFINITE_STEP = 1 / 16, 1 / 4  # at first: of the axis, or of the distance from zero
 LEAST_STEP = 1e-12
@@ -59,7 +65,45 @@ class Cloud:
         self.body: Array | None = None  # a box around the mass, once that is known
         self.peak = -np.inf  # the highest log that the survey met
         self.invalid = self.points  # those of the last evaluation that counted as zero
+        self.summits = self.points  # where the walkers' climbs ended
+        self.scattered = 0  # how many of the first points are the scatter's
+        self.spent, self._allowed = 0, np.inf  # evaluations
+        self._formula: Formula | None = None
+        self._surveyed: Array | None = None
         self._used = 0
+
+    def branch(self, evaluations: int, formula: Formula | None = None) -> "Cloud":
+        """A copy that may make so many more, and makes them with the formula if there is one."""
+        cloud = copy.copy(self)
+        cloud.spent, cloud._allowed, cloud._formula = 0, evaluations, formula
+        return cloud
+
+    def forgive_beyond_survey(self) -> None:
+        """Newton's steps can be wild, so let the function raise out there, and count it as zero."""
+        points = self.points[: self.scattered]
+        self._surveyed = np.column_stack([points.min(axis=0), points.max(axis=0)])
+
+    def _logs(self, points: Array) -> Array:
+        self.spent += len(points)
+        if self.spent > self._allowed:
+            raise NoProofError(
+                f"{self._allowed:,} evaluations were not enough to bound it. Narrow the domain, "
+                "or pass a large max_blocks, which lets boxes take many more"
+            )
+        if self._formula is not None and len(points):
+            logs, signs = self._formula.program.values(points)
+            return np.where(signs < 0, np.nan, logs + self._formula.offset)
+        try:
+            return self.function.logs(points)
+        except Exception:
+            if self._surveyed is None or (is_usual := contains(self._surveyed, points)).all():
+                raise
+        logs = np.full(len(points), -np.inf)
+        logs[is_usual] = self.function.logs(points[is_usual])
+        for i in np.flatnonzero(~is_usual):
+            with suppress(Exception):
+                logs[i] = self.function.logs(points[[i]])[0]
+        return logs
 
     def uniforms(self, n: int, width: int) -> Array:
         self._used += n
@@ -71,7 +115,7 @@ class Cloud:
     def evaluate(self, points: Array) -> tuple[Array, Array]:
         """The points, moved into the domain, and their logs. Invalid values far out count as 0."""
         points = self.inside(points)
-        logs = self.function.logs(points)
+        logs = self._logs(points)
         invalid = ~(logs < np.inf)
         if self.body is not None and invalid.any():
             self._judge(points[invalid & contains(self.body, points)])
@@ -98,6 +142,7 @@ class Cloud:
     def explore(self, hints: Array, n: int) -> None:
         scattered = self._scatter(n // 2)
         self.add(*self.evaluate(np.vstack([hints, scattered])))
+        self.scattered = len(self.points)
         if self.logs.max() == -np.inf:
             self.function.log_at(self.function.examples)
             return
@@ -112,6 +157,7 @@ class Cloud:
         ]
         rounds = max(FEWEST_ROUNDS, n // (WALK_PART * len(rows)))
         points, logs = self._walk(self.points[rows], self.logs[rows], np.zeros(len(rows)), rounds)
+        self.summits = points
         depths = np.linspace(0, DEPTH, len(rows))[np.argsort(self.uniforms(len(rows), 1)[:, 0])]
         self._walk(points, logs, depths, rounds)
 
@@ -140,6 +186,12 @@ class Cloud:
         """The point nearest the origin that is about as high as any; on a ridge, many are."""
         high = self.points[self.logs >= self.logs.max() - AS_HIGH]
         return high[np.abs(high).max(axis=1).argmin()]  # type: ignore[no-any-return]
+
+    def is_slanted(self) -> bool:
+        """Whether the mass in a plane leaves most of a grid empty, as a slope or a curve does."""
+        points = self.points[(self.logs > self.peak - HEAVY) & (self.logs < self.peak - FLANK)]
+        cells = np.argsort(np.argsort(points, axis=0), axis=0) * GRID // max(len(points), 1)
+        return len(np.unique(cells, axis=0)) < FILLED * GRID**2
 
     def descend(self, starts: Array, windows: Array) -> None:
         """Go down into the troughs, where the density may dip below zero."""
