@@ -14,6 +14,7 @@ from timing import MILLION, heading, medians, race, readable, row
 
 import pbrandom
 from pbrandom._cover.proving.proved import proved_cover
+from pbrandom._structure.planning import planned
 
 
 def two_modes(x: Any, exp: Any = np.exp) -> Any:
@@ -36,6 +37,7 @@ def galaxy(x: Any, y: Any, z: Any) -> Any:
 
 def afresh(*arguments: Any, **options: Any) -> pbrandom.Sampler:
     proved_cover.cache_clear()
+    planned.cache_clear()
     return pbrandom.Sampler(*arguments, **options)
 
 
@@ -84,6 +86,7 @@ def run() -> None:
     for label, density, domain, target in (
         ("two poles in 1-D", pbrandom.builtin("singular_beta").density, (0, 1), "150 ms"),
         ("1,000 terms in 1-D", lambda x: np.exp(-((x - means) ** 2) * 9).sum(), None, ""),
+        ("Himmelblau's function in 2-D", himmelblau, [(-5, 5)] * 2, "0.5 s"),
         ("the mixture in 2-D", two_bumps, [(-4, 4)] * 2, "0.5 s"),
         ("the mixture in 6-D", two_bumps, [(-4, 4)] * 6, "3 s"),
         ("the mixture in 10-D", two_bumps, [(-4, 4)] * 10, ""),
@@ -92,9 +95,7 @@ def run() -> None:
         sampler = afresh(density, domain)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        [duration] = medians(
-            partial(afresh, density, domain), rounds=1 if len(sampler.blocks) > 10**5 else 3
-        )
+        [duration] = medians(partial(afresh, density, domain), rounds=3)
         row(
             label,
             readable(duration),

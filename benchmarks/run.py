@@ -6,6 +6,7 @@ import sys
 import pbrandom
 
 GROUPS = ["built_ins", "families", "small_calls", "densities", "data", "tables", "many_cores"]
+GROUPS += ["posteriors"]  # last, since JAX starts threads of its own
 
 if __name__ == "__main__":
     pbrandom.show_config()

@@ -176,9 +176,8 @@ def _found(
     if len(domain) > domains.MOST_IN_BLOCKS:
         raise DensityError(
             f"a density of {len(domain)} dimensions cannot be probed, and this one has no proof, "
-            f"because {obstacle}. Past {domains.MOST_IN_BLOCKS} dimensions, it must be a formula "
-            f"that comes apart into parts of at most {domains.MOST_IN_BLOCKS} axes, once any normal "
-            "ones are integrated out. Fix some axes, or use MCMC"
+            f"because {obstacle}. Once its normal axes are integrated out, it must come apart into "
+            f"parts of at most {domains.MOST_IN_BLOCKS} axes. Fix some axes, or use MCMC"
         )
     if certify:
         raise DensityError(

@@ -10,8 +10,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ._cover.proving.faults import FAINT
-from ._cover.proving.proved import as_ends, best_proof, proved_cover
+from ._cover.proving.faults import FAINT, check_for_faults
+from ._cover.proving.proved import Ends, as_ends, best_proof, proved_cover
 from ._cover.proving.whole_numbers import numbers_to_check
 from ._density.bounding.program import Program
 from ._density.formula import Formula, formula_on
@@ -27,7 +27,7 @@ from ._envelopes.cover import ShapedCover
 from ._errors import DensityError, NoProofError, SpentError, at, fault_point, is_improper
 from ._native import Array
 from ._structure.blocks import Plan
-from ._structure.planning import EXACT, LONG_SUM, WORTH_SLOPES, Planner, as_normals, whole_piece
+from ._structure.planning import EXACT, LONG_SUM, WORTH_SLOPES, as_normals, planned, whole_piece
 from ._structure.terms import Piece
 
 Proved = FoundCover | ShapedCover
@@ -110,24 +110,30 @@ class Proof:
         return _better(self._shaped, boxes, 0 if self._has_data else POOR_SHAPE)
 
     def _boxes(self, max_blocks: int | None) -> FoundCover:
-        log, whole = self._function.log, tuple(self._function.whole.tolist())
-        ends = as_ends(self._domain)
+        graph, log, ends, whole = self._key
         prove = partial(proved_cover, log=log, ends=ends, max_blocks=max_blocks, whole=whole)
-        return best_proof(self._graph, self._domain, prove)
+        return best_proof(graph, self._domain, prove)
+
+    @property
+    def _key(self) -> tuple[Graph, bool, Ends, tuple[bool, ...]]:
+        function = self._function
+        return self._graph, function.log, as_ends(self._domain), tuple(function.whole.tolist())
 
     @cached_property
     def _piece(self) -> Piece:
-        return whole_piece(self._graph, self._function.log, self._domain, self._function.whole)
+        return whole_piece(*self._key)
 
     def _shaped(self) -> ShapedCover:
         function, ndim = self._function, len(self._domain)
         values = Program(Pool().unpack(self._graph)).values_by_numpy(function.examples)[0]
         if not (values >= (-np.inf if function.log else 0)).all():
             self.formula.log_at(function.examples, least=FAINT)
+        if not function.log and not function.whole.any():  # its pieces' logs have lost its sign
+            check_for_faults(self.formula.graph, False, self._domain)
         names = names_of(function.function, ndim, function.form)
-        planner = Planner(names or [f"x[{axis}]" for axis in range(ndim)], self._hints)
+        labels = names or tuple(f"x[{axis}]" for axis in range(ndim))
         try:
-            cover = self._as_cover(planner.plan(self._piece, with_boxes=False))
+            cover = self._as_cover(planned(*self._key, labels, as_ends(self._hints)))
         except DensityError as error:  # a NaN in one piece's log may be a negative density
             raise error if is_improper(error) else _NoShapeError(error) from None
         if cover.adoption_rate < LEAST_ADOPTION:

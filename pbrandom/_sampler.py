@@ -47,7 +47,8 @@ class Sampler(Distribution):
     points : array, optional
         Places that probing must look at, such as narrow peaks. A proof needs none.
     max_blocks : int, optional
-        The most blocks to find, up to 1,000,000. More give a higher adoption rate.
+        The most blocks to find, up to 1,000,000. More give a higher adoption rate. Up to 10-D it
+        asks for flat boxes, in place of a shaped cover.
     progress : bool or None
         Whether set-up and draws show a progress bar. None shows one after two seconds, on a
         terminal or in a notebook.
@@ -218,6 +219,7 @@ class Sampler(Distribution):
         """The cover. A found block is a `Box` from zero up to the density's upper bound.
 
         An array has a block for each cell with mass: all that lies under the density there.
+        A shaped cover, as most above 3-D are, is one block whose `sample` gives whole trials.
         """
         return self._cover.blocks
 

@@ -168,6 +168,41 @@ def test_a_change_leaves_the_law_and_the_mass(seed):
     check_alike(problem, CHANGES[seed % len(CHANGES)](problem, rng))
 
 
+# Log densities of four axes. Each comes apart in its own way until it is turned.
+SMOOTH = [
+    lambda x: -x @ x / 2,
+    lambda x: np.logaddexp(-x @ x, -4 * (x - 1.5) @ (x - 1.5) + 2),
+    lambda x: np.sum(x - np.exp(x)),
+    lambda x: -np.sum(np.logaddexp(x, -2 * x)),
+    lambda x: -x @ x / 2 + stats.norm.logcdf(4 * x[0]),
+    lambda x: -6 * np.log1p(x @ x / 8),
+    lambda x: -x @ x / 2 + np.sin(2 * x[0]) / 2,
+]
+
+
+def rotation(rng):
+    return np.linalg.qr(rng.normal(size=(4, 4)))[0]
+
+
+def shear(rng):
+    return (np.eye(4) + np.tril(rng.normal(0, 2, (4, 4)), -1)) * rng.choice([1e-3, 1, 1e4], 4)
+
+
+@pytest.mark.parametrize("seed", range(2 * SEEDS // 3))
+def test_a_rotation_or_a_shear_leaves_the_law_and_the_mass(seed):
+    rng, density = np.random.default_rng(seed), SMOOTH[seed % len(SMOOTH)]
+    matrix, shift = [rotation, shear][seed % 2](rng), rng.normal(0, 10, 4)
+    original, changed = (
+        Sampler(f, [(None, None)] * 4, log=True, certify=True)
+        for f in (density, lambda y: density(matrix @ y + shift))
+    )
+    low, high = changed.log_mass + np.linalg.slogdet(matrix)[1]
+    assert max(low, original.log_mass[0]) <= min(high, original.log_mass[1]) + 1e-9
+    assert changed.adoption_rate > 0.2
+    first, second = original.rvs(SIZE, 1), changed.rvs(SIZE, 2) @ matrix.T + shift
+    assert same_law_p(first, second, np.zeros(4)) > P_FLOOR
+
+
 def test_a_guard_that_matters_is_noticed():
     """It takes 3% of the mass, and only from within 1e-10 of the pole."""
     problem = Problem(lambda x, g: (1 - x[0] + g) ** -0.85, np.array([[0, 1]]), np.ones(1))

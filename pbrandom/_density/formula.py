@@ -225,13 +225,13 @@ def formula_on(domain: Array, graph: Graph, *, log: bool = True, whole: Any = Fa
     return Formula(graph, log, domain[:, 0], domain[:, 1], NARROWEST, None, whole)
 
 
-def near_formula(domain: Array, graph: Graph) -> Formula:
-    """For ordinary points of a log density. Far fewer of its steps need guarding from overflow."""
+def near_formula(domain: Array, graph: Graph, *, log: bool = True) -> Formula:
+    """For ordinary points. Far fewer of its steps need guarding from overflow."""
     reach = max(
         least_reach(graph), PAST_CONSTANTS * np.abs(domain[np.isfinite(domain)]).max(initial=0)
     )
     low, high = domain.clip(-reach, reach).T
-    return Formula(graph, True, low, high, max(NEAR_FLOOR * NEAR_REACH / reach, NARROWEST))
+    return Formula(graph, log, low, high, max(NEAR_FLOOR * NEAR_REACH / reach, NARROWEST))
 
 
 def least_reach(graph: Graph) -> float:

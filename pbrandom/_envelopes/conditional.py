@@ -22,7 +22,6 @@ class Conditional(Envelope):
     base: Envelope
     graph: Graph
     outputs: tuple[int, ...]  # the step that gives each coordinate
-    slack: float  # for the rounding of that integral's log
 
     def __post_init__(self) -> None:
         is_sound = all(0 <= step < len(self.graph) for step in self.outputs)
@@ -42,10 +41,9 @@ class Conditional(Envelope):
         uniforms, normals, work = self.base.needs
         return Needs(uniforms, normals + self.ndim - self.base.ndim, work + self.program.cost)
 
-    @cached_property
+    @property
     def weight(self) -> Weight:
-        weight = self.base.weight
-        return weight._replace(least=weight.least - self.slack, most=weight.most + self.slack)
+        return self.base.weight
 
     def propose(self, uniforms: Array, normals: Array) -> Trials:
         used = self.base.needs.normals

@@ -18,6 +18,8 @@ from .._quiet import quiet
 from .envelope import Envelope, Trials
 from .normals import Normals
 
+ALGEBRA = 1e-5  # protects the law: what rounding may do to the log of a determinant
+
 # These tune speed.
 BATCH = 1 << 17  # variates
 FEWEST_TRIALS = 1024  # in a batch, so that a product of many parts pays for its calls
@@ -91,7 +93,7 @@ class ShapedCover:
     @property
     def log_mass(self) -> tuple[float, float]:
         volume, least, most, *_ = self.envelope.weight
-        slack = ROUNDING * (100 * len(self.domain) + abs(volume))
+        slack = ALGEBRA + ROUNDING * abs(volume)
         return float(least - slack), float(most + slack)
 
     @cached_property

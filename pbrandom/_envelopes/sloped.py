@@ -92,7 +92,7 @@ class Sloped(Envelope):
     def weight(self) -> Weight:
         stretch = float(np.linalg.slogdet(self.matrix)[1])
         volume = log_sum(self._log_volumes) + stretch
-        return Weight(volume, self.least + stretch - TOUCHING, volume + TOUCHING)
+        return Weight(volume, self.least + stretch, volume)
 
     @cached_property
     def _shares(self) -> Array:

@@ -12,14 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._cover.fitting.modes import Mode, modes_of
-from .._cover.proving.faults import search_box_for_faults
+from .._cover.fitting.runaways import runaway
+from .._cover.proving.faults import check_for_faults
 from .._cover.proving.holes import Hole
 from .._cover.proving.proved import as_ends, best_proof, proved_cover
 from .._cover.sloping.frames import BINDING, Frame
 from .._cover.sloping.refining import sloped_cover
 from .._cover.sloping.roofs import Parts
 from .._density.bounding.program import Program
-from .._density.formula import Formula, near_formula
+from .._density.formula import Formula, formula_on, near_formula
 from .._density.graph import Node, pack
 from .._density.intake.domain import ordinary_points
 from .._density.rewriting.collapsing import collapsed
@@ -33,16 +34,16 @@ from .._native import Array
 from .concavity import by_concavity
 from .terms import Piece
 
-# Protects the law: the share of the mass that a uniform's 52 bits may misplace among whole numbers.
-COARSEST = 1e-9
+# These protect the law.
+COARSEST = 1e-9  # of the mass, that a uniform's 52 bits may misplace among whole numbers
+FAR_STEPS = 1e6, 1e100  # along a ray, between which it must not fall
+OVERRATED = np.log(4)  # a hole's mass may be no further over its true one
 
 # These tune speed.
 STARTS = 256
 SEARCH_WORK, FEWEST_EVALUATIONS, MOST_EVALUATIONS = 1e9, 4000, 40_000
 CORE = 7.0  # deviations either side of a mode
-FAULTS_WITHIN = 40.0  # deviations along an endless side, that are searched for a NaN
 NEAREST = 1 / 8  # of a mode's distance from an end of the domain, unless that binds it
-OVERRATED = np.log(4)  # protects the law: a hole's mass may be no further over its true one
 MOST_CORES, SLIGHT_MODE = 6, np.log(1e-3)
 
 
@@ -87,6 +88,8 @@ class Blocks:
 
     @cached_property
     def _parts(self) -> Parts:
+        if not self._is_ours:  # as flat boxes would
+            check_for_faults(self.formula.graph, True, self._domain)
         concave, rest = map(self._local, by_concavity(self._piece))
         return Parts(concave, rest, list(map(self._piece.local, self._piece.guards)))
 
@@ -95,7 +98,7 @@ class Blocks:
         return self._parts.rest.value is not None
 
     @property
-    def search(self) -> tuple[Array, Array, int]:
+    def _search(self) -> tuple[Array, Array, int]:
         """The domain, the starts and the evaluations, for a search of the formula."""
         count = np.clip(
             SEARCH_WORK / self.formula.program.cost, FEWEST_EVALUATIONS, MOST_EVALUATIONS
@@ -105,21 +108,28 @@ class Blocks:
 
     @cached_property
     def _modes(self) -> list[Mode]:
-        domain, starts, count = self.search
+        domain, starts, count = self._search
         if self.is_concave:  # there is one
             starts = starts[
                 [np.nan_to_num(self.formula.log_magnitude(starts), nan=-np.inf).argmax()]
             ]
         return modes_of(self.formula.log_magnitude, domain, starts, count)
 
+    def level_ray(self) -> Array | None:
+        """One along which a lower bound on the density does not fall, however far it goes."""
+        if (direction := runaway(self.formula.log_magnitude, *self._search)) is None:
+            return None
+        starts = self._search[1]
+        start = starts[np.nan_to_num(self.formula.log_magnitude(starts), nan=-np.inf).argmax()]
+        points = start + np.multiply.outer(FAR_STEPS, direction)
+        near, far = formula_on(self._domain, self.formula.graph).least_log(points)
+        return direction if -np.inf < near - 1 < far else None
+
     def _sloped(self, mode: Mode, limits: Array) -> Envelope:
         try:
             frame = Frame.fitted(mode.centre, mode.covariance, limits)
         except np.linalg.LinAlgError:
             raise NoProofError("its axes are too nearly collinear to fit coordinates to") from None
-        reach = FAULTS_WITHIN * np.sqrt(np.diag(mode.covariance))[:, None] * [-1, 1]
-        box = np.where(np.isfinite(limits), limits, mode.centre[:, None] + reach)
-        search_box_for_faults(self.formula, box[:, 0], box[:, 1])
         return sloped_cover(self.formula.graph, self._parts, frame)
 
     def _heaviest(self) -> Mode:
@@ -130,7 +140,9 @@ class Blocks:
     def sloped(self) -> Plan | None:
         rest = self._parts.rest
         is_bounded = Program(rest).ranges(*self._domain.T)[rest][1] < np.inf
-        if not (is_bounded or np.isfinite(self._domain).all()):
+        if not (
+            (is_bounded and self._parts.concave.value is None) or np.isfinite(self._domain).all()
+        ):
             return None
         return rated(self._sloped(self._heaviest(), self._domain))
 

@@ -62,9 +62,10 @@ class Expander:
         for term in terms:
             weight = term.weight * np.ones(term.node.rows) if term.node.rows else term.weight
             for (scale, core), w in self._spread(term.node, weight, is_summed=True).items():
-                if core is None or not self._is_gaussian(core):
-                    node = as_node(scale, term.node.pool)
-                    others.append(Term(w, node if core is None else node * core))
+                if core is None:
+                    products.append(Product(scale, w, {ONE: 1.0}, {ONE: 1.0}))
+                elif not self._is_gaussian(core):
+                    others.append(Term(w, as_node(scale, core.pool) * core))
                 elif core.op == "variable":
                     products.append(
                         Product(scale, w, {((), int(core.numbers[0])): 1.0}, {ONE: 1.0})

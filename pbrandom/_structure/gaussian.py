@@ -1,7 +1,7 @@
 """Takes a density's Gaussian axes out: what is left of it, and how to draw them given that.
 
 Their bounds, and bounded factors that are not Gaussian, such as a Student prior, can be set aside.
-The trials then reject against those, which is cheap while the data decide more than they do.
+The trials then reject against those.
 """
 
 import math
@@ -15,38 +15,29 @@ from .._cover.fitting.modes import modes_of
 from .._density.bounding.program import Program
 from .._density.graph import Node, Pool, pack_all
 from .._density.intake.domain import EXAMPLES, first_points
-from .._envelopes.conditional import Conditional, Thinned
-from .._envelopes.cover import rehearsal
+from .._envelopes.conditional import Conditional
 from .._envelopes.envelope import Envelope
 from .._envelopes.normals import Normals
-from .._errors import NoProofError, TooLargeError, at
+from .._errors import NoProofError, TooLargeError
 from .._native import Array
+from .checking import check_conditional
 from .degrees import gaussian_axes, nonlinear_axes
 from .elimination import Elimination, Mixing, drawn, eliminated, entries_of
 from .expanding import Expander
 from .normal_equations import Entry, Valuer
-from .squares import Quadratic, about, quadratic_of
+from .squares import Quadratic, about, in_doubt, quadratic_of
 from .terms import Piece, Term, as_bits, listed, piece_of, renumbered
+from .thinning import may_go_aside, thinned_by
 from .uncoupling import flat_direction, uncoupled
 
-# These protect the law.
-CHECKS = 64  # points at which the density is held against its new form
-AGREEMENT = 1e-7  # in logs, beyond what the rounding of the density itself allows
-SLIGHT = math.log(1e-9)  # a share of the mass that those need not reach into
-MISPLACED = math.log(1e-6)  # the most of the rest's mass whose coordinates the doubles may lose
-ULPS = 16  # that a drawn coordinate may be off by
-SLACK = 1e-12  # of the log of the mass, for each axis
+# Protects the law: the most of the rest's mass whose coordinates the doubles may lose.
+MISPLACED = math.log(1e-6)
 
 # These tune speed.
 MOST_LEFT = 24  # axes that are not Gaussian
-MOST_IN_PRIOR = 2  # axes, of a term that is set aside
 MOST_UNCOUPLED = 128  # axes
 FIRST_WORK, MOST_WORK = 6, 60_000  # of an elimination: for each axis, and in all
 SEARCH = 3000  # evaluations, to find a typical point of the rest
-COSTLY = 0.95  # an axis is better left in the rest if its bounds or factors keep less than this
-TRIALS = 512  # that show which those are
-CUBES = 0.5, 1.0, 2.0, 3.0, 4.5, 6.0  # half-widths in normals, for a lower bound on the mass
-HEAVIEST = 2048  # boxes of the rest, for the same
 
 
 class FlatDirectionError(NoProofError):
@@ -59,7 +50,7 @@ class FlatDirectionError(NoProofError):
 class Split:
     piece: Piece
     axes: tuple[int, ...]  # the Gaussian ones
-    hard: list[Term]  # their quadratic terms
+    hard: Piece  # their quadratic terms, and the constant
     aside: Piece  # their other terms, and their guards
     elimination: Elimination
     rest: Piece  # the density with them integrated out, but for what is aside
@@ -75,23 +66,6 @@ class Split:
         return self.is_bare and bool(np.isinf(self.piece.facts.domain[list(self.axes)]).all())
 
 
-def _top(term: Term, piece: Piece) -> float:
-    """An upper bound on a term."""
-    return piece.facts.range_of(term.as_node())[1]
-
-
-def _may_go_aside(term: Term, piece: Piece) -> bool:
-    """It must be like a prior: a term for data, or of many axes, would reject nearly everything."""
-    axes = piece.facts.axes_of(term.node)
-    if (
-        term.node.rows
-        or axes.bit_count() > MOST_IN_PRIOR
-        or not piece.facts.range_of.is_defined(term.node)
-    ):
-        return False
-    return nonlinear_axes([term.node], piece.facts) == axes and _top(term, piece) < np.inf
-
-
 def unsure_axes(piece: Piece) -> int:
     """Those that can be Gaussian only with something set aside."""
     bounded = [axis for axis in piece.axes if np.isfinite(piece.facts.domain[axis]).any()]
@@ -101,7 +75,7 @@ def unsure_axes(piece: Piece) -> int:
 
 def chosen_axes(piece: Piece, barred: int) -> int:
     whole = as_bits(np.flatnonzero(piece.facts.whole).tolist())
-    nodes = [term.node for term in piece.terms if not _may_go_aside(term, piece)]
+    nodes = [term.node for term in piece.terms if not may_go_aside(term, piece)]
     allowed = as_bits(piece.axes) & ~(barred | whole)
     return gaussian_axes(nodes, piece.facts, allowed, len(piece.axes) - MOST_LEFT)
 
@@ -111,8 +85,10 @@ def split_of(piece: Piece, bits: int) -> Split:
     hard, aside, others = list[Term](), list[Term](), list[Term]()
     for term in piece.terms:
         is_own = facts.axes_of(term.node) & bits
-        (others if not is_own else aside if _may_go_aside(term, piece) else hard).append(term)
-    products, unmoved = Expander(facts, bits).expanded(hard)
+        (others if not is_own else aside if may_go_aside(term, piece) else hard).append(term)
+    products, unmoved = Expander(facts, bits).expanded(
+        [*hard, Term(1.0, piece.pool.constant(piece.constant))]
+    )
     quadratic = quadratic_of(products, piece)
     quadratic.others += unmoved
     point = first_points(facts.domain, facts.whole, 1)[0]
@@ -124,8 +100,12 @@ def split_of(piece: Piece, bits: int) -> Split:
     def split(elimination: Elimination) -> Split:
         terms = [*others, Term(1.0, elimination.log_height + elimination.log_width)]
         left = listed(as_bits(piece.axes) & ~bits)
-        rest = piece_of(replace(piece, terms=terms, guards=guards).as_node(), facts, left)
-        return Split(piece, axes, hard, set_aside, elimination, rest)
+        rest = piece_of(
+            replace(piece, terms=terms, guards=guards, constant=0.0).as_node(), facts, left
+        )
+        return Split(
+            piece, axes, replace(piece, terms=hard, guards=[]), set_aside, elimination, rest
+        )
 
     first = split(_shortest(quadratic, axes, piece.pool, partial(_values, point)))
     if not first.elimination.is_solved:
@@ -155,8 +135,11 @@ def _typical_point(rest: Piece, point: Array) -> Array:
 
 
 def _check_rank(quadratic: Quadratic, axes: tuple[int, ...], pool: Pool, values: Valuer) -> None:
-    """At an ordinary point of the other axes. A flat direction there is one almost everywhere."""
-    rows = [entries_of(row, pool) for rows in quadratic.squares.values() for row in rows]
+    """At an ordinary point of the other axes. Only fixed coefficients prove that it is flat."""
+    faint = set(map(id, quadratic.faint))
+    rows = [
+        entries_of(x, pool) for own in quadratic.squares.values() for x in own if id(x) not in faint
+    ]
     place = {axis: i for i, axis in enumerate(axes)}
     cells = {(i, place[x]): row[x] for i, row in enumerate(rows) for x in row if x is not None}
     matrix = np.zeros((len(rows), len(axes)))
@@ -164,8 +147,13 @@ def _check_rank(quadratic: Quadratic, axes: tuple[int, ...], pool: Pool, values:
         matrix[cell] = value
     if not np.isfinite(matrix).all():
         raise NoProofError("its quadratic terms leave the doubles")
-    if (direction := flat_direction(matrix)) is not None:
-        raise FlatDirectionError({axes[i]: direction[i] for i in np.flatnonzero(direction)})
+    if (direction := flat_direction(matrix)) is None:
+        return
+    if faint:
+        raise in_doubt()
+    if any(direction[i] and isinstance(entry, Node) for (_, i), entry in cells.items()):
+        raise NoProofError("it is flat along a direction, at least where its other axes are near 1")
+    raise FlatDirectionError({axes[i]: direction[i] for i in np.flatnonzero(direction)})
 
 
 def _shortest(
@@ -178,7 +166,8 @@ def _shortest(
         with suppress(TooLargeError):
             elimination = eliminated(other[0], axes, pool, values, work)
             elimination.steps.insert(0, Mixing(list(axes), np.zeros(len(axes)), other[1]))
-            return elimination
+            stretch = float(np.linalg.slogdet(other[1])[1])
+            return elimination._replace(log_width=elimination.log_width + stretch)
         with suppress(TooLargeError):
             return eliminated(quadratic, axes, pool, values, work)
         work *= 2
@@ -208,76 +197,6 @@ def as_envelope(split: Split, base: Envelope) -> Envelope:
     values |= {axis: pool.variable(axis) for axis in split.rest.axes}
     graph, outputs = pack_all(*(values[axis] for axis in piece.axes))
     graph = renumbered(graph, (*split.rest.axes, *range(first, first + len(normals))))
-    slack = SLACK * len(piece.axes) * (1 + abs(base.weight.volume)) + AGREEMENT
-    conditional = Conditional(base, graph, outputs, slack)
-    _check(split, conditional)
-    if split.is_whole:
-        return conditional
-    top = math.fsum(_top(term, piece) for term in split.aside.terms)
-    thinned = Thinned(conditional, split.aside.graph(), piece.domain, top, -np.inf)
-    return replace(thinned, least=_least(thinned, conditional))
-
-
-def _extremes(base: Envelope) -> Array:
-    """The furthest points along each axis that have any mass to speak of."""
-    low, high, masses = base.sure_boxes()
-    order = np.argsort(masses, kind="stable")
-    order = order[np.logaddexp.accumulate(masses[order]) > base.weight.volume + SLIGHT]
-    middles = low[order] / 2 + high[order] / 2
-    if not len(middles := middles[np.isfinite(middles).all(axis=1)]):
-        return middles
-    sizes = np.hstack([middles, np.abs(middles)])
-    return middles[np.r_[sizes.argmin(axis=0), sizes.argmax(axis=0)]]
-
-
-def _check(split: Split, conditional: Conditional) -> None:
-    """The quadratic terms, as they were written, must be what the elimination says they are."""
-    piece, n = split.piece, len(split.axes)
-    given, chances = rehearsal(conditional.base, CHECKS)
-    given = np.vstack([given[chances > 0], _extremes(conditional.base)])
-    z = np.random.default_rng(0).standard_normal((len(given), n))
-    points = conditional.program.values(np.hstack([given, z])).T
-    if not np.isfinite(points).all():
-        raise NoProofError("given its other axes, its Gaussian ones leave the doubles")
-    written = Program(piece.local(Piece(piece.pool, piece.facts, (), split.hard).as_node()))
-    ours = Program(piece.local(split.elimination.log_height))
-    wanted = ours.values(points)[0] - np.square(z).sum(axis=1) / 2
-    if len(off := np.flatnonzero(~(np.abs(written.values(points)[0] - wanted) < AGREEMENT))):
-        blur = ULPS * np.spacing(np.abs(points[off])) * np.isin(piece.axes, split.axes)
-        [(low, high)], _ = written.bounds(points[off] - blur, points[off] + blur)
-        for i in off[~((low - AGREEMENT < wanted[off]) & (wanted[off] < high + AGREEMENT))][:1]:
-            raise NoProofError(f"its Gaussian axes are lost to rounding near {at(points[i])}")
-
-
-def _least(thinned: Thinned, conditional: Conditional) -> float:
-    """The mass that is sure to be adopted, from boxes of the rest and cubes of the normals."""
-    low, high, masses = conditional.base.sure_boxes()
-    rows = np.argsort(-masses, kind="stable")[:HEAVIEST]
-    n, best = conditional.ndim - conditional.base.ndim, np.full(len(rows), -np.inf)
-    for half in CUBES:
-        cube = np.full((len(rows), n), half)
-        ends, is_undefined = conditional.program.bounds(
-            np.hstack([low[rows], -cube]), np.hstack([high[rows], cube])
-        )
-        first, last = ends[:, 0].T, ends[:, 1].T
-        is_inside = ((thinned.domain[:, 0] <= first) & (last <= thinned.domain[:, 1])).all(axis=1)
-        factors = np.where(
-            is_inside & ~is_undefined, thinned.formula.bounds(first, last)[0], -np.inf
-        )
-        best = np.fmax(best, factors + n * math.log(math.erf(half / math.sqrt(2))))
-    return float(np.logaddexp.reduce(best + masses[rows])) - conditional.slack
-
-
-def costly_axes(split: Split, envelope: Envelope) -> int:
-    """The Gaussian axes whose own bounds, guards or other terms reject many trials."""
-    piece, facts = split.piece, split.piece.facts
-    if not isinstance(envelope, Thinned):
-        return 0
-    points = rehearsal(envelope.base, TRIALS)[0]
-    is_inside = (piece.domain[:, 0] <= points) & (points <= piece.domain[:, 1])
-    costly = as_bits(np.compress(is_inside.mean(axis=0) < COSTLY, piece.axes).tolist())
-    factors = [(term.as_node() - _top(term, piece)).to("exp") for term in split.aside.terms]
-    for factor in factors + split.aside.guards:
-        if not Program(piece.local(factor)).values(points).mean() >= COSTLY:
-            costly |= facts.axes_of(factor)
-    return costly & as_bits(split.axes)
+    conditional = Conditional(base, graph, outputs)
+    check_conditional(split.hard, split.elimination, conditional, split.axes)
+    return conditional if split.is_whole else thinned_by(split.aside, conditional)

@@ -5,16 +5,17 @@ long as the best so far adopts too little to be worth keeping. So the choice dec
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from .._cover.fitting.runaways import runaway
+from .._cover.proving.proved import COVERS_KEPT, Ends
 from .._density.graph import Graph, Pool
 from .._density.intake.domain import MOST_IN_BLOCKS
 from .._density.rewriting.cancellation import without_cancellation
 from .._density.rewriting.sealing import sealed
+from .._envelopes.conditional import Thinned
 from .._envelopes.joined import Product, Stack
 from .._envelopes.normals import MOST_AXES, Normals
 from .._errors import (
@@ -28,8 +29,10 @@ from .._errors import (
 from .._native import Array
 from . import gaussian
 from .blocks import Blocks, Plan, rated
+from .checking import check_normals
 from .splitting import component, each_row, factors_of, mixture_of
 from .terms import Facts, Piece, as_bits, piece_of
+from .thinning import costly_axes
 
 # These tune speed. A way is tried while the best adoption rate is under its figure.
 EXACT = 0.93  # for the whole density; its factors share the loss
@@ -44,12 +47,26 @@ BUDGET, PLANE_COST, SPACE_COST, SPLIT_COST = 2400, 40, 200, 0.2
 Way = Callable[[], Plan | None]
 
 
-def whole_piece(graph: Graph, log: bool, domain: Array, whole: Any) -> Piece:
-    root = Pool().unpack(graph)
+@lru_cache(COVERS_KEPT)
+def planned(
+    graph: Graph,
+    log: bool,
+    ends: Ends,
+    whole: tuple[bool, ...],
+    labels: tuple[str, ...],
+    hints: Ends,
+) -> Plan:
+    """Flat boxes over the whole are left to the caller, who can draw from them faster."""
+    planner = Planner(labels, np.reshape(hints, (-1, len(ends))))
+    return planner.plan(whole_piece(graph, log, ends, whole), with_boxes=False)
+
+
+def whole_piece(graph: Graph, log: bool, ends: Ends, whole: tuple[bool, ...]) -> Piece:
+    root, domain = Pool().unpack(graph), np.array(ends)
     if sealed(root) is root:  # or the last bit of some value matters
         root = without_cancellation(root)
     return piece_of(
-        root if log else root.to("log"), Facts(domain, whole), tuple(range(len(domain)))
+        root if log else root.to("log"), Facts(domain, np.array(whole)), tuple(range(len(domain)))
     )
 
 
@@ -78,7 +95,8 @@ def as_normals(piece: Piece) -> Plan | None:
     weights, means, roots = map(
         np.concatenate, zip(*((x.log_weights, x.means, x.roots) for x in parts), strict=True)
     )
-    return rated(Normals(weights, means, roots, piece.domain))
+    check_normals(piece, normals := Normals(weights, means, roots, piece.domain))
+    return rated(normals)
 
 
 class Planner:
@@ -88,7 +106,7 @@ class Planner:
         self._known: dict[Any, Plan] = {}
 
     def plan(self, piece: Piece, *, with_boxes: bool = True) -> Plan:
-        """Raises NoProofError if no way serves, and DensityError if the piece is improper or NaN."""
+        """Raises NoProofError if no way serves, and DensityError if it is improper or NaN."""
         if not np.isfinite(piece.constant):
             raise NoProofError("a term of it is zero, infinite or NaN throughout")
         if not piece.axes:
@@ -188,10 +206,9 @@ class Planner:
 
     def _check_falls(self, piece: Piece, blocks: Blocks) -> None:
         """A concave log density that does not fall along one ray has no finite integral."""
-        if blocks.is_concave and not piece.guards:
-            direction = runaway(blocks.formula.log_magnitude, *blocks.search)
-            if direction is not None:
-                raise self._along({x: d for x, d in zip(piece.axes, direction, strict=True) if d})
+        ray = blocks.level_ray() if blocks.is_concave and not piece.guards else None
+        if ray is not None:
+            raise self._along({axis: x for axis, x in zip(piece.axes, ray, strict=True) if x})
 
     def _normals(self, piece: Piece) -> Plan | None:
         self._spend(SPLIT_COST)
@@ -255,8 +272,9 @@ class Planner:
         finally:
             self._depth -= 1
         envelope = gaussian.as_envelope(split, base.envelope)
-        plan = base._replace(envelope=envelope) if is_whole else rated(envelope, base.doubt)
-        return plan, gaussian.costly_axes(split, envelope)
+        if not isinstance(envelope, Thinned):
+            return base._replace(envelope=envelope), 0
+        return rated(envelope, base.doubt), costly_axes(split.aside, envelope) & bits
 
 
 def _merit(plan: Plan) -> tuple[bool, float]:

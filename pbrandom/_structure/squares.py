@@ -2,12 +2,14 @@
 
 The products that share a scale are one quadratic, whatever the other axes are. It is reduced to no
 more squares than it has columns: by QR if it was written as squares, which keeps every digit, and
-otherwise by completing the square about its own centre. Five thousand rows of a regression become
+otherwise by completing the square. Five thousand rows of a regression become
 as many as it has coefficients.
 """
 
 import math
 from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,11 +17,12 @@ import numpy as np
 from .._density.graph import Pool
 from .._errors import NoProofError
 from .._native import Array
+from .completing import PRECISE, completed
 from .expanding import ONE, Form, Key, Product, Scale, as_node, times
 from .splitting import connected
 from .terms import Piece, Term, as_bits, listed
 
-# These protect the law. They are shares of a column's length, or of a diagonal entry.
+# These protect the law. They are shares of a column's length.
 DUST = 1e-14  # an entry so small is the rounding of a zero
 DEPENDENT, INDEPENDENT = 1e-13, 1e-10  # between these, rounding may decide whether a pivot is zero
 MOST_ENTRIES = 20_000_000  # of one matrix, which keeps memory within bounds
@@ -34,6 +37,7 @@ class Quadratic:
     squares: dict[Scale, list[Row]] = field(default_factory=dict)
     linear: Row = field(default_factory=dict)
     others: list[Term] = field(default_factory=list)
+    faint: list[Row] = field(default_factory=list)  # those rows that rounding may have made
 
 
 def in_doubt() -> NoProofError:
@@ -50,8 +54,11 @@ def quadratic_of(products: list[Product], piece: Piece) -> Quadratic:
             by_scale.setdefault(product.scale, []).append(product)
     quadratic = Quadratic()
     for scale, alike in by_scale.items():
-        for keys, block in _blocks(alike):
-            _add_block(quadratic, scale, keys, block, piece)
+        constants = [_add_block(quadratic, scale, *block, piece) for block in _blocks(alike)]
+        if constant := float(reduce(PRECISE.add, constants)):
+            quadratic.others.append(Term(-constant / 2, as_node(scale, piece.pool)))
+        if not quadratic.squares[scale]:
+            del quadratic.squares[scale]
     for scale, rows in quadratic.squares.items():
         if rows and not piece.facts.is_positive(as_node(scale, piece.pool)):
             raise NoProofError("the factor of a square in it may change sign")
@@ -102,7 +109,8 @@ def _matrix(forms: list[Form], sizes: list[int], keys: list[Key]) -> Array:
 
 def _add_block(
     quadratic: Quadratic, scale: Scale, keys: list[Key], block: list[Product], piece: Piece
-) -> None:
+) -> Decimal:
+    """Returns the constant that is left, times -2."""
     sizes = [np.size(product.weight) for product in block]
     weights = -2 * np.concatenate([np.ravel(product.weight) for product in block])
     first = second = _matrix([product.first for product in block], sizes, keys)
@@ -111,12 +119,16 @@ def _add_block(
     if not all(np.isfinite(x * x).all() for x in (weights, first, second)):
         raise NoProofError("its quadratic terms leave the doubles")
     is_gaussian = np.array([axis is not None for _, axis in keys])
+    squares = quadratic.squares.setdefault(scale, [])
     if first is second and (weights >= 0).all():
-        rows = _compressed(np.sqrt(weights)[:, None] * first, is_gaussian)
-    else:
-        rows, rest = _completed(first, weights[:, None] * second, is_gaussian)
-        _add_rest(quadratic, scale, keys, rest, piece)
-    quadratic.squares.setdefault(scale, []).extend(as_rows(rows, keys))
+        squares += as_rows(_compressed(np.sqrt(weights)[:, None] * first, is_gaussian), keys)
+        return Decimal(0)
+    rows, is_faint, rest, constant = completed(weights, first, second, is_gaussian)
+    for numbers, is_unsure in zip(rows, is_faint, strict=True):
+        squares += (row := as_rows(numbers[None], keys))
+        quadratic.faint += (row or [{}]) if is_unsure else []
+    _add_rest(quadratic, scale, keys, rest, piece)
+    return constant
 
 
 def as_rows(matrix: Array, keys: list[Key]) -> list[Row]:
@@ -144,42 +156,6 @@ def _compressed(matrix: Array, is_gaussian: Any) -> Array:
     if shares[-1, -1] < DUST:  # an exact fit, to the last digit that the data have
         rows[-1, -1] = 0
     return rows[:, np.argsort(order % len(order))]
-
-
-def _completed(first: Array, second: Array, is_gaussian: Any) -> tuple[Array, Array]:
-    """Rows whose squares hold all that is curved in the Gaussian columns, and the form left over.
-
-    The constant column is moved to the centre first, or large offsets would cancel.
-    """
-    centre = np.zeros(first.shape[1])
-    for _ in range(3):  # each step mends the rounding of the one before
-        a, b = (np.column_stack([x[:, :-1], x[:, -1] + x @ centre]) for x in (first, second))
-        sizes = np.abs(a).T @ np.abs(b)
-        rows, pivots, rest = _eliminated((a.T @ b + b.T @ a) / 2, is_gaussian)
-        used = centre.copy()
-        centre[pivots] -= np.linalg.solve(rows[:, pivots], rows[:, -1])
-    sizes = sizes + sizes.T + np.abs(rows).T @ np.abs(rows)
-    rest[np.abs(rest) <= DEPENDENT * sizes] = 0
-    if rest[is_gaussian, :-1][:, is_gaussian[:-1]].any():
-        raise NoProofError("its quadratic terms do not fall in every direction, or only just")
-    rows[:, -1] -= rows @ used
-    return rows, rest
-
-
-def _eliminated(form: Array, is_gaussian: Any) -> tuple[Array, list[int], Array]:
-    """Cholesky's steps on the Gaussian columns, for as long as a pivot is clearly positive."""
-    diagonal, rows, pivots = np.abs(np.diag(form)), [], []
-    is_left = is_gaussian & (diagonal > 0)
-    while is_left.any():
-        shares = np.where(is_left, np.diag(form) / diagonal, -np.inf)
-        if shares[pivot := int(shares.argmax())] < INDEPENDENT:
-            break
-        rows.append(row := form[pivot] / np.sqrt(form[pivot, pivot]))
-        form = form - np.outer(row, row)
-        form[pivot] = form[:, pivot] = 0
-        pivots.append(pivot)
-        is_left[pivot] = False
-    return np.reshape(rows, (-1, len(form))), pivots, form
 
 
 def _add_rest(

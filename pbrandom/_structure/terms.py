@@ -25,8 +25,9 @@ from .._native import Array
 # These protect the law.
 LEAST_FACTOR, GREATEST_FACTOR = 1e-100, 1e100  # a weight stays far within the doubles
 GREATEST_SHIFT = 1e4  # k (x - c) is multiplied out only while k c is this small
-# Tunes speed.
+# These tune speed.
 MOST_NARROWINGS = 8
+MOST_BRANCHES = 8
 
 
 class Term(NamedTuple):
@@ -279,6 +280,26 @@ def split_choice(term: Term, _: Facts) -> _Parts | None:
     return _Parts([Term(weight, no)], test.to("logical_not"))
 
 
+def split_branches(term: Term, facts: Facts) -> _Parts | None:
+    """where(test, c + a, c + b) = c + where(test, a, b), as after an `if` in a prior"""
+    weight, node = term
+    if (
+        node.op != "where"
+        or node.rows
+        or sum(x.op == "where" for x in in_order(node)) > MOST_BRANCHES
+    ):
+        return None
+    yes, no = (_collected(arm, facts, ()) for arm in node.args[1:])
+    theirs = {x: w for w, x in no.terms}
+    shared = {x: w for w, x in yes.terms if x in theirs and np.array_equal(w, theirs[x])}
+    if not shared:
+        return None
+    arms = [replace(arm, terms=[t for t in arm.terms if t.node not in shared]) for arm in (yes, no)]
+    rest = node.args[0].to("where", *(arm.as_node() for arm in arms))
+    common = replace(yes, terms=[Term(w, x) for x, w in shared.items()], guards=[], constant=0.0)
+    return _Parts([Term(weight, common.as_node()), Term(weight, rest)])
+
+
 def split_logarithm(term: Term, facts: Facts) -> _Parts | None:
     """log(exp(a)) = a; and where a, b >= 0, log(a b**p) = log(a) + p log(b)"""
     weight, node = term
@@ -333,6 +354,7 @@ _SPLITS: list[Callable[[Term, Facts], _Parts | None]] = [
     split_factor,
     split_total,
     split_choice,
+    split_branches,
     split_logarithm,
     log_of_choice,
     log_of_logistic,

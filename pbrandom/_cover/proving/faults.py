@@ -13,8 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._allowance import allowance
-from ..._density.formula import Formula
-from ..._density.intake.domain import scatter
+from ..._density.bounding.program import Ranger
+from ..._density.formula import Formula, near_formula
+from ..._density.graph import Graph, Pool
+from ..._density.intake.domain import ordinary_points, scatter
 from ..._errors import SpentError
 from ..._native import Array
 from ..boxes import NARROWEST, Boxes, Splitter
@@ -28,7 +30,7 @@ PARTS = 4096  # that each round cuts its suspects into
 HALVINGS, MOST_HALVINGS = 32, 96  # on each axis, and on all together
 FEWEST_HALVINGS = 2  # in a round
 CORNER_WALKS = 2048
-BOX_HALVINGS, BOX_STEPS = 12, 2e9
+END_POINTS, BOX_HALVINGS, BOX_STEPS = 256, 12, 2e9  # where no boxes have been refined
 PILOT_EACH, MOST_PILOT, PILOT_WORK = 16, 500_000, 10**8  # points, and their operations
 
 # Past these, a function's own doubles overflow or underflow, and its author means nothing by them.
@@ -63,11 +65,21 @@ def search_for_faults(atlas: Atlas, boxes: Boxes, cutter: Cutter) -> None:
         boxes = boxes[rows[family[rows] <= LATER_SUSPECTS]]
 
 
-def search_box_for_faults(formula: Formula, low: Array, high: Array) -> None:
-    """For a finite box that is covered by other means."""
+def check_for_faults(graph: Graph, log: bool, domain: Array) -> None:
+    """For a formula that is covered by other means than flat boxes."""
+    root, ranger = Pool().unpack(graph), Ranger(domain[:, 0], domain[:, 1])
+    if ranger.is_defined(root) and (log or ranger(root)[0] >= 0):
+        return
+    formula = near_formula(domain, graph, log=log)
+    low, high = np.maximum(formula.low, -FAR), np.minimum(formula.high, FAR)
     atlas, boxes = Atlas(formula), Boxes.new(low[None], high[None], upper=0.0)
-    cutter = Cutter(high - low, formula.floor, np.clip(0, low, high))
+    unit = np.where(np.isinf(domain).any(axis=1), 1.0, high - low)
+    cutter = Cutter(unit, formula.floor, np.clip(0, low, high))
     with suppress(SpentError), allowance(BOX_STEPS):
+        for axis, side in np.argwhere(np.isfinite(domain)):  # most faults begin at an end
+            points = ordinary_points(domain, END_POINTS)
+            points[:, axis] += (1 - INSET) * (domain[axis, side] - points[:, axis])
+            formula.log_at(points, least=FAINT)
         for turn in range(BOX_HALVINGS):
             if not len(boxes := _suspects(atlas, boxes)):
                 return

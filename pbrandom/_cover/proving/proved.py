@@ -63,17 +63,19 @@ _MASS_POINTS = 1024  # for a rough mass, where little of it is sure
 _SHELL_CUTS = 30_000  # in all the shells together
 _SEARCH_CUTS = 1000  # past the near attempt's frontiers
 _AMPLE_PER_SEARCH_CUT = 128  # boxes, so that a slow formula is searched less
-_COVERS_KEPT = 4
+COVERS_KEPT = 4
 _COMPILATIONS = 8  # that a proof is allowed besides its steps
 _STEPS, _STEPS_AROUND_HOLES, _STEPS_ON_LINE = 3e10, 1e10, 1e12  # one takes up to a nanosecond
 _MOST_UNROLLED = 20_000  # nodes, for a second try at a proof
 
+Ends = tuple[tuple[float, ...], ...]
 
-@lru_cache(_COVERS_KEPT)
+
+@lru_cache(COVERS_KEPT)
 def proved_cover(
     graph: Graph,
     log: bool,
-    ends: tuple[tuple[float, float], ...],
+    ends: Ends,
     max_blocks: int | None,
     whole: tuple[bool, ...] | bool = False,
     holes: tuple[Hole, ...] = (),
@@ -341,6 +343,6 @@ def doubt_of_saved(cover: FoundCover) -> str | None:
     )
 
 
-def as_ends(domain: Array) -> tuple[tuple[float, float], ...]:
+def as_ends(domain: Array) -> Ends:
     """A domain as a key for the cache."""
     return tuple(map(tuple, domain.tolist()))
