@@ -246,6 +246,26 @@ def test_a_square_that_is_multiplied_out_loses_no_digits():
     assert np.mean(sampler.log_mass) == pytest.approx(np.log(2 * np.pi) - 0.125, abs=1e-10)
 
 
+@pytest.mark.parametrize("start", [1e3, 1e7, 1.7e9])
+def test_a_badly_conditioned_form_is_right_or_refused(start):
+    """Generalised least squares on times far from zero, with a prior that is not normal."""
+    times, weights = np.arange(10.0), np.linalg.inv(0.5 ** abs(np.subtract.outer(*[range(10)] * 2)))
+
+    def sampler(origin):
+        def density(a, b):
+            residuals = W[:10] - a - b * (origin + times)
+            return -residuals @ weights @ residuals / 2 - abs(b)
+
+        return Sampler(density, log=True, certify=True)
+
+    least, most = sampler(0.0).log_mass
+    try:
+        low, high = sampler(start).log_mass
+    except DensityError as error:
+        low, high = (-INF, INF) if start > 1e3 and "is not integrable" not in str(error) else (0, 0)
+    assert max(low, least) <= min(high, most)
+
+
 PROPER = {
     "flat only where it is zero": lambda x, y, z, t: np.where(
         t * t > 25, -(y * y + z * z + t * t + (x * np.maximum(t * t - 20, 0) + y) ** 2) / 2, -INF

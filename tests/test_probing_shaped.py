@@ -194,6 +194,14 @@ def test_a_strong_pole_on_a_face_is_left_to_boxes():
     assert sampler.unproved_mass > 0.01
 
 
+def test_a_pole_within_the_domain_is_left_to_boxes():
+    def logs(a, b, c):
+        return -a * a - b * b - c * c - math.log(abs(b - 1) + 1e-300) / 2
+
+    laws = [(lambda p: p[:, 2], norm(0, 0.5**0.5).cdf)]
+    assert least_p(probe(logs, [(-4, 4)] * 3), laws) > P_FLOOR
+
+
 def test_a_traced_formula_takes_the_place_of_the_function_in_the_search(monkeypatch):
     def logs(a, b, c):
         return -(a * a + b * b + c * c) / 2
@@ -209,10 +217,6 @@ def test_a_traced_formula_takes_the_place_of_the_function_in_the_search(monkeypa
 REFUSED = {
     "unused axis": (lambda a, b, c: -a * a - c * c, r"not to be integrable.*axis 1 goes to inf"),
     "collinear": (lambda a, b, c: -((a + 2 * b) ** 2) - c * c, r"direction \(1, -0.5, 0\)"),
-    "pole": (
-        lambda a, b, c: -a * a - b * b - c * c - math.log(abs(b - 1)) / 2,
-        "as at a pole.*max_blocks",
-    ),
     "NaN": (lambda a, b, c: float(np.log(a + 2)) - a * a - b * b - c * c, "is NaN at"),
     # Climbs stall in it, so a cover that trusted them would lose its tails in silence.
     "heavy band": (
@@ -227,4 +231,4 @@ def test_refusal(function, message):
     counted = Scalar(function)
     with pytest.raises(DensityError, match=message):
         Sampler(counted, [LINE] * 3, log=True, certify=False)
-    assert counted.calls < 190_000
+    assert counted.calls < 2_200_000

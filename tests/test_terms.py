@@ -124,8 +124,23 @@ def test_a_far_origin_is_not_multiplied_out():
 )
 @quiet
 def test_mixtures(density, log, count):
-    logs, _ = mixture_of(piece_for(density, [UNIT] * 2, log)) or ([], None)
-    assert sum(max(log.rows, 1) for log in logs) == count
+    assert len(list(mixture_of(piece_for(density, [UNIT] * 2, log), 50) or ())) == count
+
+
+@quiet
+def test_a_recursion_is_not_walked_as_a_tree():
+    def sums(u, v):
+        for _ in range(60):
+            u, v = v, np.logaddexp(u, v)
+        return v
+
+    def products(u, v):
+        for _ in range(60):
+            u, v = v, (u * v) ** 0.5
+        return v
+
+    assert mixture_of(piece_for(sums, [UNIT] * 2), 2000) is None
+    assert len(piece_for(products, [UNIT] * 2, log=False).terms) == 2
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from .._progress import DRAWS, advance
 from .._quiet import quiet
 from .envelope import Envelope, Trials
 from .normals import Normals
+from .students import Students
 
 ALGEBRA = 1e-5  # protects the law: what rounding may do to the log of a determinant
 
@@ -98,6 +99,9 @@ class ShapedCover:
 
     @cached_property
     def adoption_rate(self) -> float:
+        volume, least, most, *_ = self.envelope.weight
+        if isinstance(self.envelope, Students):  # its pilot has told, and more calls would be slow
+            return float(np.exp([least - volume, most - volume]).mean())
         return adoption_of(self.envelope)[0]
 
     @property

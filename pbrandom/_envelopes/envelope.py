@@ -19,6 +19,7 @@ import numpy as np
 from .._cover.boxes import Indices
 from .._errors import CoverError, at
 from .._native import Array
+from .._native.cells import Guide
 
 Trials = tuple[Array, Array]  # a row for each point, and their chances
 
@@ -64,13 +65,17 @@ class Envelope(ABC):
         return low, -low, np.array([self.weight.least])
 
 
-def running_shares(log_volumes: Array) -> Array:
-    sums = np.cumsum(np.exp(log_volumes - log_volumes.max()))
-    return sums / sums[-1]  # type: ignore[no-any-return]
+class Picker:
+    """Picks among volumes, each time by one uniform."""
 
+    def __init__(self, log_volumes: Array) -> None:
+        sums = np.cumsum(np.exp(log_volumes - log_volumes.max()))
+        self._guide = Guide(sums / sums[-1], 1 << len(sums).bit_length())
 
-def picked(shares: Array, uniforms: Array) -> Indices:
-    return np.searchsorted(shares[:-1], uniforms, "right")
+    def __call__(self, uniforms: Array) -> Indices:
+        picks = np.array(uniforms)
+        self._guide.search(picks)
+        return picks.view(np.int64)
 
 
 def require(is_sound: object, fault: str) -> None:

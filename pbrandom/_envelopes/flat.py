@@ -11,7 +11,7 @@ from .._density.formula import Formula
 from .._density.graph import Graph
 from .._drawing.found import FoundCover
 from .._native import Array
-from .envelope import Envelope, Needs, Trials, Weight, breach, picked, require, running_shares
+from .envelope import Envelope, Needs, Picker, Trials, Weight, breach, require
 
 
 @dataclass(frozen=True)
@@ -80,8 +80,8 @@ class Flat(Envelope):
         return Weight(volume, least, most, unproved, float(np.logaddexp(unproved, rounded)))
 
     @cached_property
-    def _shares(self) -> Array:
-        return running_shares(self._log_volumes)
+    def _pick(self) -> Picker:
+        return Picker(self._log_volumes)
 
     @cached_property
     def _formulas(self) -> list[Formula]:
@@ -104,7 +104,7 @@ class Flat(Envelope):
 
     def propose(self, uniforms: Array, normals: Array) -> Trials:
         """A box is a sure block under an undecided one, and only that asks the density."""
-        rows = picked(self._shares, uniforms[:, 0])
+        rows = self._pick(uniforms[:, 0])
         corners, (lower, upper) = self.corners.take(rows, axis=0), self.bounds.take(rows, axis=0).T
         low, high, charts = corners[:, 0], corners[:, 1], self.charts[rows]
         offsets = (high - low) * uniforms[:, 2:]

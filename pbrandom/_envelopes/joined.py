@@ -7,7 +7,7 @@ import numpy as np
 
 from .._cover.boxes import log_sum
 from .._native import Array
-from .envelope import Envelope, Needs, Trials, Weight, picked, require, running_shares
+from .envelope import Envelope, Needs, Picker, Trials, Weight, require
 
 
 @dataclass(frozen=True)
@@ -75,12 +75,12 @@ class Stack(Envelope):
         return Weight(*map(log_sum, np.transpose([part.weight for part in self.parts])))
 
     @cached_property
-    def _shares(self) -> Array:
-        return running_shares(np.array([part.weight.volume for part in self.parts]))
+    def _pick(self) -> Picker:
+        return Picker(np.array([part.weight.volume for part in self.parts]))
 
     def propose(self, uniforms: Array, normals: Array) -> Trials:
         points, chances = np.empty((len(uniforms), self.ndim)), np.empty(len(uniforms))
-        picks = picked(self._shares, uniforms[:, 0])
+        picks = self._pick(uniforms[:, 0])
         for index in np.flatnonzero(np.bincount(picks)):
             part, rows = self.parts[index], np.flatnonzero(picks == index)
             points[rows], chances[rows] = part.propose(

@@ -18,7 +18,7 @@ from .._native.normals import MOST_AXES as MOST_AXES
 from .._native.normals import NormalsView
 from .._progress import DRAWS, advance
 from .._quiet import quiet
-from .envelope import Envelope, Needs, Trials, Weight, picked, require, running_shares
+from .envelope import Envelope, Needs, Picker, Trials, Weight, require
 
 KINDS = np.dtype(np.float64), np.dtype(np.float32)
 # These protect the law.
@@ -90,11 +90,11 @@ class Normals(Envelope):
         return Weight(volume, lower, min(upper, volume))
 
     @cached_property
-    def _shares(self) -> Array:
-        return running_shares(self.log_weights)
+    def _pick(self) -> Picker:
+        return Picker(self.log_weights)
 
     def propose(self, uniforms: Array, normals: Array) -> Trials:
-        picks = picked(self._shares, uniforms[:, 0]) if self.needs.uniforms else [0]
+        picks = self._pick(uniforms[:, 0]) if self.needs.uniforms else [0]
         owners = picks if len(self._roots) > 1 else [0]
         if self._is_diagonal:
             offsets = self._roots.diagonal(axis1=1, axis2=2)[owners] * normals

@@ -16,7 +16,7 @@ from .._density.bounding.tape import Tape
 from .._density.formula import Formula, near_formula
 from .._density.graph import Graph
 from .._native import Array
-from .envelope import Envelope, Needs, Trials, Weight, breach, picked, require, running_shares
+from .envelope import Envelope, Needs, Picker, Trials, Weight, breach, require
 
 # These protect the law.
 LEVEL = 1e-100  # a roof that falls less than this across its box is drawn as if it were level
@@ -95,11 +95,11 @@ class Sloped(Envelope):
         return Weight(volume, self.least + stretch, volume)
 
     @cached_property
-    def _shares(self) -> Array:
-        return running_shares(self._log_volumes)
+    def _pick(self) -> Picker:
+        return Picker(self._log_volumes)
 
     def propose(self, uniforms: Array, normals: Array) -> Trials:
-        rows = picked(self._shares, uniforms[:, 0])
+        rows = self._pick(uniforms[:, 0])
         corners, ends, rates = (x.take(rows, axis=0) for x in (self.corners, self.ends, self.rates))
         steps = distances(uniforms[:, 1:], rates, np.abs(ends - corners))
         z, falls = (corners + np.copysign(steps, ends - corners)).T.copy(), (rates * steps).T

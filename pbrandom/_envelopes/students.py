@@ -19,7 +19,7 @@ from .._density.function import Function
 from .._density.intake.domain import contains
 from .._errors import CoverError, at
 from .._native import Array
-from .envelope import Envelope, Needs, Trials, Weight, picked, require, running_shares
+from .envelope import Envelope, Needs, Picker, Trials, Weight, require
 
 CALL_WORK = 20_000  # operations that a call of the function is taken for; tunes speed
 
@@ -97,7 +97,7 @@ class Students(Envelope):
         return point
 
     def propose(self, uniforms: Array, normals: Array) -> Trials:
-        parts = picked(running_shares(self.log_volumes), uniforms[:, 0])
+        parts = Picker(self.log_volumes)(uniforms[:, 0])
         points = np.ascontiguousarray(self._tape(np.c_[parts, uniforms[:, 1:], normals]).T)
         is_live, chances = contains(self.reach, points), np.zeros(len(points))
         points[~is_live] = self.anchor

@@ -58,6 +58,8 @@ def _with_squares(piece: Piece) -> list[Term]:
     with suppress(NoProofError):
         products, others = Expander(piece.facts, as_bits(piece.axes)).expanded(own)
         quadratic = quadratic_of(products, piece)
+        if quadratic.faint:
+            return piece.terms
         terms = [Term(-0.5, as_node(row) ** 2) for row in quadratic.squares.get((), [])]
         terms += [Term(1.0, as_node(quadratic.linear)), *quadratic.others, *others]
         return terms + [term for term in piece.terms if not any(term is x for x in own)]

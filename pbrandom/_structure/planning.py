@@ -30,7 +30,7 @@ from .._native import Array
 from . import gaussian
 from .blocks import Blocks, Plan, rated
 from .checking import check_normals
-from .splitting import component, each_row, factors_of, mixture_of
+from .splitting import factors_of, mixture_of
 from .terms import Facts, Piece, as_bits, piece_of
 from .thinning import costly_axes
 
@@ -74,13 +74,8 @@ def as_normals(piece: Piece) -> Plan | None:
     """If it is a normal, or a mixture of them, on its domain."""
     if len(piece.axes) > MOST_AXES or piece.guards:
         return None
-    pieces: Iterator[Piece] = iter([piece])
-    if mixture := mixture_of(piece):
-        if sum(max(log.rows, 1) for log in mixture[0]) > MOST_NORMALS:
-            return None
-        pieces = (component(log, mixture[1]) for logs in mixture[0] for log in each_row(logs))
     parts, bits = [], as_bits(piece.axes)
-    for part in (part for part in pieces if part.constant != -np.inf):
+    for part in mixture_of(piece, MOST_NORMALS) or [piece]:
         if (
             part.guards
             or (part.domain != piece.domain).any()
@@ -222,11 +217,7 @@ class Planner:
         return Plan(product, float(np.prod(rates)), next(filter(None, doubts), None))
 
     def _stack(self, piece: Piece) -> Plan | None:
-        mixture = mixture_of(piece)
-        if not mixture or sum(max(log.rows, 1) for log in mixture[0]) > MOST_TERMS:
-            return None
-        parts = [component(log, mixture[1]) for logs in mixture[0] for log in each_row(logs)]
-        plans = [self.plan(part) for part in parts if part.constant != -np.inf]
+        plans = [self.plan(part) for part in mixture_of(piece, MOST_TERMS) or ()]
         if not plans:
             return None
         stack = Stack(tuple(plan.envelope for plan in plans))

@@ -1,7 +1,9 @@
 """Finds a density's factors on separate axes, and its terms if it is a mixture."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 from .._density.graph import Node, restricted
 from .terms import Facts, Piece, Term, as_bits, listed, piece_of
@@ -39,14 +41,20 @@ def factors_of(piece: Piece) -> list[Piece]:
     return factors
 
 
-def mixture_of(piece: Piece) -> tuple[list[Node], Piece] | None:
-    """The logs of a sum's terms, and what multiplies them all. A log with rows is a term a row."""
+def mixture_of(piece: Piece, most: int) -> Iterator[Piece] | None:
+    """The terms of a sum of at most so many, each times what multiplies them all."""
     for term in sorted(piece.terms, key=lambda term: -piece.facts.axes_of(term.node).bit_count()):
         if term.node.rows or term.weight != 1:
             continue
-        logs = list(_summands(term.node, piece.facts))
-        if len(logs) > 1 or logs[0].rows:
-            return logs, replace(piece, terms=[other for other in piece.terms if other is not term])
+        logs = list(
+            islice(_summands(term.node, piece.facts), most + 1)
+        )  # a recursion has vastly many
+        if 1 < sum(max(log.rows, 1) for log in logs) <= most:
+            others = [other for other in piece.terms if other is not term]
+            rows = (restricted(log, row) for log in logs for row in range(max(log.rows, 1)))
+            sums = (replace(piece, terms=[*others, Term(1.0, row)]).as_node() for row in rows)
+            parts = (piece_of(total, piece.facts, piece.axes) for total in sums)
+            return (part for part in parts if part.constant != -math.inf)
     return None
 
 
@@ -63,12 +71,3 @@ def _summands(root: Node, facts: Facts) -> Iterator[Node]:
             pending += [arg.to("log") for arg in log.args[0].args[::-1]]
         else:
             yield log
-
-
-def component(log: Node, shared: Piece) -> Piece:
-    both = replace(shared, terms=[*shared.terms, Term(1.0, log)])
-    return piece_of(both.as_node(), shared.facts, shared.axes)
-
-
-def each_row(log: Node) -> list[Node]:
-    return [restricted(log, row) for row in range(log.rows)] or [log]

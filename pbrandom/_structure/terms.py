@@ -171,9 +171,11 @@ def _is_test(node: Node) -> bool:
 
 
 def _conjuncts(test: Node) -> Iterator[Node]:
-    pending = [test]
+    pending, seen = [test], set[Node]()
     while pending:
-        test = pending.pop()
+        if (test := pending.pop()) in seen:
+            continue
+        seen.add(test)
         inner = test.args[0] if _is_denial(test) else test
         if test.op == "both":
             pending += test.args
@@ -193,19 +195,20 @@ class _Parts(NamedTuple):
 def _collected(log: Node, facts: Facts, axes: tuple[int, ...]) -> Piece:
     """Later nodes first, so that each is split once, with all its weight."""
     weights: dict[Node, Any] = {}
-    queue: list[tuple[int, Node]] = []
+    queue: list[tuple[int, int, Node]] = []
 
     def enter(weight: Any, node: Node, rows: int) -> None:
         if rows and not node.rows:
             weight = math.fsum(weight) if np.ndim(weight) else weight * rows
         if node not in weights:
-            heapq.heappush(queue, (-node.index, node))
+            inner = node.args[0] if node.op == "log" else node  # a log may have just been made
+            heapq.heappush(queue, (-inner.index, -node.index, node))
         weights[node] = weights.get(node, 0.0) + weight
 
     enter(1.0, log, 0)
     kept, guards, constant = dict[Node, Any](), dict[Node, None](), 0.0
     while queue:
-        node = heapq.heappop(queue)[1]
+        node = heapq.heappop(queue)[-1]
         term = Term(weights.pop(node), node)
         if node.is_fixed:
             constant += float(np.sum(term.weight * node.data))

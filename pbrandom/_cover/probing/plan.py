@@ -32,17 +32,21 @@ class Plan(NamedTuple):
     most_for_boxes: int  # evaluations, over all their layouts
     shaped: ShapedEffort
 
+    def with_whole(self, effort: Effort) -> "Plan":
+        """Where boxes are likely to serve if a shape does not, they are not cut short."""
+        return self._replace(boxes=effort, most_for_boxes=LAYOUTS * effort.ceiling)
+
 
 # These trade speed against the narrowest feature that is found.
 SHAPED_IN_BATCHES = ShapedEffort(50_000, 90_000, 24_000, 8000, 50_000, 30_000, 20_000, 500_000)
 SHAPED = ShapedEffort(8000, 7500, 6400, 2100, 12_000, 5000, 6000, 100_000)
-# For boxes as the last resort of a function that takes no batches.
+# For boxes as the last resort of a function that takes no batches, has no pole, and is above 3-D.
 LAST_BOXES = Effort(20_000, 25_000, 8000, 25_000, 0.02)
 MOST_FOR_LAST_BOXES = 60_000
 
 # These tune speed.
 FLAT_FIRST_IN_BATCHES = 3  # up to so many dimensions, boxes are tried before a shape
-LAYOUTS = 2  # ceilings that the boxes of a cheap function may take, all told
+LAYOUTS = 2  # ceilings that boxes may take, all told
 
 
 def plan_for(effort: Effort, survey: Cloud, is_cheap: bool, formula: Formula | None) -> Plan:
@@ -57,4 +61,5 @@ def plan_for(effort: Effort, survey: Cloud, is_cheap: bool, formula: Formula | N
         return Plan(
             not survey.is_slanted(), effort._replace(ceiling=effort.bounds), effort.ceiling, shaped
         )
-    return Plan(False, LAST_BOXES, MOST_FOR_LAST_BOXES, shaped)
+    plan = Plan(False, LAST_BOXES, MOST_FOR_LAST_BOXES, shaped)
+    return plan.with_whole(effort) if ndim <= FLAT_FIRST_IN_BATCHES else plan

@@ -26,6 +26,7 @@ from .job import Job
 from .line import on_a_line
 from .plan import plan_for
 from .shaped import shaped_envelope
+from .sightings import PoleError
 from .space import in_space, surveyed
 from .space_survey import Cloud
 
@@ -128,6 +129,7 @@ def _either(job: Job, is_cheap: bool, formula: Formula | None) -> tuple[Cover, A
             return shaped(job.hints[:0])
         except NoProofError as error:
             misfit = refusal(error)
+            plan = plan.with_whole(job.effort) if isinstance(error, PoleError) else plan
             if not (is_cheap or isinstance(misfit, NoProofError)):
                 raise misfit from None
         try:

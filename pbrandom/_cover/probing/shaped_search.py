@@ -16,7 +16,7 @@ from ..fitting.searches import side_by_side
 from .climbing import climb
 from .frontier import push_fronts
 from .shaped_fit import Shape, flattened, overall, peaks
-from .sightings import FADED, MisfitError, Sightings
+from .sightings import FADED, PoleError, Sightings
 
 # These protect the law, by what they let the search find.
 SAMPLES_PART = 3  # of a search's points, one part in so many is drawn, and one is for random steps
@@ -139,7 +139,7 @@ class Ratios:
             self._look, starts, windows, FINEST * windows.min(axis=0), True, POLE_SWEEPS
         )
         for point in seen.freeing.placed(climbers.points[climbers.is_spent.any(axis=1)])[:1]:
-            raise MisfitError(
+            raise PoleError(
                 f"it is steep to the last digit near {at(point)}, as at a pole or on a very thin "
                 "ridge. Change variables, so that a pole is at an end of an axis or a ridge lies "
                 "along one; or write the density so that it can be traced"

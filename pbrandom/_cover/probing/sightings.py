@@ -32,6 +32,10 @@ class MisfitError(NoProofError):
     """No shaped cover fits the density. Boxes may."""
 
 
+class PoleError(MisfitError):
+    """No shape can cover one, and boxes can."""
+
+
 class Sightings:
     """`centre` is a mode, `unit` about the mass's width on each axis, and `log_mass` its size."""
 

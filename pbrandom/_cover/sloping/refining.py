@@ -12,7 +12,7 @@ import numpy as np
 from ..._density.formula import Formula, near_formula
 from ..._density.graph import Graph
 from ..._density.intake.domain import scatter
-from ..._envelopes.sloped import Sloped, distances
+from ..._envelopes.sloped import TOUCHING, Sloped, distances
 from ..._errors import NoProofError, SpentError, at
 from ..._native import Array
 from ..boxes import Indices, log_sum
@@ -20,8 +20,10 @@ from ..refinement import DROPPED
 from .frames import Frame
 from .roofs import Cells, Parts, Roofer, centroids
 
-# Protects the law: the share of a mode's width that rounding a point may move it.
-GRAIN = 1e-7
+# These protect the law.
+GRAIN = 1e-7  # the share of a mode's width that rounding a point may move it
+CHECKS = 64  # points at which the roofed density is held against the formula
+NOISE = 1e-3  # in logs, the most that rounding may blur the formula there
 
 # These tune speed.
 FIRST_CUT = 0.5**0.5  # either side of a standard normal's mode, this is best for three roofs
@@ -60,11 +62,24 @@ def sloped_cover(graph: Graph, parts: Parts, frame: Frame) -> Sloped:
         kind = SpentError if roofer.work > AIMS[-1].work else NoProofError
         raise kind("no sloped block covers its tails or its poles")
     cells = cells[np.argsort(-cells.log_volumes, kind="stable")]
+    _check_same(cells.points[:CHECKS], roofer, formula)
     least = log_sum(roofer.log_sure_masses(_clipped(cells), SURE_WORK))
     cells = cells[cells.log_volumes > least + DROPPED]
     ends = np.where(cells.slopes > 0, cells.low, cells.high)
     boxes = cells.corners, ends, np.abs(cells.slopes), cells.top
     return Sloped(graph, frame.limits, frame.centre, frame.matrix, *boxes, least)
+
+
+def _check_same(z: Array, roofer: Roofer, formula: Formula) -> None:
+    """What was roofed has new columns and squares, whose rounding may have made it another density."""
+    z = roofer.frame.pulled_in(z)
+    points, ours = roofer.frame.placed(z), roofer.values(z)
+    theirs = formula.log_magnitude(points)
+    if len(off := np.flatnonzero((np.abs(ours - theirs) > TOUCHING) & (theirs > -np.inf))):
+        least, most = formula.enclosure(points[off])
+        is_same = (least - TOUCHING < ours[off]) & (ours[off] < most + TOUCHING)
+        for i in off[~(is_same & (most - least < NOISE))][:1]:
+            raise NoProofError(f"it cancels to rounding noise, as at {at(points[i])}")
 
 
 def _grid(roofer: Roofer) -> Cells:

@@ -239,6 +239,10 @@ class Roofer:
         cells.top[better], cells.log_volumes[better] = top[is_lower], volumes[is_lower]
         return volumes
 
+    def values(self, z: Array) -> Array:
+        """Of the log density as it is roofed."""
+        return Program(self._concave + self._rest).values(z)[0]  # type: ignore[no-any-return]
+
     def log_sure_masses(self, cells: Cells, most_work: float) -> Array:
         """Under the lower planes of the first boxes, which are finite."""
         tape = self._planes_of(self._concave + self._rest)
