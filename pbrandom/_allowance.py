@@ -1,6 +1,7 @@
 """A budget for one proof, counted in the steps that tapes run, so that no clock decides anything.
 
-The work is charged to whichever allowance is open in its context. Outside any, it is free.
+The work is charged to every allowance that is open in its context. Nothing within one may come
+from a cache, or the result would depend on what that held.
 """
 
 from collections.abc import Iterator
@@ -21,12 +22,12 @@ class _Allowance:
     used: float = 0.0
 
 
-_open: ContextVar[_Allowance | None] = ContextVar("allowance", default=None)
+_open: ContextVar[tuple[_Allowance, ...]] = ContextVar("allowances", default=())
 
 
 @contextmanager
 def allowance(steps: float) -> Iterator[None]:
-    token = _open.set(_Allowance(steps))
+    token = _open.set((*_open.get(), _Allowance(steps)))
     try:
         yield
     finally:
@@ -35,12 +36,11 @@ def allowance(steps: float) -> Iterator[None]:
 
 def spend(steps: float) -> None:
     """Called before the work is done."""
-    if (own := _open.get()) is not None:
+    for own in _open.get():
         own.used += steps
         if own.used > own.steps:
             raise SpentError("its proof would take too long")
 
 
 def is_running_out() -> bool:
-    own = _open.get()
-    return own is not None and own.used > (1 - RESERVE) * own.steps
+    return any(own.used > (1 - RESERVE) * own.steps for own in _open.get())

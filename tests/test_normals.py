@@ -214,7 +214,7 @@ def test_tiny_weights_get_their_share_of_the_words(k, d):
     "ends", [(-4, 4), (0, np.inf), (3, 3.001), (-np.inf, -30), (20, 21), (50, 60), (-1e300, 1e300)]
 )
 def test_the_mass_on_a_line_is_tightly_bounded(ends):
-    volume, least, most, _ = standard(ends).weight
+    volume, least, most, *_ = standard(ends).weight
     with mpmath.workdps(1000):
         low, high = (mpmath.ncdf(np.clip(end, -100, 100)) for end in np.array(ends, float))
         truth = float(mpmath.log(high - low))
@@ -225,7 +225,7 @@ def test_the_mass_on_a_line_is_tightly_bounded(ends):
 @each_form
 def test_the_bounds_hold_the_adoption_rate(form):
     law, n = mixture(*form, cut=True), 10_000
-    volume, least, most, _ = law.weight
+    volume, least, most, *_ = law.weight
     assert np.exp(volume) == pytest.approx(np.exp(law.log_weights).sum())
     trials = law.fill(Stream(np.random.PCG64(8)), np.empty((n, law.ndim)))
     assert least - 5 / n**0.5 < volume + np.log(n / trials) < most + 5 / n**0.5

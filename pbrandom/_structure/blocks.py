@@ -15,7 +15,7 @@ from .._cover.fitting.modes import Mode, modes_of
 from .._cover.fitting.runaways import runaway
 from .._cover.proving.faults import check_for_faults
 from .._cover.proving.holes import Hole
-from .._cover.proving.proved import as_ends, best_proof, proved_cover
+from .._cover.proving.proved import as_ends, best_proof, proved_afresh
 from .._cover.sloping.frames import BINDING, Frame
 from .._cover.sloping.refining import sloped_cover
 from .._cover.sloping.roofs import Parts
@@ -66,7 +66,7 @@ class Blocks:
     def _proved(self, holes: tuple[Hole, ...] = ()) -> FoundCover:
         ends, whole = as_ends(self._domain), self._piece.whole
         prove = partial(
-            proved_cover, log=True, ends=ends, max_blocks=None, whole=whole, holes=holes
+            proved_afresh, log=True, ends=ends, max_blocks=None, whole=whole, holes=holes
         )
         if self._is_ours:
             return prove(self.formula.graph, is_ours=True)

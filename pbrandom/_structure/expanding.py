@@ -24,8 +24,11 @@ Key = tuple[Scale, int | None]  # and the Gaussian axis that it multiplies
 Form = dict[Key, Any]  # each column is one number, or an array
 
 ONE: Key = ((), None)
-DEEPEST_SCALE = 32  # products within products; tunes speed
-MOST_STEPS = 1_000_000  # in multiplying out; tunes speed
+
+# These tune speed.
+DEEPEST_SCALE = 32  # products within products
+MOST_SCALES = 16  # in one form
+MOST_STEPS = 1_000_000  # in multiplying out
 
 
 class Product(NamedTuple):
@@ -127,10 +130,13 @@ class Expander:
             found[scale, core] = found.get((scale, core), 0.0) + weight
 
         enter(root, (), weight)
+        scales = set[Scale]()
         while queue:
             node = heapq.heappop(queue)[1]
             for scale, weight in pending.pop(node).items():
                 self._count_step()
+                if not is_summed and len(scales := scales | {scale}) > MOST_SCALES:
+                    raise NoProofError("its Gaussian axes pass through a recursion in the others")
                 if node.op == "column":
                     keep(scale, None, weight * node.data)
                 elif node.op in ("add", "negative"):

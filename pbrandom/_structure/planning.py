@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._cover.proving.proved import COVERS_KEPT, Ends
+from .._allowance import EACH_NODE, allowance
+from .._cover.proving.proved import COMPILATIONS, COVERS_KEPT, Ends
 from .._density.graph import Graph, Pool
 from .._density.intake.domain import MOST_IN_BLOCKS
 from .._density.rewriting.cancellation import without_cancellation
@@ -30,7 +31,7 @@ from .._native import Array
 from . import gaussian
 from .blocks import Blocks, Plan, rated
 from .checking import check_normals
-from .splitting import factors_of, mixture_of
+from .splitting import count_mixtures, factors_of, mixture_of
 from .terms import Facts, Piece, as_bits, piece_of
 from .thinning import costly_axes
 
@@ -41,7 +42,9 @@ FEW_AXES = 2  # up to here flat boxes are as good as any, but for a long sum ove
 SHORT_SUM, LONG_SUM = 1000, 20_000  # operations; past the first, one costly way is enough
 MOST_CORED = 6  # axes, past which flat boxes cannot cover what lies around a core
 MOST_TERMS, MOST_NORMALS = 64, 2000  # of a mixture
-# The budget of a whole set-up, in covers of a line, and what other steps cost of it.
+MOST_MIXTURES = 3  # multiplied together, as in a likelihood; their terms multiply too
+STEPS = 5e10  # of tapes, in all
+# Short formulas take their time in Python. So there is a budget in covers of a line too.
 BUDGET, PLANE_COST, SPACE_COST, SPLIT_COST = 2400, 40, 200, 0.2
 
 Way = Callable[[], Plan | None]
@@ -58,7 +61,8 @@ def planned(
 ) -> Plan:
     """Flat boxes over the whole are left to the caller, who can draw from them faster."""
     planner = Planner(labels, np.reshape(hints, (-1, len(ends))))
-    return planner.plan(whole_piece(graph, log, ends, whole), with_boxes=False)
+    with allowance(STEPS + COMPILATIONS * EACH_NODE * len(graph)):
+        return planner.plan(whole_piece(graph, log, ends, whole), with_boxes=False)
 
 
 def whole_piece(graph: Graph, log: bool, ends: Ends, whole: tuple[bool, ...]) -> Piece:
@@ -98,6 +102,7 @@ class Planner:
     def __init__(self, labels: Sequence[str], hints: Array) -> None:
         self._labels, self._hints, self._budget = labels, hints, float(BUDGET)
         self._depth = 0  # of Gaussian axes that are integrated out
+        self._stacks: list[int] = []  # the dimensions of the mixtures of which this is a term
         self._known: dict[Any, Plan] = {}
 
     def plan(self, piece: Piece, *, with_boxes: bool = True) -> Plan:
@@ -153,6 +158,8 @@ class Planner:
         yield partial(self._stack, piece), exact
         if ndim > MOST_IN_BLOCKS:
             return
+        if ndim in self._stacks and ndim <= MOST_CORED and not blocks.is_concave:
+            return  # one cover of the whole mixture costs less than one of each term
         cost = blocks.formula.program.cost
         is_easy = (ndim <= FEW_AXES and cost < LONG_SUM) or not piece.terms
         if with_boxes and is_easy:
@@ -172,7 +179,7 @@ class Planner:
     def _spend(self, cost: float) -> None:
         self._budget -= cost
         if self._budget < 0:
-            raise NoProofError("it has too many parts that each need blocks of their own")
+            raise SpentError("it has too many parts that each need blocks of their own")
 
     def _named(self, axes: Sequence[int]) -> str:
         labels = [self._labels[axis] for axis in axes]
@@ -217,7 +224,13 @@ class Planner:
         return Plan(product, float(np.prod(rates)), next(filter(None, doubts), None))
 
     def _stack(self, piece: Piece) -> Plan | None:
-        plans = [self.plan(part) for part in mixture_of(piece, MOST_TERMS) or ()]
+        if count_mixtures(piece) + len(self._stacks) > MOST_MIXTURES:
+            return None
+        self._stacks.append(len(piece.axes))
+        try:
+            plans = [self.plan(part) for part in mixture_of(piece, MOST_TERMS) or ()]
+        finally:
+            self._stacks.pop()
         if not plans:
             return None
         stack = Stack(tuple(plan.envelope for plan in plans))

@@ -58,6 +58,12 @@ def mixture_of(piece: Piece, most: int) -> Iterator[Piece] | None:
     return None
 
 
+def count_mixtures(piece: Piece) -> int:
+    """How many of its factors are sums."""
+    terms = [term.node for term in piece.terms if not term.node.rows and term.weight == 1]
+    return sum(next(_summands(node, piece.facts)) is not node for node in terms)
+
+
 def _summands(root: Node, facts: Facts) -> Iterator[Node]:
     pending = [root]
     while pending:

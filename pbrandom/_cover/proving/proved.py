@@ -64,15 +64,14 @@ _SHELL_CUTS = 30_000  # in all the shells together
 _SEARCH_CUTS = 1000  # past the near attempt's frontiers
 _AMPLE_PER_SEARCH_CUT = 128  # boxes, so that a slow formula is searched less
 COVERS_KEPT = 4
-_COMPILATIONS = 8  # that a proof is allowed besides its steps
+COMPILATIONS = 8  # that a proof is allowed besides its steps
 _STEPS, _STEPS_AROUND_HOLES, _STEPS_ON_LINE = 3e10, 1e10, 1e12  # one takes up to a nanosecond
 _MOST_UNROLLED = 20_000  # nodes, for a second try at a proof
 
 Ends = tuple[tuple[float, ...], ...]
 
 
-@lru_cache(COVERS_KEPT)
-def proved_cover(
+def proved_afresh(
     graph: Graph,
     log: bool,
     ends: Ends,
@@ -88,7 +87,7 @@ def proved_cover(
     """
     domain = np.array(ends)
     steps = _STEPS_AROUND_HOLES if holes else _STEPS if len(domain) > 1 else _STEPS_ON_LINE
-    steps += 0 if holes else _COMPILATIONS * EACH_NODE * len(graph)
+    steps += 0 if holes else COMPILATIONS * EACH_NODE * len(graph)
     with np.errstate(all="ignore"), allowance(steps):
         compiled = partial(_compiled, graph, log, domain, whole)
         widest = compiled(0.0, FARTHEST, NARROWEST)
@@ -121,6 +120,9 @@ def proved_cover(
             if not first and not is_endless:
                 raise
             return (first or near()).cover()
+
+
+proved_cover = lru_cache(COVERS_KEPT)(proved_afresh)
 
 
 def best_proof(graph: Graph, domain: Array, prove: Callable[[Graph], FoundCover]) -> FoundCover:

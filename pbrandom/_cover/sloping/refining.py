@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._allowance import is_running_out
 from ..._density.formula import Formula, near_formula
 from ..._density.graph import Graph
 from ..._density.intake.domain import scatter
@@ -71,7 +72,7 @@ def sloped_cover(graph: Graph, parts: Parts, frame: Frame) -> Sloped:
 
 
 def _check_same(z: Array, roofer: Roofer, formula: Formula) -> None:
-    """What was roofed has new columns and squares, whose rounding may have made it another density."""
+    """What was roofed has new columns and squares, whose rounding may have changed it."""
     z = roofer.frame.pulled_in(z)
     points, ours = roofer.frame.placed(z), roofer.values(z)
     theirs = formula.log_magnitude(points)
@@ -129,7 +130,7 @@ def _chances(cells: Cells, frame: Frame, formula: Formula) -> Array:
 
 def _to_cut(cells: Cells, work: float) -> Indices:
     aim = next((aim.adoption for aim in AIMS if work < aim.work), None)
-    if aim is None or not 0 < len(cells) < MOST_BOXES:
+    if aim is None or is_running_out() or not 0 < len(cells) < MOST_BOXES:
         return np.empty(0, np.intp)
     if len(opened := np.flatnonzero(cells.log_volumes == np.inf)):
         return opened if len(opened) <= MOST_OPEN else opened[:0]
