@@ -191,6 +191,17 @@ def test_a_far_narrow_mode_that_the_search_misses_gets_its_blocks(domain):
     assert sampler.mass[0] < 2 * (2 * np.pi) ** 2 < sampler.mass[1]
 
 
+def test_a_curve_fit_whose_ridge_runs_off_is_proved():
+    """A small rate trades the height against the floor, and the spread has no least value."""
+
+    def density(floor, height, rate, sigma):
+        fit = stats.norm.logpdf(CURVE, floor + height * np.exp(-rate * T), sigma).sum()
+        return fit + stats.norm.logpdf([floor, height, rate, sigma], 0, 5).sum()
+
+    sampler = Sampler(density, [LINE, HALF, HALF, HALF], log=True, certify=True)
+    assert sampler.adoption_rate > 0.3
+
+
 def test_a_spent_budget_ends_with_the_cover_or_the_rate(monkeypatch):
     monkeypatch.setattr(refining, "AIMS", (refining.Aim(1.5e6, 0.9),))
     case = CASES["sheared logistics"]

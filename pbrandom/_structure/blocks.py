@@ -68,8 +68,8 @@ class Blocks:
         prove = partial(
             proved_afresh, log=True, ends=ends, max_blocks=None, whole=whole, holes=holes
         )
-        if self._is_ours:
-            return prove(self.formula.graph, is_ours=True)
+        if self._is_ours or holes:  # these are too long to try again, row by row
+            return prove(self.formula.graph, is_ours=self._is_ours)
         return best_proof(self._piece.graph(), self._domain, prove)
 
     def flat(self) -> Plan:

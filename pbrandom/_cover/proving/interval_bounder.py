@@ -22,6 +22,8 @@ TIE_BREAK = 1e-6  # the weight of an axis's log width in its rating
 LEAST_NARROWING = 0.2  # a lesser rating counts for nothing while the lower bound stays zero
 GREATEST_FALL = 1e300  # of an upper bound, in logs, so that ratings are finite
 TOWERING = 1e4  # in logs, of a volume over the sure mass, and of a fall in an upper bound
+TELLING_FALL = 0.05  # of a stray box's excess over the mass; a lesser fall picks no axis
+FAR_MORE = 30.0  # times one axis's fall: if the others together give that, they are cut first
 FEW_TO_PIN = 4096  # boxes, whose pinned copies are bounded in one call
 MIDDLE_SHARE = 1 / 8  # of a box: an axis is pinned within this much of it, about its middle
 SCATTER_START = 6  # picks the point of a box that is tried, which is at no round fraction
@@ -47,6 +49,7 @@ class IntervalBounder:
     def __init__(self, atlas: Atlas, unit: Array) -> None:
         self.atlas, self._unit, self._own = atlas, unit, atlas.formulas[0]
         self.origins_within = np.full(len(unit), np.inf)  # further out, noise gets no origins
+        self.is_beside_mass = False  # the bulk has another cover, so a heavy box is a stray
         self.met_suspects = False  # boxes in which the density may be negative or NaN
         # Fractions of a box: one point in its middle half, and one near each end.
         self._inside = scatter(1, len(unit), start=SCATTER_START)[0] / 2 + 0.25
@@ -252,4 +255,21 @@ class IntervalBounder:
         towers &= fall.max(axis=1) > TOWERING
         narrowing[towers] = np.log1p(fall[towers])
         undecided = (lower == -np.inf) & (narrowing < LEAST_NARROWING)
-        return np.where(undecided, 0.0, narrowing) + tie_break
+        ratings = np.where(undecided, 0.0, narrowing) + tie_break
+        if self.is_beside_mass and len(rows := np.flatnonzero(boxes.log_volumes > self._mass)):
+            ratings[rows] = self._rate_strays(boxes[rows], fall[rows], middle) + tie_break[rows]
+        return ratings  # type: ignore[no-any-return]
+
+    def _rate_strays(self, boxes: Boxes, falls: Array, middle: Array) -> Array:
+        """For boxes that hold far less than their bounds allow, and have only to be brought down.
+
+        A misfit over a tiny spread falls only with all the other axes together. To cut the spread
+        first would leave the misfit to be found in each part.
+        """
+        excess = boxes.log_volumes - self._mass
+        ratings = np.log1p(np.where(falls > TELLING_FALL * excess[:, None], falls, 0))
+        is_best, point = np.eye(boxes.ndim, dtype=bool)[falls.argmax(axis=1)], boxes.at(middle)
+        low, high = (np.where(is_best, end, point) for end in (boxes.low, boxes.high))
+        others = boxes.upper - self.atlas.bounds(replace(boxes, low=low, high=high))[1]
+        is_slight = is_best & (others > FAR_MORE * falls.max(axis=1))[:, None] & (ratings > 0)
+        return np.where(is_slight, -1.0, ratings)

@@ -231,6 +231,7 @@ class _Attempt:
         rough = roughed_out(formula, cutter, budget) if self._max_blocks is None else None
         boxes, is_tight = rough or (self._first_boxes(formula), False)
         bounder = IntervalBounder(self._atlas, cutter.unit)  # only now, as peeling sets the units
+        bounder.is_beside_mass = bool(self._holes)
         if not is_tight:
             bounder.bound(boxes)
             bounder.settle(boxes)
