@@ -22,6 +22,7 @@ TIE_BREAK = 1e-6  # the weight of an axis's log width in its rating
 LEAST_NARROWING = 0.2  # a lesser rating counts for nothing while the lower bound stays zero
 GREATEST_FALL = 1e300  # of an upper bound, in logs, so that ratings are finite
 TOWERING = 1e4  # in logs, of a volume over the sure mass, and of a fall in an upper bound
+STRAY = 100.0  # in logs, of a volume over the mass that another cover has
 TELLING_FALL = 0.05  # of a stray box's excess over the mass; a lesser fall picks no axis
 FAR_MORE = 30.0  # times one axis's fall: if the others together give that, they are cut first
 FEW_TO_PIN = 4096  # boxes, whose pinned copies are bounded in one call
@@ -256,9 +257,11 @@ class IntervalBounder:
         narrowing[towers] = np.log1p(fall[towers])
         undecided = (lower == -np.inf) & (narrowing < LEAST_NARROWING)
         ratings = np.where(undecided, 0.0, narrowing) + tie_break
-        if self.is_beside_mass and len(rows := np.flatnonzero(boxes.log_volumes > self._mass)):
+        if self.is_beside_mass and len(
+            rows := np.flatnonzero(boxes.log_volumes > self._mass + STRAY)
+        ):
             ratings[rows] = self._rate_strays(boxes[rows], fall[rows], middle) + tie_break[rows]
-        return ratings  # type: ignore[no-any-return]
+        return ratings
 
     def _rate_strays(self, boxes: Boxes, falls: Array, middle: Array) -> Array:
         """For boxes that hold far less than their bounds allow, and have only to be brought down.

@@ -74,11 +74,12 @@ def sloped_cover(graph: Graph, parts: Parts, frame: Frame) -> Sloped:
 def _check_same(z: Array, roofer: Roofer, formula: Formula) -> None:
     """What was roofed has new columns and squares, whose rounding may have changed it."""
     z = roofer.frame.pulled_in(z)
-    points, ours = roofer.frame.placed(z), roofer.values(z)
-    theirs = formula.log_magnitude(points)
-    if len(off := np.flatnonzero((np.abs(ours - theirs) > TOUCHING) & (theirs > -np.inf))):
+    points, (low, high) = roofer.frame.placed(z), roofer.enclosure(z)
+    logs = formula.log_magnitude(points)
+    is_near = (low - TOUCHING < logs) & (logs < high + TOUCHING)
+    if len(off := np.flatnonzero(~is_near & (logs > -np.inf))):
         least, most = formula.enclosure(points[off])
-        is_same = (least - TOUCHING < ours[off]) & (ours[off] < most + TOUCHING)
+        is_same = (least - TOUCHING < high[off]) & (low[off] < most + TOUCHING)
         for i in off[~(is_same & (most - least < NOISE))][:1]:
             raise NoProofError(f"it cancels to rounding noise, as at {at(points[i])}")
 

@@ -239,9 +239,9 @@ class Roofer:
         cells.top[better], cells.log_volumes[better] = top[is_lower], volumes[is_lower]
         return volumes
 
-    def values(self, z: Array) -> Array:
-        """Of the log density as it is roofed."""
-        return Program(self._concave + self._rest).values(z)[0]  # type: ignore[no-any-return]
+    def enclosure(self, z: Array) -> Array:
+        """Two rows of bounds on the log density, as it is roofed."""
+        return Program(self._concave + self._rest).bounds(z, z)[0][0]  # type: ignore[no-any-return]
 
     def log_sure_masses(self, cells: Cells, most_work: float) -> Array:
         """Under the lower planes of the first boxes, which are finite."""
