@@ -232,6 +232,35 @@ def test_bounds_and_other_priors_are_rejected_against():
     assert 0 < sampler.mass[0] < areas[-1] * (2 * np.pi) ** 5.5 < sampler.mass[1]
 
 
+@pytest.mark.parametrize(
+    "prior", [stats.cauchy(0, 0.3), stats.laplace(0, 0.3)], ids=["cauchy", "laplace"]
+)
+def test_many_priors_that_are_not_normal(prior):
+    """Given the spread, each group's mean has a posterior of its own, which a grid can sum."""
+    rng = np.random.default_rng(3)
+    y = rng.normal(rng.normal(0, 1, 12), 0.5, (60, 12))
+    design = np.tile(np.eye(12), (60, 1))
+
+    def density(v):
+        return norm.logpdf(y.ravel(), design @ v[:12], v[12]).sum() + prior.logpdf(v[:12]).sum()
+
+    means, spreads = np.linspace(-5, 5, 4001), np.linspace(0.4, 0.65, 101)[:, None, None]
+    squares = 60 * (y.var(0)[:, None] + (y.mean(0)[:, None] - means) ** 2)
+    logs = (
+        prior.logpdf(means) - squares / spreads**2 / 2 - 60 * np.log(spreads * (2 * np.pi) ** 0.5)
+    )
+    by_spread = special.logsumexp(logs, axis=2, b=0.0025).sum(axis=1)
+    first = special.softmax(by_spread) @ special.softmax(logs[:, 0], axis=1)
+
+    sampler = Sampler(density, [LINE] * 12 + [HALF], log=True, certify=True)
+    draws, trials = pbrandom.default_rng(1).pattern_block(sampler, 100_000, return_trials=True)
+    assert trials < 100_000 / 0.5
+    assert law_p(draws[:, 0], lambda x: np.interp(x, means, first.cumsum() - first / 2)) > P_FLOOR
+    truth = special.logsumexp(by_spread, b=0.0025)
+    assert np.log(sampler.volume * 100_000 / trials) == pytest.approx(truth, abs=0.01)
+    assert sampler.log_mass[0] < truth < sampler.log_mass[1]
+
+
 def test_a_far_centre_loses_no_digits():
     precision = np.linalg.inv(0.9 ** abs(np.subtract.outer(range(12), range(12))))
     sampler = Sampler(lambda v: -(v - 1e9) @ precision @ (v - 1e9) / 2, [LINE] * 12, log=True)

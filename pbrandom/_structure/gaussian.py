@@ -23,7 +23,7 @@ from .._native import Array
 from .checking import check_conditional
 from .degrees import gaussian_axes, nonlinear_axes
 from .elimination import Elimination, Mixing, drawn, eliminated, entries_of
-from .expanding import Expander
+from .expanding import Expander, as_node
 from .normal_equations import Entry, Valuer
 from .squares import Quadratic, about, in_doubt, quadratic_of
 from .terms import Piece, Term, as_bits, listed, piece_of, renumbered
@@ -54,6 +54,7 @@ class Split:
     aside: Piece  # their other terms, and their guards
     elimination: Elimination
     rest: Piece  # the density with them integrated out, but for what is aside
+    factor: Node  # of most of their squares, such as sigma**-2
 
     @property
     def is_bare(self) -> bool:
@@ -97,6 +98,8 @@ def split_of(piece: Piece, bits: int) -> Split:
     set_aside = replace(piece, terms=aside, guards=own_guards, constant=0.0)
     guards = [guard for guard in piece.guards if guard not in own_guards]
 
+    factor = as_node(max(quadratic.squares, key=lambda x: len(quadratic.squares[x])), piece.pool)
+
     def split(elimination: Elimination) -> Split:
         terms = [*others, Term(1.0, elimination.log_height + elimination.log_width)]
         left = listed(as_bits(piece.axes) & ~bits)
@@ -104,7 +107,7 @@ def split_of(piece: Piece, bits: int) -> Split:
             replace(piece, terms=terms, guards=guards, constant=0.0).as_node(), facts, left
         )
         return Split(
-            piece, axes, replace(piece, terms=hard, guards=[]), set_aside, elimination, rest
+            piece, axes, replace(piece, terms=hard, guards=[]), set_aside, elimination, rest, factor
         )
 
     first = split(_shortest(quadratic, axes, piece.pool, partial(_values, point)))

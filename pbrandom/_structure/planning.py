@@ -16,7 +16,8 @@ from .._density.graph import Graph, Pool
 from .._density.intake.domain import MOST_IN_BLOCKS
 from .._density.rewriting.cancellation import without_cancellation
 from .._density.rewriting.sealing import sealed
-from .._envelopes.conditional import Thinned
+from .._envelopes.conditional import Conditional, Thinned
+from .._envelopes.envelope import Envelope
 from .._envelopes.joined import Product, Stack
 from .._envelopes.normals import MOST_AXES, Normals
 from .._errors import (
@@ -33,7 +34,8 @@ from .blocks import Blocks, Plan, rated
 from .checking import check_normals
 from .splitting import count_mixtures, factors_of, mixture_of
 from .terms import Facts, Piece, as_bits, piece_of
-from .thinning import costly_axes
+from .thinning import costly_axes, thinned_by
+from .tilting import tilted
 
 # These tune speed. A way is tried while the best adoption rate is under its figure.
 EXACT = 0.93  # for the whole density; its factors share the loss
@@ -134,6 +136,8 @@ class Planner:
                 continue
             if plan and (not best or _merit(plan) > _merit(best)):
                 best = plan
+                if not best.doubt and best.adoption >= worth > 0:  # no later way's figure is higher
+                    break
         if best:
             return best
         raise (SpentError if is_spent else NoProofError)(
@@ -231,24 +235,23 @@ class Planner:
             plans = [self.plan(part) for part in mixture_of(piece, MOST_TERMS) or ()]
         finally:
             self._stacks.pop()
-        if not plans:
-            return None
-        stack = Stack(tuple(plan.envelope for plan in plans))
-        rate = sum(
-            np.exp(x.envelope.weight.volume - stack.weight.volume) * x.adoption for x in plans
-        )
-        return Plan(stack, rate, next(filter(None, (plan.doubt for plan in plans)), None))
+        return _stacked(plans) if plans else None
 
     def _gaussian(self, piece: Piece) -> Plan | None:
-        """With all set aside that may be; then without the axes for which that costs most."""
+        """With all set aside that may be; with parabolas for it; or without the costly axes."""
         if not (bits := gaussian.chosen_axes(piece, 0)):
             return None
-        barred = [gaussian.unsure_axes(piece)]
+        barred, splits = [gaussian.unsure_axes(piece)], []
 
         def with_most() -> Plan:
-            plan, costly = self._split(piece, bits)
-            barred.append(costly or barred[0])
+            plan, split = self._split(piece, bits)
+            if isinstance(plan.envelope, Thinned):
+                barred.append(costly_axes(split.aside, plan.envelope) & bits or barred[0])
+                splits.append((split, plan.envelope.base))
             return plan
+
+        def with_parabolas() -> Plan | None:
+            return self._tilted(*splits[0]) if splits else None
 
         def with_fewer() -> Plan | None:
             fewer = gaussian.chosen_axes(piece, barred[-1])
@@ -257,9 +260,22 @@ class Planner:
             )
             return None if fewer in (0, bits) or is_worse else self._split(piece, fewer)[0]
 
-        return self._best(piece, iter([(with_most, 1), (with_fewer, WORTH_SPLITTING)]))
+        ways = with_most, with_parabolas, with_fewer
+        return self._best(piece, ((way, WORTH_SPLITTING) for way in ways))
 
-    def _split(self, piece: Piece, bits: int) -> tuple[Plan, int]:
+    def _tilted(self, split: gaussian.Split, base: Envelope) -> Plan | None:
+        assert isinstance(base, Conditional)
+        if (tilt := tilted(split, base)) is None:
+            return None
+        try:
+            inner, *outer = (
+                self._split(x, as_bits(split.axes))[0] for x in (tilt.inner, *tilt.outer)
+            )
+        except DensityError as error:  # a parabola's fault is not the density's
+            raise NoProofError(str(error)) from None
+        return _stacked([rated(thinned_by(tilt.misses, inner.envelope, 0.0), inner.doubt), *outer])
+
+    def _split(self, piece: Piece, bits: int) -> tuple[Plan, gaussian.Split]:
         self._spend(SPLIT_COST)
         is_whole = not bits & gaussian.unsure_axes(piece)
         self._depth += 1
@@ -277,8 +293,14 @@ class Planner:
             self._depth -= 1
         envelope = gaussian.as_envelope(split, base.envelope)
         if not isinstance(envelope, Thinned):
-            return base._replace(envelope=envelope), 0
-        return rated(envelope, base.doubt), costly_axes(split.aside, envelope) & bits
+            return base._replace(envelope=envelope), split
+        return rated(envelope, base.doubt), split
+
+
+def _stacked(plans: list[Plan]) -> Plan:
+    stack = Stack(tuple(plan.envelope for plan in plans))
+    rate = sum(np.exp(x.envelope.weight.volume - stack.weight.volume) * x.adoption for x in plans)
+    return Plan(stack, rate, next(filter(None, (plan.doubt for plan in plans)), None))
 
 
 def _merit(plan: Plan) -> tuple[bool, float]:

@@ -11,6 +11,7 @@ import numpy as np
 from .._density.bounding.program import Program
 from .._envelopes.conditional import Conditional, Thinned
 from .._envelopes.cover import rehearsal
+from .._envelopes.envelope import Envelope
 from .degrees import nonlinear_axes
 from .terms import Piece, Term, as_bits
 
@@ -22,7 +23,7 @@ CUBES = 0.5, 1.0, 2.0, 3.0, 4.5, 6.0  # half-widths in normals, for a lower boun
 HEAVIEST = 2048  # boxes of the other axes, for the same
 
 
-def _top(term: Term, piece: Piece) -> float:
+def top_of(term: Term, piece: Piece) -> float:
     """An upper bound on a term."""
     return piece.facts.range_of(term.as_node())[1]
 
@@ -36,13 +37,14 @@ def may_go_aside(term: Term, piece: Piece) -> bool:
         or not piece.facts.range_of.is_defined(term.node)
     ):
         return False
-    return nonlinear_axes([term.node], piece.facts) == axes and _top(term, piece) < np.inf
+    return nonlinear_axes([term.node], piece.facts) == axes and top_of(term, piece) < np.inf
 
 
-def thinned_by(aside: Piece, conditional: Conditional) -> Thinned:
-    top = math.fsum(_top(term, aside) for term in aside.terms)
-    thinned = Thinned(conditional, aside.graph(), aside.domain, top, -np.inf)
-    return replace(thinned, least=_least(thinned, conditional))
+def thinned_by(aside: Piece, base: Envelope, top: float | None = None) -> Thinned:
+    """`top` is a bound on all its terms, if a better one is known than theirs."""
+    top = math.fsum(top_of(term, aside) for term in aside.terms) if top is None else top
+    thinned = Thinned(base, aside.graph(), aside.domain, top, -np.inf)
+    return replace(thinned, least=_least(thinned, base)) if type(base) is Conditional else thinned
 
 
 def _least(thinned: Thinned, conditional: Conditional) -> float:
@@ -69,7 +71,7 @@ def costly_axes(aside: Piece, thinned: Thinned) -> int:
     points, domain = rehearsal(thinned.base, TRIALS)[0], aside.domain
     is_inside = (domain[:, 0] <= points) & (points <= domain[:, 1])
     costly = as_bits(np.compress(is_inside.mean(axis=0) < COSTLY, aside.axes).tolist())
-    factors = [(term.as_node() - _top(term, aside)).to("exp") for term in aside.terms]
+    factors = [(term.as_node() - top_of(term, aside)).to("exp") for term in aside.terms]
     for factor in factors + aside.guards:
         if not Program(aside.local(factor)).values(points).mean() >= COSTLY:
             costly |= aside.facts.axes_of(factor)
