@@ -205,6 +205,16 @@ def test_random_quadratics_in_one_scale(seed):
     assert low < truth < high < low + 0.02
 
 
+def test_a_sparse_design_with_a_variance_for_each_row_comes_apart():
+    design = np.array([[0, 0.6, -0.6], [0, 1, 0], [0, 0, 0.2], [-0.7, 0, -0.7], [1.8, -1.1, 0]])
+    y, known = [0.7, -4.1, 0.9, -0.6, -0.7], [1.9, 1.8, 0, 0.4, 0.3]
+
+    def density(v):
+        return norm.logpdf(y, design @ v[:3], np.sqrt(np.add(known, v[3] ** 2))).sum() - v[3]
+
+    assert Sampler(density, [LINE] * 3 + [HALF], log=True, certify=True).adoption_rate > 0.99
+
+
 def test_a_funnel():
     def density(v):
         return norm.logpdf(v[0], 0, 3) + norm.logpdf(v[1:], 0, np.exp(v[0] / 2)).sum()
@@ -329,6 +339,13 @@ IMPROPER = {
         lambda a, b, c, s: norm.logpdf(W[:4], a + b * Z[:4] + c * Z[4:8], s).sum(),
         [LINE] * 3 + [HALF],
         "x here is s alone",
+    ),
+    "a rate that levels off, however faintly": (
+        lambda a, k, c: (
+            -a * a - c * c - 500 * np.sum((np.exp(-abs(Z)) - a * np.exp(-k * abs(Z)) - c) ** 2)
+        ),
+        [LINE, HALF, LINE],
+        r"toward x\[1\] = inf",
     ),
     "separable": (
         lambda a, b, c: -np.logaddexp(0, -np.sign(Z) * (a + b * Z + c * W)).sum(),

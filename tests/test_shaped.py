@@ -17,6 +17,7 @@ from pbrandom._drawing.target import with_cover
 from pbrandom._envelopes.cover import ShapedCover
 from pbrandom._quiet import quiet
 from pbrandom._saving import archive, covers
+from pbrandom._structure import planning
 
 LINE = (-INF, INF)
 SHAPES = 0.5 + np.arange(15) / 3
@@ -134,6 +135,34 @@ def test_a_fault_is_found_however_little_mass_is_near_it():
         Sampler(lambda v: np.log(200 - v.sum()) - v @ v, [LINE] * 4, log=True)
 
 
+def test_a_nan_in_a_mean_is_found():
+    def density(a, b, x, y):
+        mean = np.sqrt((a - 1) ** 2 + (b - 1) ** 2 - 0.001)
+        return -((x - mean) ** 2) - (y - x) ** 2 - a * a - b * b
+
+    with pytest.raises(DensityError, match="NaN"):
+        Sampler(density, log=True)
+
+
+def test_a_term_stays_within_its_branches_guards():
+    def density(v):
+        if v[0] - v[1] > (0 if v[2] > 0 else 1):
+            return np.log(v[0] - v[1]) - v @ v
+        return -INF
+
+    def branching(v):
+        return density(v) if v[2] > 0 else density(v) + 0.5
+
+    draws = Sampler(branching, [LINE] * 11, log=True, certify=True).rvs(1000, 1)
+    assert (draws[:, 0] - draws[:, 1] > (draws[:, 2] <= 0)).all()
+
+
+def test_blocks_past_the_memory_limit_are_refused(monkeypatch):
+    monkeypatch.setattr(planning, "MOST_NUMBERS", 30_000)
+    with pytest.raises(DensityError, match="too many parts"):
+        Sampler(lambda v: np.sum(SHAPES * np.log(v) - 2 * v), [HALF] * 15, log=True)
+
+
 def test_max_blocks_asks_for_flat_boxes():
     sampler = Sampler(lambda x, y: np.exp(-x * x - y * y), max_blocks=500)
     assert 100 < len(sampler.blocks) <= 500
@@ -241,7 +270,7 @@ def test_the_block_is_the_cover(kind):
     with np.errstate(all="ignore"):
         values = sampler.density(points)
         shares = heights / (values if kind == "charts" else np.exp(values))
-    assert block.volume == sampler.volume
+    assert (block.volume, block.domain) == (sampler.volume, sampler.domain)
     assert (shares < 1).mean() == pytest.approx(sampler.adoption_rate, abs=0.03)
     assert law_p(shares[shares < 1], stats.uniform.cdf) > P_FLOOR
     assert sampler.mass[0] < sampler.volume * sampler.adoption_rate < sampler.mass[1]

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._density.bounding.tape import WORK
+from .._density.intake.domain import as_tuples
 from .._drawing.found import LEAST_ADOPTION, ROUNDING, STUCK, Density
 from .._errors import CoverError, at
 from .._native import Array, Stream
@@ -157,6 +158,8 @@ class Shaped:
 
     def __init__(self, cover: ShapedCover) -> None:
         self._cover = cover
+        # As a Box has them, for a box that holds it.
+        self.domain, self.heights = as_tuples(cover.domain, cover.whole), (0.0, np.inf)
 
     def __repr__(self) -> str:
         return f"<a shaped block of volume {self.volume:.6g}>"

@@ -100,28 +100,27 @@ class Blocks:
     @property
     def _search(self) -> tuple[Array, Array, int]:
         """The domain, the starts and the evaluations, for a search of the formula."""
-        count = np.clip(
-            SEARCH_WORK / self.formula.program.cost, FEWEST_EVALUATIONS, MOST_EVALUATIONS
-        )
+        affordable = SEARCH_WORK / self.formula.program.cost
+        count = np.clip(affordable, FEWEST_EVALUATIONS, MOST_EVALUATIONS)
         starts = np.vstack([self._hints, ordinary_points(self._domain, STARTS)])
         return self._domain, starts, int(count)
 
     @cached_property
     def _modes(self) -> list[Mode]:
         domain, starts, count = self._search
-        if self.is_concave:  # there is one
-            starts = starts[
-                [np.nan_to_num(self.formula.log_magnitude(starts), nan=-np.inf).argmax()]
-            ]
+        starts = self._highest_start[None] if self.is_concave else starts  # then there is one mode
         return modes_of(self.formula.log_magnitude, domain, starts, count)
+
+    @property
+    def _highest_start(self) -> Array:
+        starts = self._search[1]
+        return starts[np.fmax(self.formula.log_magnitude(starts), -np.inf).argmax()]  # type: ignore[no-any-return]
 
     def level_ray(self) -> Array | None:
         """One along which a lower bound on the density does not fall, however far it goes."""
         if (direction := runaway(self.formula.log_magnitude, *self._search)) is None:
             return None
-        starts = self._search[1]
-        start = starts[np.nan_to_num(self.formula.log_magnitude(starts), nan=-np.inf).argmax()]
-        points = start + np.multiply.outer(FAR_STEPS, direction)
+        points = self._highest_start + np.multiply.outer(FAR_STEPS, direction)
         near, far = formula_on(self._domain, self.formula.graph).least_log(points)
         return direction if -np.inf < near - 1 < far else None
 
@@ -140,9 +139,8 @@ class Blocks:
     def sloped(self) -> Plan | None:
         rest = self._parts.rest
         is_bounded = Program(rest).ranges(*self._domain.T)[rest][1] < np.inf
-        if not (
-            (is_bounded and self._parts.concave.value is None) or np.isfinite(self._domain).all()
-        ):
+        has_tails = is_bounded and self._parts.concave.value is None  # for an endless box's roof
+        if not (has_tails or np.isfinite(self._domain).all()):
             return None
         return rated(self._sloped(self._heaviest(), self._domain))
 

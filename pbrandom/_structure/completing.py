@@ -17,6 +17,7 @@ PRECISE = decimal.Context(prec=100, traps=[])
 # These protect the law. They are shares of the terms that made an entry.
 RESIDUE = Decimal(2) ** -49  # what rounded coefficients leave of a zero
 FAINT = Decimal("1e-13")  # a lesser pivot may be their doing too
+DUST = Decimal("1e-80")  # and this is the doing of these digits
 MOST_PRODUCTS = 20_000_000  # tunes speed
 
 _as_decimals = np.frompyfunc(Decimal, 1, 1)
@@ -56,10 +57,11 @@ def completed(weights: Array, first: Array, second: Array, is_gaussian: Any) -> 
         matrix = np.array(rows, float).reshape(-1, len(form))
         sizes += _as_decimals(np.abs(matrix).T @ np.abs(matrix))
         constant, form[-1, -1] = form[-1, -1], Decimal(0)
+        is_unsure = ((np.abs(form) > DUST * sizes) & (np.abs(form) < FAINT * sizes)).any()
         rest = np.where(np.abs(form) <= RESIDUE * sizes, 0.0, form.astype(float))
     if rest[np.ix_(is_gaussian, [*is_gaussian[:-1], False])].any():
         raise NoProofError("its quadratic terms do not fall in every direction")
-    if left:  # a zero row, to say that something was taken for a residue
+    if is_unsure:  # a zero row, to say that rounding may have made some of the rest
         matrix, is_faint = np.vstack([matrix, np.zeros(len(form))]), [*is_faint, True]
     return Completed(matrix, is_faint, rest, constant)
 

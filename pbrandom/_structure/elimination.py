@@ -28,6 +28,7 @@ from .squares import DEPENDENT, Quadratic, Row, in_doubt
 
 # These tune speed. A chain of more merges than this has poor bounds.
 LONGEST_CHAIN, MOST_SOLVED = 3, 12  # and so many last axes may be solved for at once
+SLIGHT_PIVOT = 1e-4  # of the largest coefficient in its square
 
 
 class Pivot(NamedTuple):
@@ -89,6 +90,14 @@ def _merged(pivot: Square, other: Square, b: Entry) -> Square:
     return Square(left, variance, variance.to("log"))
 
 
+def _is_poor_pivot(square: Square, axis: int) -> int:
+    """To divide by a coefficient that is slight loses digits; by one that varies, bounds too."""
+    sizes = {
+        k: abs(x) for k, x in square.entries.items() if k is not None and not isinstance(x, Node)
+    }
+    return 2 if axis not in sizes else sizes[axis] < SLIGHT_PIVOT * max(sizes.values())
+
+
 def _pivot_of(square: Square, a: Entry) -> Square:
     """For an axis that it had with the coefficient a."""
     log = abs(square.variance.pool.constant(a)).to("log")
@@ -118,7 +127,7 @@ class _Eliminator:
         """Yields the work of each merge."""
         if not (squares := list(self.holding[axis])):
             raise in_doubt()
-        squares.sort(key=lambda x: (isinstance(x.entries[axis], Node), len(x.entries)))
+        squares.sort(key=lambda x: (_is_poor_pivot(x, axis), len(x.entries)))
         for square in squares:
             for other in square.entries.keys() - {None}:
                 del self.holding[other][square]

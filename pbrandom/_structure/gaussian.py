@@ -55,6 +55,7 @@ class Split:
     elimination: Elimination
     rest: Piece  # the density with them integrated out, but for what is aside
     factor: Node  # of most of their squares, such as sigma**-2
+    is_sure: bool  # that no rounded coefficient decides how the rest falls
 
     @property
     def is_bare(self) -> bool:
@@ -81,44 +82,44 @@ def chosen_axes(piece: Piece, barred: int) -> int:
     return gaussian_axes(nodes, piece.facts, allowed, len(piece.axes) - MOST_LEFT)
 
 
-def split_of(piece: Piece, bits: int) -> Split:
-    facts, axes = piece.facts, listed(bits)
-    hard, aside, others = list[Term](), list[Term](), list[Term]()
+def _sorted(piece: Piece, bits: int) -> tuple[Piece, Piece, Piece]:
+    """The quadratic terms with the constant; what is set aside; and what has no Gaussian axis."""
+    facts, left = piece.facts, listed(as_bits(piece.axes) & ~bits)
+    hard = Piece(piece.pool, facts, piece.axes, constant=piece.constant)
+    aside, others = Piece(piece.pool, facts, piece.axes), Piece(piece.pool, facts, left)
     for term in piece.terms:
         is_own = facts.axes_of(term.node) & bits
-        (others if not is_own else aside if may_go_aside(term, piece) else hard).append(term)
-    products, unmoved = Expander(facts, bits).expanded(
-        [*hard, Term(1.0, piece.pool.constant(piece.constant))]
-    )
+        (others if not is_own else aside if may_go_aside(term, piece) else hard).terms.append(term)
+    for guard in piece.guards:
+        (aside if facts.axes_of(guard) & bits else others).guards.append(guard)
+    return hard, aside, others
+
+
+def split_of(piece: Piece, bits: int) -> Split:
+    facts, pool, axes = piece.facts, piece.pool, listed(bits)
+    hard, aside, others = _sorted(piece, bits)
+    constant = Term(1.0, pool.constant(hard.constant))
+    products, unmoved = Expander(facts, bits).expanded([*hard.terms, constant])
     quadratic = quadratic_of(products, piece)
     quadratic.others += unmoved
     point = first_points(facts.domain, facts.whole, 1)[0]
-    _check_rank(quadratic, axes, piece.pool, partial(_values, point))
-    own_guards = [guard for guard in piece.guards if facts.axes_of(guard) & bits]
-    set_aside = replace(piece, terms=aside, guards=own_guards, constant=0.0)
-    guards = [guard for guard in piece.guards if guard not in own_guards]
-
-    factor = as_node(max(quadratic.squares, key=lambda x: len(quadratic.squares[x])), piece.pool)
+    _check_rank(quadratic, axes, pool, partial(_values, point))
+    factor = as_node(max(quadratic.squares, key=lambda x: len(quadratic.squares[x])), pool)
 
     def split(elimination: Elimination) -> Split:
-        terms = [*others, Term(1.0, elimination.log_height + elimination.log_width)]
-        left = listed(as_bits(piece.axes) & ~bits)
-        rest = piece_of(
-            replace(piece, terms=terms, guards=guards, constant=0.0).as_node(), facts, left
-        )
-        return Split(
-            piece, axes, replace(piece, terms=hard, guards=[]), set_aside, elimination, rest, factor
-        )
+        integral = Term(1.0, elimination.log_height + elimination.log_width)
+        total = replace(others, terms=[*others.terms, integral]).as_node()
+        rest = piece_of(total, facts, others.axes)
+        return Split(piece, axes, hard, aside, elimination, rest, factor, not quadratic.faint)
 
-    first = split(_shortest(quadratic, axes, piece.pool, partial(_values, point)))
+    first = split(_shortest(quadratic, axes, pool, partial(_values, point)))
     if not first.elimination.is_solved:
         return first
+    # Once more, about the mass.
     values = partial(_values, _typical_point(first.rest, point))
-    means = drawn(
-        first.elimination.steps, dict.fromkeys(axes, 0.0) | {None: 1.0}, piece.pool.constant
-    )
-    centred, centre = about(quadratic, axes, values([means[axis] for axis in axes]), piece.pool)
-    elimination = _shortest(centred, axes, piece.pool, values)
+    means = drawn(first.elimination.steps, {None: 1.0, **dict.fromkeys(axes, 0.0)}, pool.constant)
+    centred, centre = about(quadratic, axes, values([means[axis] for axis in axes]), pool)
+    elimination = _shortest(centred, axes, pool, values)
     return split(elimination._replace(steps=[Mixing(list(axes), centre, None), *elimination.steps]))
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._allowance import EACH_NODE, allowance
+from .._cover.proving.faults import check_for_faults
 from .._cover.proving.proved import COMPILATIONS, COVERS_KEPT, Ends
 from .._density.graph import Graph, Pool
 from .._density.intake.domain import MOST_IN_BLOCKS
@@ -46,6 +47,7 @@ MOST_CORED = 6  # axes, past which flat boxes cannot cover what lies around a co
 MOST_TERMS, MOST_NORMALS = 64, 2000  # of a mixture
 MOST_MIXTURES = 3  # multiplied together, as in a likelihood; their terms multiply too
 STEPS = 5e10  # of tapes, in all
+MOST_NUMBERS = 25_000_000  # in all the blocks, which keeps the memory under 1 GB
 # Short formulas take their time in Python. So there is a budget in covers of a line too.
 BUDGET, PLANE_COST, SPACE_COST, SPLIT_COST = 2400, 40, 200, 0.2
 
@@ -103,6 +105,7 @@ def as_normals(piece: Piece) -> Plan | None:
 class Planner:
     def __init__(self, labels: Sequence[str], hints: Array) -> None:
         self._labels, self._hints, self._budget = labels, hints, float(BUDGET)
+        self._numbers = 0  # that its blocks hold
         self._depth = 0  # of Gaussian axes that are integrated out
         self._stacks: list[int] = []  # the dimensions of the mixtures of which this is a term
         self._known: dict[Any, Plan] = {}
@@ -140,11 +143,8 @@ class Planner:
                     break
         if best:
             return best
-        raise (SpentError if is_spent else NoProofError)(
-            str(
-                obstacle or f"its axes {self._named(piece.axes)} are neither normal nor independent"
-            )
-        )
+        cause = obstacle or f"its axes {self._named(piece.axes)} are neither normal nor independent"
+        raise (SpentError if is_spent else NoProofError)(str(cause))
 
     def _ways(self, piece: Piece, with_boxes: bool) -> Iterator[tuple[Way, float]]:
         ndim = len(piece.axes)
@@ -172,17 +172,15 @@ class Planner:
             is_cored = not blocks.is_concave and ndim <= MOST_CORED
             if is_cored:
                 yield partial(self._laid, piece, blocks.cored), WORTH_SLOPES
-            yield (
-                partial(self._laid, piece, blocks.sloped),
-                0 if is_cored and cost > SHORT_SUM else WORTH_SLOPES,
-            )
+            worth = 0 if is_cored and cost > SHORT_SUM else WORTH_SLOPES
+            yield partial(self._laid, piece, blocks.sloped), worth
             yield partial(self._check_falls, piece, blocks), 0
         if with_boxes and not is_easy:
             yield boxes, 0 if cost > SHORT_SUM else WORTH_BOXES
 
     def _spend(self, cost: float) -> None:
         self._budget -= cost
-        if self._budget < 0:
+        if self._budget < 0 or self._numbers > MOST_NUMBERS:
             raise SpentError("it has too many parts that each need blocks of their own")
 
     def _named(self, axes: Sequence[int]) -> str:
@@ -193,15 +191,16 @@ class Planner:
 
     def _laid(self, piece: Piece, way: Way) -> Plan | None:
         self._spend({1: 1, 2: PLANE_COST}.get(len(piece.axes), SPACE_COST))
-        if len(piece.axes) == len(self._labels):
-            return way()
-        key = f" (x here is {self._named(piece.axes)} alone)"
+        is_part = len(piece.axes) < len(self._labels)
+        key = f" (x here is {self._named(piece.axes)} alone)" if is_part else ""
         try:
-            plan = way()
+            if (plan := way()) is None:
+                return None
         except DensityError as error:
             error.args = (_with_key(str(error), key),)
             raise
-        return plan and plan._replace(doubt=plan.doubt and _with_key(plan.doubt, key))
+        self._numbers += _count_numbers(plan.envelope)
+        return plan._replace(doubt=plan.doubt and _with_key(plan.doubt, key))
 
     def _along(self, direction: dict[int, float]) -> DensityError:
         if len(direction) == 1:
@@ -255,9 +254,8 @@ class Planner:
 
         def with_fewer() -> Plan | None:
             fewer = gaussian.chosen_axes(piece, barred[-1])
-            is_worse = (
-                MOST_CORED < len(piece.axes) - fewer.bit_count() < len(piece.axes) <= MOST_IN_BLOCKS
-            )
+            left = len(piece.axes) - fewer.bit_count()
+            is_worse = left > MOST_CORED and len(piece.axes) <= MOST_IN_BLOCKS  # than sloped boxes
             return None if fewer in (0, bits) or is_worse else self._split(piece, fewer)[0]
 
         ways = with_most, with_parabolas, with_fewer
@@ -277,17 +275,20 @@ class Planner:
 
     def _split(self, piece: Piece, bits: int) -> tuple[Plan, gaussian.Split]:
         self._spend(SPLIT_COST)
-        is_whole = not bits & gaussian.unsure_axes(piece)
+        is_exact = not bits & gaussian.unsure_axes(piece)
+        if not self._depth:  # a NaN in a mean would be in no part that gets blocks
+            check_for_faults(piece.graph(), True, piece.domain)
         self._depth += 1
         try:
             split = gaussian.split_of(piece, bits)
+            is_exact &= split.is_sure
             base = self.plan(split.rest)
         except gaussian.FlatDirectionError as error:
             if as_bits(error.direction) & gaussian.unsure_axes(piece):
                 raise
             raise self._along(error.direction) from None
         except DensityError as error:
-            is_final = (is_improper(error) and is_whole) or isinstance(error, SpentError)
+            is_final = (is_improper(error) and is_exact) or isinstance(error, SpentError)
             raise error if is_final else NoProofError(str(error)) from None
         finally:
             self._depth -= 1
@@ -295,6 +296,12 @@ class Planner:
         if not isinstance(envelope, Thinned):
             return base._replace(envelope=envelope), split
         return rated(envelope, base.doubt), split
+
+
+def _count_numbers(envelope: Envelope) -> int:
+    if isinstance(envelope, Stack):
+        return sum(map(_count_numbers, envelope.parts))
+    return sum(x.size for x in vars(envelope).values() if isinstance(x, np.ndarray))
 
 
 def _stacked(plans: list[Plan]) -> Plan:

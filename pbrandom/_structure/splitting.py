@@ -46,9 +46,8 @@ def mixture_of(piece: Piece, most: int) -> Iterator[Piece] | None:
     for term in sorted(piece.terms, key=lambda term: -piece.facts.axes_of(term.node).bit_count()):
         if term.node.rows or term.weight != 1:
             continue
-        logs = list(
-            islice(_summands(term.node, piece.facts), most + 1)
-        )  # a recursion has vastly many
+        # A recursion has vastly many.
+        logs = list(islice(_summands(term.node, piece.facts), most + 1))
         if 1 < sum(max(log.rows, 1) for log in logs) <= most:
             others = [other for other in piece.terms if other is not term]
             rows = (restricted(log, row) for log in logs for row in range(max(log.rows, 1)))

@@ -295,6 +295,8 @@ def split_branches(term: Term, facts: Facts) -> _Parts | None:
     yes, no = (_collected(arm, facts, ()) for arm in node.args[1:])
     theirs = {x: w for w, x in no.terms}
     shared = {x: w for w, x in yes.terms if x in theirs and np.array_equal(w, theirs[x])}
+    if yes.guards or no.guards:  # outside which a term may be NaN
+        shared = {x: w for x, w in shared.items() if facts.range_of.is_defined(x)}
     if not shared:
         return None
     arms = [replace(arm, terms=[t for t in arm.terms if t.node not in shared]) for arm in (yes, no)]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._native import Array
 from .expanding import Key, Scale
-from .squares import DEPENDENT, INDEPENDENT, Quadratic, Row, as_rows, in_doubt, triangle
+from .squares import DEPENDENT, DUST, INDEPENDENT, Quadratic, Row, as_rows, in_doubt, triangle
 
 BALANCINGS = 8  # of rows and columns, before a rank is judged
 
@@ -55,7 +55,9 @@ def uncoupled(quadratic: Quadratic, axes: tuple[int, ...]) -> tuple[Quadratic, A
         if scale in pair:
             matrix = _along_columns(sides[pair.index(scale)], matrix[:, n:])
         else:
-            matrix = np.hstack([matrix[:, :n] @ change, matrix[:, n:]])
+            turned = matrix[:, :n] @ change
+            turned[np.abs(turned) < DUST * np.abs(turned).max(axis=1, keepdims=True)] = 0
+            matrix = np.hstack([turned, matrix[:, n:]])
         squares[scale] = as_rows(matrix, keys)
     linear = as_rows(_matrix([quadratic.linear], own) @ change, own)
     return Quadratic(squares, linear[0] if linear else {}, quadratic.others), change

@@ -13,9 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._allowance import allowance
+from ..._density.bounding.operations import OPERATIONS
 from ..._density.bounding.program import Ranger
 from ..._density.formula import Formula, near_formula
-from ..._density.graph import Graph, Pool
+from ..._density.graph import Graph, Node, Pool, in_order
 from ..._density.intake.domain import ordinary_points, scatter
 from ..._errors import SpentError
 from ..._native import Array
@@ -47,13 +48,17 @@ def try_points(atlas: Atlas, boxes: Boxes, fractions: ArrayLike) -> None:
         atlas.each(boxes.chart[near], partial(Formula.log_at, least=FAINT), points[near])
 
 
-def search_for_faults(atlas: Atlas, boxes: Boxes, cutter: Cutter) -> None:
+def search_for_faults(
+    atlas: Atlas, boxes: Boxes, cutter: Cutter, along: list[int] | None = None
+) -> None:
+    """It cuts `along` these axes, or all."""
+    along = along or list(range(boxes.ndim))
     boxes = _suspects(atlas, boxes[boxes.lower == -np.inf])
     _try_a_pilot(atlas, boxes[np.isfinite(boxes.log_volumes)])
     boxes = boxes[np.argsort(-boxes.log_volumes, kind="stable")[:FIRST_SUSPECTS]]
     boxes.node, boxes.upper = np.arange(len(boxes)), np.zeros(len(boxes))
     _walk_to_corners(atlas, boxes[np.arange(0, len(boxes), len(boxes) // CORNER_WALKS + 1)])
-    axes = list(range(boxes.ndim)) * min(HALVINGS, MOST_HALVINGS // boxes.ndim)
+    axes = along * min(HALVINGS, MOST_HALVINGS // len(along))
     while (count := len(boxes)) and axes:
         for _ in range(min(len(axes), max(FEWEST_HALVINGS, int(np.log2(PARTS / count))))):
             axis, ones = axes.pop(), np.ones(len(boxes), np.intp)
@@ -72,6 +77,9 @@ def check_for_faults(graph: Graph, log: bool, domain: Array) -> None:
         return
     formula = near_formula(domain, graph, log=log)
     low, high = np.maximum(formula.low, -FAR), np.minimum(formula.high, FAR)
+    along = (log and _deciding_axes(root, ranger)) or list(range(len(domain)))
+    others = np.setdiff1d(range(len(domain)), along)
+    low[others], high[others] = np.sort(ordinary_points(domain, 2), axis=0)[:, others]
     atlas, boxes = Atlas(formula), Boxes.new(low[None], high[None], upper=0.0)
     unit = np.where(np.isinf(domain).any(axis=1), 1.0, high - low)
     cutter = Cutter(unit, formula.floor, np.clip(0, low, high))
@@ -84,8 +92,19 @@ def check_for_faults(graph: Graph, log: bool, domain: Array) -> None:
             if not len(boxes := _suspects(atlas, boxes)):
                 return
             ones = np.ones(len(boxes), np.intp)
-            boxes = subdivide(boxes, turn % len(low) * ones, ones, cutter, Splitter())
-        search_for_faults(atlas, boxes, cutter)
+            boxes = subdivide(boxes, along[turn % len(along)] * ones, ones, cutter, Splitter())
+        search_for_faults(atlas, boxes, cutter, along)
+
+
+def _deciding_axes(root: Node, ranger: Ranger) -> list[int]:
+    """Those of the steps at which a NaN may begin, and of the tests that may keep it out."""
+
+    def decides(node: Node) -> bool:
+        begins = not ranger.is_defined(node) and all(map(ranger.is_defined, node.args))
+        return bool(node.args) and (begins or OPERATIONS[node.op].is_test)
+
+    beneath = in_order(*filter(decides, in_order(root)))
+    return sorted({int(node.numbers[0]) for node in beneath if node.op == "variable"})
 
 
 def _try_a_pilot(atlas: Atlas, boxes: Boxes) -> None:

@@ -105,10 +105,8 @@ class IntervalBounder:
             boxes.upper[rows[is_thin]] = -np.inf
 
     def _pilot_is_due(self, boxes: Boxes) -> bool:
-        if (
-            self._tight and self._own.program.folds
-        ):  # a sum over data that needed it once, still does
-            return False
+        if self._tight and self._own.program.folds:
+            return False  # a sum over data that needed it once, still does
         pilot = self._pilot
         return self._rounds % pilot.period == pilot.first_round or len(boxes) > pilot.crowd
 

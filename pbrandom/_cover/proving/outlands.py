@@ -50,6 +50,24 @@ def check_rays(domain: Array, start: Array, formula: Formula) -> None:
         )
 
 
+def check_axes(domain: Array, start: Array, formula: Formula) -> None:
+    """The same along each axis alone, as for a rate whose likelihood levels off."""
+    sides = np.argwhere(np.isinf(domain) & ~formula.whole.any())
+    if len(domain) == 1 or not len(sides):
+        return
+    reach = np.maximum(-formula.low, formula.high)[sides[:, 0]].min()
+    radii = (reach / 2) ** (np.arange(RUNGS - 3, RUNGS) / (RUNGS - 1))
+    directions = np.eye(len(domain))[sides[:, 0]] * (2 * sides[:, 1:] - 1)
+    points = start + radii[:, None, None] * directions
+    room = np.minimum(np.abs(domain - start[:, None]).min(axis=1), 1)
+    widths = RUNG_WIDTH * np.where(directions, points - start, room)
+    low, high = np.sort([points, points + widths], axis=0).reshape(2, -1, len(domain))
+    masses = formula.bounds(low, high)[0].reshape(3, -1) + np.log(radii)[:, None]
+    for axis, side in sides[never_falls(masses)][:1]:
+        end = domain[axis, side]
+        raise not_integrable(f"it falls too slowly, or not at all, toward x[{axis}] = {end}")
+
+
 def mass_within_doubles(
     boxes: Boxes,
     enough: float,

@@ -31,7 +31,7 @@ from .faults import FAINT, search_for_faults
 from .frontiers import find_frontiers, inside
 from .holes import Hole, carved, fill
 from .interval_bounder import IntervalBounder
-from .outlands import check_rays, mass_past_blocks, mass_within_doubles
+from .outlands import check_axes, check_rays, mass_past_blocks, mass_within_doubles
 from .remainder import SHORT, SLIGHT, TWICE, LooseBoundsError, estimate_remainder
 from .review import doubt_of_grain, doubt_of_noise, doubt_of_stand_ins, doubt_of_ties
 from .starting import first_boxes, roughed_out
@@ -100,6 +100,7 @@ def proved_afresh(
         examples = ordinary_points(domain, EXAMPLES)
         widest.log_at(examples, least=FAINT)
         check_rays(domain, examples[0], widest)
+        check_axes(domain, examples[0], widest)
 
         def far() -> _Attempt:
             return _Attempt(widest, widest, domain, max_blocks, holes)

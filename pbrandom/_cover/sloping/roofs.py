@@ -121,16 +121,11 @@ class _Search:
         seen = ((self._slopes[rows] - tangent.slopes) * moves).sum(axis=1) / (moves**2).sum(axis=1)
         is_valid = np.isfinite(tangent.height) & np.isfinite(tangent.slopes).all(axis=1)
         is_better = is_valid & ~(np.fmin(volumes, np.inf) > self._volumes[rows])
-        h = np.where(
-            is_better,
-            np.where(np.isnan(seen), h, np.fmax(seen, h / WARINESS)),
-            np.fmax(seen, h * WARINESS),
-        )
-        better, self._curvatures[rows] = rows[is_better], h
-        self._points[better], self._slopes[better] = (
-            tangent.points[is_better],
-            tangent.slopes[is_better],
-        )
+        eased = np.where(np.isnan(seen), h, np.fmax(seen, h / WARINESS))
+        h = self._curvatures[rows] = np.where(is_better, eased, np.fmax(seen, h * WARINESS))
+        better = rows[is_better]
+        self._points[better] = tangent.points[is_better]
+        self._slopes[better] = tangent.slopes[is_better]
         self._volumes[better] = np.fmin(volumes[is_better], np.inf)
 
         best, h = self._points[rows], h[:, None]

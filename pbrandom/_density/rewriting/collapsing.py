@@ -55,9 +55,8 @@ def collapsed(root: Node, low: Array, high: Array) -> Node:
         return Program(node).ranges(low, high)[node][0] >= 0
 
     def rule(node: Node) -> Node:
-        if (
-            node.op == "log" and node.rows and node not in level_nodes(node)
-        ):  # log(data * parameter) = log(data) + log(parameter)
+        if node.op == "log" and node.rows and node not in level_nodes(node):
+            # log(data * parameter) = log(data) + log(parameter)
             scale, data, rest = _factors(node.args[0])
             if not rest and np.all((data > 0) & (data < math.inf)) and is_positive(scale):
                 return node.pool.column(np.log(data)) + scale.to("log")

@@ -42,9 +42,8 @@ def _cancel(terms: Sum, low: Array, high: Array) -> bool:
         rise = {gap.to("gammaln"): 1, base.args[0].to("log_beta", gap): -1}
         if gap.rows:  # some rows may have no gap at all
             rise = {gap.to("equal", 0).to("where", 0, operator.sub(*rise)): 1}
-        elif not all(
-            node.is_fixed for node in level_nodes(gap)
-        ):  # nor may a count; so go one further
+        elif not all(node.is_fixed for node in level_nodes(gap)):
+            # Nor may a count; so go one further.
             rise = {(gap + 1).to("gammaln"): 1, base.args[0].to("log_beta", gap + 1): -1}
             rise[term.args[0].to("log")] = -1
         for part, sign in [(base, 1), *rise.items()]:
