@@ -131,3 +131,20 @@ int pb_rough_out(const pb_tape *tape, pb_line *line) { return widest->rough_out(
 int pb_run_tape(const pb_tape *tape, pb_run *run) {
     return path_for(run->n * tape->tile)->run_tape(tape, run);
 }
+
+void pb_weigh_stretches(const pb_ready *ready, const double *rows, size_t n, pb_stretch *out) {
+    pb_portable.weigh_stretches(ready, rows, n, out);
+}
+
+int pb_draw_stretches(pb_stream *stream, const pb_ready *ready, pb_stretching *job) {
+    source src;
+    source_open(&src, stream);
+    return pb_portable.draw_stretches(&src, ready, job);
+}
+
+int pb_draw_roofs(pb_stream *stream, pb_roofing *job, double *out, size_t stop) {
+    source src;
+    source_open(&src, stream);
+    const bool is_shared = stop - job->drawn > 1 && job->firsts[stop - 1] == job->firsts[stop - 2];
+    return (is_shared ? widest : &pb_portable)->draw_roofs(&src, job, out, stop);
+}

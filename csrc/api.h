@@ -49,6 +49,8 @@ enum {
     PB_BETA,                /* a, b */
     PB_F,                   /* dfnum, dfden */
     PB_STUDENT_T,           /* df */
+    PB_NORMAL_BETWEEN,      /* low, high */
+    PB_EXPONENTIAL_BETWEEN, /* low, high */
     PB_LAWS
 };
 
@@ -291,3 +293,85 @@ void pb_lay_guide(const double *sums, size_t n, uint32_t *guide, size_t buckets)
 /* Replaces each uniform double by the int64 number of sums that are not over it. */
 void pb_search(const double *sums, size_t n, const uint32_t *guide, size_t buckets, void *values,
                size_t count);
+
+/* How a call that may need Python's help has ended. All but the first can be taken up again. */
+enum { PB_FINISHED, PB_PAUSED, PB_ASKING, PB_SURPRISED, PB_FAILED, PB_STUCK };
+
+/* A ready cover of a line, for draws between bounds. See kernels/stretches.h. */
+typedef struct {
+    size_t n;
+    int is_whole;
+    const double *low, *high;     /* of boxes that ascend, each from its origin */
+    const double *volumes, *sure; /* trees of 2n sums */
+    /* Any of these may be NULL. */
+    const double *origins; /* for each box: a coarse origin, and a fine one to add first */
+    const uint32_t *charts;
+    const double *tilts;  /* for each box: its heights at its two ends, in a unit of its own */
+    const double *bounds; /* for each box: on the log density, which is flat if there are none */
+    const pb_tape *tape;  /* gives a log and a sign in chart 0, and calls no Python */
+} pb_ready;
+
+typedef struct {
+    double volume, sure;
+    int64_t first, last; /* boxes */
+} pb_stretch;
+
+/* For n rows of a low and a high bound. */
+void pb_weigh_stretches(const pb_ready *ready, const double *rows, size_t n, pb_stretch *out);
+
+/* A draw for each such row. What follows `n` starts at zero. */
+typedef struct {
+    const double *rows;
+    double *out, *registers;
+    size_t n;
+    size_t drawn, trials, failures;
+    size_t box; /* of the last trial. If it is PB_ASKING, Python counts it as drawn or does not */
+    double point, height;
+} pb_stretching;
+
+int pb_draw_stretches(pb_stream *stream, const pb_ready *ready, pb_stretching *job);
+
+/* A density with parameters. See roofs/roofing.h. */
+enum { PB_MAX_ANCHORS = 16, PB_FAMILY_TAPES = 131 }; /* one, and two for each chart */
+
+typedef struct {
+    size_t n_parameters, n_anchors;
+    size_t work; /* the most operations that any of the tapes takes for a row */
+    int is_whole;
+    const pb_tape *tapes[PB_FAMILY_TAPES]; /* NULL for one that Python runs, or has yet to make */
+} pb_family;
+
+struct pb_roofing_state;
+
+typedef struct {
+    const pb_family *family;
+    double *registers;
+    size_t n_registers;
+    size_t most_failed; /* no more drafts are started once this many have failed */
+
+    const double *rows; /* each of a low and a high bound, and the parameters */
+    uint32_t *firsts;   /* for each row, the first that is equal to it */
+    size_t n, laid, drawn, n_failed, trials;
+
+    /* A question. Python is to run this tape on `count` rows, and fill the outputs. A surprise has
+     * one row, whose lower bound must not be over `ceiling`. */
+    size_t tape, count;
+    double *inputs, *outputs;
+    double ceiling;
+    int is_waiting;
+
+    struct pb_roofing_state *state;
+} pb_roofing;
+
+/* Lays a job's state out in `memory`, and returns the bytes that it takes. NULL only counts them. */
+size_t pb_open_roofing(pb_roofing *job, void *memory, size_t most_rows);
+void pb_give_rows(pb_roofing *job, const double *rows, size_t n);
+
+/* Lays covers for the first rows: as many as there is room for, and one at the least. */
+int pb_lay_roofs(pb_roofing *job);
+
+/* Of a row that has been laid; 0 if its draft failed. */
+size_t pb_count_roofs(const pb_roofing *job, size_t row);
+
+/* Draws for the rows from `drawn` to `stop`. It ends with PB_FAILED at one that has no roofs. */
+int pb_draw_roofs(pb_stream *stream, pb_roofing *job, double *out, size_t stop);

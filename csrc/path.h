@@ -24,6 +24,9 @@ typedef struct {
     void (*propose)(source *, const pb_table *, pb_batch *, size_t);
     bool (*draw_found)(source *, const pb_table *, pb_job *);
     void (*draw_cells)(source *, const pb_cells *, void *, size_t, bool);
+    void (*weigh_stretches)(const pb_ready *, const double *, size_t, pb_stretch *);
+    int (*draw_stretches)(source *, const pb_ready *, pb_stretching *);
+    int (*draw_roofs)(source *, pb_roofing *, double *, size_t);
     int (*rough_out)(const pb_tape *, pb_line *);
     bool (*run_tape)(const pb_tape *, pb_run *);
 } path;

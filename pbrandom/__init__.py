@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 from ._config import show_config
 from ._errors import CoverError, DensityError, UncertifiedWarning
+from ._family import Family
 from ._generator import Generator, default_rng
 from ._sampler import Sampler, builtin, load
 
 __all__ = [
     "CoverError",
     "DensityError",
+    "Family",
     "Generator",
     "Sampler",
     "UncertifiedWarning",

@@ -1,5 +1,6 @@
 """From a Sampler's arguments to its cover: given, proved or probed."""
 
+import copy
 import operator
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -13,6 +14,7 @@ from ._cover.given.blocks import GivenCover, checked_blocks, sample_block
 from ._cover.probing.counting import can_list, listed_logs
 from ._cover.probing.probed import probed_boxes, probed_cover
 from ._cover.proving.proved import as_ends, proved_cover
+from ._density.formula import Formula
 from ._density.function import Function
 from ._density.graph import Pool, entry_of, pack
 from ._density.intake import domain as domains
@@ -21,6 +23,7 @@ from ._density.intake.names import names_of
 from ._density.intake.objects import GIVES_LOGS, Described, describe
 from ._density.intake.signatures import count_axes
 from ._drawing.assembly import LowAdoptionError
+from ._drawing.builtin import Builtin
 from ._drawing.cells import CellCover
 from ._drawing.found import Density, FoundCover
 from ._errors import DensityError, NoProofError, warn_uncertified
@@ -30,6 +33,7 @@ from ._quiet import quiet
 from ._shapes import Block, Shape, bounds_of
 
 MAX_BLOCKS = 1_000_000
+HINTS = 64  # points of the user's blocks that probing must look at
 
 
 @quiet
@@ -87,6 +91,32 @@ def build_cover(
 def quiet_cover(density: Any, domain: Any) -> FoundCover:
     described = describe(density, False, ())
     return _found_boxes(described, _domain(described, domain), None)
+
+
+def boxes_for(cover: GivenCover | Builtin) -> FoundCover:
+    """Blocks that were laid by hand say nothing of where the density is rough."""
+    density = cover.density
+    if isinstance(cover, Builtin):
+        return quiet_cover(density, cover.domain)
+    if not all(isinstance(block, Shape) for block in cover.blocks):
+        raise ValueError(
+            "this Sampler has blocks of your own class, which may measure something other than "
+            "length or volume, so its density cannot be normalised, summed or cut short. If they "
+            "do measure that, build a Sampler without blocks=; for whole numbers, pass "
+            "integer=True too"
+        )
+    if isinstance(density, Formula):
+        whole = (False,) * len(cover.domain)
+        return proved_cover(density.graph, density.log, as_ends(cover.domain), None, whole)
+    assert isinstance(density, Function)
+    return probed_again(density, cover.domain, cover.typical_points(HINTS))
+
+
+def probed_again(function: Function, domain: Array, hints: Array) -> FoundCover:
+    described = describe(function.function, function.log, function.args)
+    hints = np.vstack([function.hints[domains.contains(domain, function.hints)], hints])
+    # A copy, since probing changes how a function is called, and so might change the draws.
+    return probed_boxes([copy.copy(function)], described, domain, hints, None)
 
 
 def function_for(
@@ -184,6 +214,8 @@ def _found(
             f"this density cannot be proved, because {obstacle}. Write it with NumPy, math and "
             "scipy.special functions, or pass certify=False to probe it"
         )
+    for function in functions:
+        function.hints = hints
     job = functions, described, domain, hints, max_blocks
     try:
         if only_boxes:

@@ -1,6 +1,7 @@
 """The NumPy face: `Generator` and `default_rng`."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -24,12 +25,13 @@ from ._arguments import (
 )
 from ._choice import weighted_choice
 from ._drawing.builtin import builtin_cover
-from ._drawing.target import Cover, Target, cover_of, draws_from
+from ._drawing.target import Cover, OpenTarget, Target, cover_of, draws_from
 from ._progress import EVALUATIONS, Meter
 from ._quiet import quiet
 
 # Below this many, NumPy's `random` is done before a call to our C could be.
 FEW = 300
+_READY = Target, OpenTarget
 _numpy_random: Any = np.random.Generator.random
 _numpy_choice: Any = np.random.Generator.choice
 _numpy_rng: Any = quiet(np.random.default_rng)  # seeding changes the error state for a moment
@@ -72,6 +74,9 @@ class Generator(np.random.Generator):
         target: Any,
         size: Size = None,
         *,
+        given: Any = None,
+        low: ArrayLike | None = None,
+        high: ArrayLike | None = None,
         domain: Any = None,
         log: bool = False,
         integer: bool | Sequence[bool] = False,
@@ -83,17 +88,23 @@ class Generator(np.random.Generator):
 
         Parameters
         ----------
-        target : str, Sampler or density
-            A built-in's name, a `Sampler`, or short for a new `Sampler` of a density.
+        target : str, Sampler, Family or density
+            A built-in's name, a `Sampler` or a `Family`. A density is short for a new `Sampler` of
+            it; or with `given`, a new `Family`.
         size : int or tuple of ints, optional
-            How many draws. None gives one: a number in 1-D, and a point above.
+            How many draws. None gives one: a number in 1-D, and a point above. Arrays in
+            `given`, `low` and `high` broadcast with each other and with it, as in NumPy's methods.
+        given : tuple of array_like
+            A Family's parameters, for each draw.
+        low, high : array_like, optional
+            For a 1-D target, the bounds of each draw. Whole numbers may equal them.
         domain, log, integer
             As for `Sampler`, when `target` is a density.
         dtype : None, float64, float32 or int64
             None is int64 if every axis is of whole numbers, and else float64. A float32 draw is
             the double, rounded.
         out : ndarray, optional
-            A contiguous array to fill; C-contiguous above 1-D.
+            A contiguous array to fill; C-contiguous above 1-D, or with `given` or bounds.
         return_trials : bool
             Return the number of trials too.
 
@@ -104,15 +115,25 @@ class Generator(np.random.Generator):
         trials : int
             Only if `return_trials`.
 
+        Raises
+        ------
+        DensityError
+            If a draw's parameters or bounds leave it no distribution. The message gives its index.
+
         Examples
         --------
         >>> rng = pbrandom.default_rng(42)
         >>> rng.pattern_block("gaussian_mixture_2d", 1000).shape
         (1000, 2)
+        >>> rng.pattern_block("normal", low=[0, 60]) > [0, 60]
+        array([ True,  True])
         """
-        if not isinstance(target, Target) or domain is not None or log or integer is not False:
-            target = Target(as_cover(target, domain, log, integer))
-        return draws_from(target, self, self._stream, size, dtype, out, return_trials)
+        if not isinstance(target, _READY) or domain is not None or log or integer is not False:
+            target = _as_target(target, given, domain, log, integer)
+        if low is None and high is None and given is None and isinstance(target, Target):
+            return draws_from(target, self, self._stream, size, dtype, out, return_trials)
+        arguments = given, low, high
+        return _calls().draws(target, self._stream, arguments, size, dtype, out, return_trials)
 
     def random(
         self, size: Size = None, dtype: DTypeLike = np.float64, out: NDArray[Any] | None = None
@@ -249,6 +270,32 @@ class Generator(np.random.Generator):
         return out
 
 
+@cache
+def _calls() -> Any:
+    from ._each import calls  # only here, which keeps the import quick
+
+    return calls
+
+
+def _as_target(
+    target: Any, given: Any, domain: Any, log: bool, integer: Any
+) -> Target | OpenTarget:
+    if isinstance(target, OpenTarget):
+        _check_is_bare(domain, log, integer)
+        return target
+    if given is None or isinstance(target, Target | str):
+        return Target(as_cover(target, domain, log, integer))
+    return OpenTarget(_calls().family_of(target, domain, log, integer))
+
+
+def _check_is_bare(domain: Any, log: bool, integer: Any) -> None:
+    if domain is not None or log or np.any(integer):
+        raise ValueError(
+            "domain, log and integer describe a density; a Sampler, a Family or a built-in has its "
+            "own. To draw between bounds, pass low= and high="
+        )
+
+
 def as_cover(target: Any, domain: Any = None, log: bool = False, integer: Any = False) -> Cover:
     """The cover for a density, or for the name of a built-in."""
     if not isinstance(target, Target | str):
@@ -256,10 +303,7 @@ def as_cover(target: Any, domain: Any = None, log: bool = False, integer: Any = 
 
         with Meter(None, EVALUATIONS):
             return build_cover(target, domain, log, integer, (), None, None, None, None)[0]
-    if domain is not None or log or np.any(integer):
-        raise ValueError(
-            "domain, log and integer describe a density; a Sampler or a built-in has its own"
-        )
+    _check_is_bare(domain, log, integer)
     return cover_of(target) if isinstance(target, Target) else builtin_cover(str(target))
 
 
@@ -281,3 +325,9 @@ def default_rng(seed: Any = None) -> Generator:
     if isinstance(seed, np.random.RandomState):  # as NumPy does from 2.2
         return Generator(seed._bit_generator)
     return Generator(_numpy_rng(seed).bit_generator)
+
+
+def scipy_rng(random_state: Any) -> Generator:
+    """As in SciPy, None is the generator that `numpy.random.seed` seeds."""
+    is_global = random_state is None or random_state is np.random
+    return default_rng(np.random.mtrand._rand if is_global else random_state)

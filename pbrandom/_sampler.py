@@ -14,7 +14,7 @@ from ._arguments import Size
 from ._distribution import Distribution
 from ._drawing.builtin import builtin_cover
 from ._drawing.target import with_cover
-from ._generator import as_cover, default_rng
+from ._generator import as_cover, scipy_rng
 from ._progress import EVALUATIONS, Meter
 from ._quiet import quiet
 
@@ -270,9 +270,7 @@ class Sampler(Distribution):
             None uses the generator that `numpy.random.seed` seeds, as in SciPy. Anything else is
             passed to `default_rng`.
         """
-        if random_state is None or random_state is np.random:
-            random_state = np.random.mtrand._rand
-        return default_rng(random_state).pattern_block(self, size)
+        return scipy_rng(random_state).pattern_block(self, size)
 
     @quiet
     def plot(self, ax: Any = None) -> Any:

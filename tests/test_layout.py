@@ -35,8 +35,18 @@ STAGES = [
     ("_structure",),
     ("_proving",),
     ("_building",),
+    ("_each",),
     ("_saving", "_plot", "_ziggurat", "_answers"),
-    ("_distribution", "_generator", "_sampler", "_storage", "blocks", "parallel", "__init__"),
+    (
+        "_distribution",
+        "_family",
+        "_generator",
+        "_sampler",
+        "_storage",
+        "blocks",
+        "parallel",
+        "__init__",
+    ),
 ]
 THEIRS = {
     "_replace",

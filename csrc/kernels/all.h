@@ -1,6 +1,7 @@
 /* Every kernel, written once over the lanes that the including file chose. Order matters. */
 #include "../cells.h"
 #include "../lanes/common.h"
+#include "../roofs/roofing.h"
 #include "../tables.h"
 
 #include "elementary.h"
@@ -18,6 +19,7 @@
 #include "uniform.h"
 
 #include "beta.h"
+#include "between.h"
 #include "f.h"
 #include "gamma.h"
 #include "lognormal.h"
@@ -41,8 +43,10 @@
 #include "whole.h"
 
 #include "proposing.h"
+#include "roof_trials.h"
 #include "roughing.h"
 #include "settling.h"
+#include "stretches.h"
 
 const path PATH = {
     .laws =
@@ -59,6 +63,8 @@ const path PATH = {
             [PB_BETA] = beta,
             [PB_F] = f_law,
             [PB_STUDENT_T] = student_t,
+            [PB_NORMAL_BETWEEN] = normal_between,
+            [PB_EXPONENTIAL_BETWEEN] = exponential_between,
         },
     .unit_floats = unit_floats,
     .dirichlet = dirichlet,
@@ -67,6 +73,9 @@ const path PATH = {
     .propose = propose,
     .draw_found = draw_found,
     .draw_cells = draw_cells,
+    .weigh_stretches = weigh_stretches,
+    .draw_stretches = draw_stretches,
+    .draw_roofs = draw_roofs,
     .rough_out = rough_out,
     .run_tape = run_tape,
 };

@@ -28,7 +28,7 @@ INLINE real any_exp(real x) {
 }
 
 INLINE real any_expm1(real x) {
-    real small = x + x * x * POLYNOMIAL(x, EXP_TERMS);
+    real small = with_sign_of(x, magnitude(x + x * x * POLYNOMIAL(x, EXP_TERMS))); /* as for -0 */
     return pick(WHERE(magnitude(x) < LN2_HIGH / 2), small, any_exp(x) - 1);
 }
 

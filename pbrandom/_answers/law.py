@@ -1,6 +1,5 @@
 """Chooses how a cover is summed, and says how far the result can be trusted."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -8,19 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .._building import quiet_cover
+from .._building import boxes_for
 from .._cover.given.blocks import GivenCover
-from .._cover.probing.probed import probed_boxes
-from .._cover.proving.proved import as_ends, proved_cover
-from .._density.formula import Formula
-from .._density.function import Function
-from .._density.intake.objects import describe
 from .._drawing.builtin import Builtin
 from .._drawing.found import FoundCover
 from .._drawing.target import Cover
 from .._envelopes.cover import ShapedCover, adoption_of
 from .._native import Array
-from .._shapes import Shape
 from . import reals, wholes
 from .line import Line
 from .reals import Reals
@@ -31,7 +24,6 @@ from .wholes import Wholes
 # These protect the answers: a greater likely error gets a warning.
 PROMISED = 1e-10  # in probability, on a line
 PROMISED_IN_SPACE = 1e-3  # relative
-HINTS = 64  # points of the user's blocks that probing must look at
 
 
 @dataclass(frozen=True)
@@ -47,7 +39,7 @@ def law_of(cover: Cover) -> Law:
         return _shaped(cover)
     if not isinstance(cover, FoundCover | GivenCover | Builtin):
         return _exact(cover)
-    found = cover if isinstance(cover, FoundCover) else _found(cover)
+    found = cover if isinstance(cover, FoundCover) else boxes_for(cover)
     log_at, line = partial(logs_at, found), Line(found)
     summed: Reals | Wholes | None = None
     if len(cover.domain) > 1:
@@ -109,26 +101,3 @@ def _exact(cover: Any) -> Law:
     if cover.whole[0]:
         return Law(log_at, log_mass, wholes.of_weights(edges[:-1], left))
     return Law(log_at, log_mass, reals.of_segments(edges, left, right, log_at))
-
-
-def _found(cover: GivenCover | Builtin) -> FoundCover:
-    """Blocks that were laid by hand say nothing of where the density is rough."""
-    density = cover.density
-    if isinstance(cover, Builtin):
-        return quiet_cover(density, cover.domain)
-    if not all(isinstance(block, Shape) for block in cover.blocks):
-        raise ValueError(
-            "this Sampler has blocks of your own class, which may measure something other than "
-            "length or volume, so its density cannot be normalised or summed. If they do measure "
-            "that, build a Sampler without blocks=; for whole numbers, pass integer=True too"
-        )
-    if isinstance(density, Formula):
-        ndim = len(cover.domain)
-        return proved_cover(
-            density.graph, density.log, as_ends(cover.domain), None, (False,) * ndim
-        )
-    assert isinstance(density, Function)
-    described = describe(density.function, density.log, density.args)
-    # A copy, since probing changes how a function is called, and so might change the draws.
-    hints = cover.typical_points(HINTS)
-    return probed_boxes([copy.copy(density)], described, cover.domain, hints, None)

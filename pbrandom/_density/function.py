@@ -48,6 +48,7 @@ class Function:
     """A function means its value at one point. `examples` are points of its domain to try it on."""
 
     offset = 0.0
+    parameters = 0  # how many of the last axes are a Family's parameters
 
     @quiet
     def __init__(
@@ -64,13 +65,14 @@ class Function:
         self.whole = np.full(self.ndim, whole, bool)
         self._has_whole = bool(self.whole.any())
         self.noise = 0.0  # values this small may be mere rounding; probing sets it
+        self.hints = examples[:0]  # the user's points=, for when it is probed again
         self._understudy = compiled.understudy((function, args))
         first = with_ints(examples[:FORM_POINTS], self.whole)
         self.form = find_form(function, args, first, form, self._understudy)
 
     def __reduce__(self) -> Any:
         arguments = self.function, self.args, self.log, self.examples, self.form, self.whole
-        return rebuilt, (Function, arguments), {"noise": self.noise}
+        return rebuilt, (Function, arguments), {"noise": self.noise, "hints": self.hints}
 
     @quiet
     def __call__(self, *coordinates: Any) -> Any:

@@ -51,6 +51,7 @@ class Numbers(Sequence[float]):
 
 # Each step is an operation's name, the earlier steps that it takes, and its fixed numbers.
 # The last step is the result. "variable" holds its axis, and then 1 if that is of whole numbers.
+# A Family's parameter is a variable too, which holds its axis, 0 or 1 likewise, and then 1.
 # "constant" holds its value, and "column" a value for each row of some data. What depends on a
 # column has rows too, until they are folded.
 Graph = tuple[tuple[str, tuple[int, ...], Sequence[float]], ...]
@@ -86,6 +87,10 @@ class Pool:
 
     def variable(self, axis: int, *, is_whole: bool = False) -> Node:
         return self.node("variable", (), (axis, 1) if is_whole else (axis,))
+
+    def parameter(self, axis: int, *, is_whole: bool = False) -> Node:
+        """Unlike a coordinate it has one value for a whole density, which may be 0 or infinite."""
+        return self.node("variable", (), (axis, int(is_whole), 1))
 
     def constant(self, value: Node | float) -> Node:
         if isinstance(value, Node):
@@ -195,7 +200,7 @@ class Node:
             return (
                 bool((np.rint(self.data) == self.data).all())
                 if self.rows
-                else len(self.numbers) > 1
+                else any(self.numbers[1:2])
             )
         op = self.op.rpartition(" ")[2]  # a sealed twin is as whole
         if op == "power":
@@ -203,6 +208,10 @@ class Node:
         if op in _KEEP_WHOLE:
             return all(arg.is_whole for arg in self.args)
         return OPERATIONS[self.op].jumps and self.op not in LOOK_UPS
+
+    @property
+    def is_parameter(self) -> bool:
+        return self.op == "variable" and any(self.numbers[2:])
 
     @property
     def data(self) -> Any:

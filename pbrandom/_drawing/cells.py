@@ -19,6 +19,7 @@ from .._quiet import quiet
 ROUNDINGS, ROUNDINGS_AN_AXIS = 8, 2  # in a mass, each of one part in 2**52
 LAST_WHOLE_FLOAT32 = 1 << 24
 HIGHEST_EXPONENT = 1000  # of a segment's height, which leaves room to add some up
+LOWEST_EXPONENT = -3000  # under that of any height times any width
 SCRATCH = 1 << 15  # numbers in a buffer, for an output of another type; tunes speed
 
 
@@ -53,8 +54,7 @@ class CellCover:
 
     def segments(self) -> tuple[Array, Array, Array]:
         """In 1-D: the edges, and the density at each cell's two ends, scaled to a mass near 1."""
-        density = self.density
-        [edges] = density.marks or [np.arange(len(density.values) + 1.0)]
+        density, edges = self.density, self._edges(0, self._count)
         mantissas, exponents = np.frexp(density.values.astype(float))
         if isinstance(density, Histogram) and not density.holds_heights:
             sizes, scales = np.frexp(np.diff(edges))
@@ -63,6 +63,46 @@ class CellCover:
         heights = np.ldexp(mantissas, exponents - shift)
         ends = (heights[:-1], heights[1:]) if isinstance(density, Grid) else (heights, heights)
         return edges.copy(), *ends  # C reads the marks themselves
+
+    @property
+    def _count(self) -> int:
+        return len(self.density.values) - isinstance(self.density, Grid)
+
+    def _edges(self, start: int, stop: int) -> Array:
+        marks = self.density.marks
+        return marks[0][start : stop + 1] if marks else np.arange(start, stop + 1.0)
+
+    def cells_between(self, low: float, high: float) -> slice:
+        """In 1-D, for bounds within the domain. Of indices, both belong to it."""
+        if not (marks := self.density.marks):
+            return slice(int(low), int(high) + 1)
+        return slice(int(marks[0].searchsorted(low, "right")) - 1, int(marks[0].searchsorted(high)))
+
+    def masses(self, cells: slice) -> tuple[Array, Array, Array | None]:
+        """In 1-D: these cells' edges, and their masses, of which the greatest is about 1.
+
+        A grid also has each cell's heights at its two ends, as shares of the greater.
+        """
+        density, (start, stop, _) = self.density, cells.indices(self._count)
+        edges, values, tilts = (
+            self._edges(start, stop),
+            density.values[start:stop].astype(float),
+            None,
+        )
+        if isinstance(density, Grid):
+            tilts = np.c_[values, density.values[start + 1 : stop + 1]]
+            values = tilts.max(axis=1)
+            tilts = np.divide(
+                tilts, values[:, None], out=np.ones_like(tilts), where=values[:, None] > 0
+            )
+        mantissas, exponents = np.frexp(values)
+        if density.holds_heights:
+            sizes, scales = np.frexp(np.diff(edges))
+            mantissas, exponents = mantissas * sizes, exponents + scales
+        if tilts is not None:
+            mantissas *= tilts.mean(axis=1)
+        top = exponents[mantissas > 0].max(initial=LOWEST_EXPONENT)
+        return edges, np.ldexp(mantissas, exponents - top), tilts
 
     def draw(self, rng: np.random.Generator, stream: Stream) -> float:
         return stream.draw_cell(self.table)

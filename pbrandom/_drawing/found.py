@@ -67,11 +67,12 @@ class FoundCover:
         """Such points in the user's coordinates."""
         if not self.charts:
             return points
-        coarse, fine = np.moveaxis(self._origins[charts], 1, 0)
+        coarse, fine = np.moveaxis(self.origins[charts], 1, 0)
         return coarse + (fine + points)  # type: ignore[no-any-return]
 
     @cached_property
-    def _origins(self) -> Array:
+    def origins(self) -> Array:
+        """For each chart, a coarse and a fine one."""
         origins = [chart.origin for chart in self.charts]
         return np.nan_to_num(np.array([np.zeros_like(origins[0]), *origins], float))  # type: ignore[no-any-return]
 
@@ -177,6 +178,9 @@ class FoundCover:
         return float(point[0, 0])
 
     def fill(self, rng: np.random.Generator, stream: Stream, out: NDArray[Any]) -> int:
+        return self.fill_from(stream, out)
+
+    def fill_from(self, stream: Stream, out: NDArray[Any]) -> int:
         """Fill `out`, a draw to a row, and return the number of trials."""
         out = out.reshape(len(out), len(self.domain))
         direct = out.dtype == np.float64
@@ -210,7 +214,7 @@ class FoundCover:
         assert self._judges
         made, kept, surprises = stream.draw_found(self._judges[0], rows, self._judges[1])
         if surprises:
-            self._logs(*surprises)
+            self.checked_logs(*surprises)
         return made, kept
 
     def _in_python(self, stream: Stream, rows: Array) -> tuple[int, int]:
@@ -227,10 +231,10 @@ class FoundCover:
         offsets = points.take(trial, axis=0)
         if self.charts:
             points[trial] = self.placed(undecided["chart"], offsets)
-        heights = np.exp(self._logs(offsets, undecided) - undecided["upper"])
+        heights = np.exp(self.checked_logs(offsets, undecided) - undecided["upper"])
         return trial.compress(undecided["height"] > heights)
 
-    def _logs(self, offsets: Array, undecided: NDArray[Any]) -> Array:
+    def checked_logs(self, offsets: Array, undecided: Any) -> Array:
         """The log density of trials. Every value is held against its box's bounds."""
         charts, lower, upper = undecided["chart"], undecided["lower"], undecided["upper"]
         logs: Array = self.in_charts("log_at", charts, offsets)

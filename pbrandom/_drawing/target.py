@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import numpy as np
@@ -61,11 +61,27 @@ def dtype_of(cover: Cover) -> np.dtype[Any]:
 class Target:
     """The base of `Sampler`. Its parts are reached by the functions below, and so stay private."""
 
+    _source: Any = None  # of draws between bounds; made on first use
+
     def __init__(self, cover: Cover, progress: bool | None = None, names: Names = None) -> None:
         self._cover, self._ndim, self._progress = cover, len(cover.domain), progress
         self._dtype, self._names = dtype_of(cover), names
         # A built-in does no arithmetic in NumPy, and its small calls would feel the cost.
         self._most_bare = RUN if isinstance(cover, Builtin) else -1
+
+
+class OpenTarget:
+    """The base of `Family`."""
+
+    def __init__(self, source: Any) -> None:
+        self._source, self._progress = source, None
+
+
+def source_for(target: Target | OpenTarget, make: Callable[[Cover], Any]) -> Any:
+    """Threads that race get equal ones, so no lock is needed."""
+    if isinstance(target, Target) and target._source is None:
+        target._source = make(target._cover)
+    return target._source
 
 
 def with_cover(kind: type[_Kind], cover: Cover, names: Names = None) -> _Kind:
@@ -78,7 +94,7 @@ def cover_of(target: Target) -> Cover:
     return target._cover
 
 
-def progress_of(target: Target) -> bool | None:
+def progress_of(target: Target | OpenTarget) -> bool | None:
     return target._progress
 
 

@@ -29,6 +29,8 @@ CHISQUARE: Law = lib.PB_CHISQUARE
 BETA: Law = lib.PB_BETA
 F: Law = lib.PB_F
 STUDENT_T: Law = lib.PB_STUDENT_T
+NORMAL_BETWEEN: Law = lib.PB_NORMAL_BETWEEN
+EXPONENTIAL_BETWEEN: Law = lib.PB_EXPONENTIAL_BETWEEN
 
 UNDECIDED = np.dtype(
     [("trial", "i8"), ("height", float), ("lower", float), ("upper", float), ("chart", "i8")]
@@ -42,7 +44,7 @@ RUN = 1 << 18
 _DOUBLES, _FLOATS = ffi.typeof("double[]"), ffi.typeof("float[]")
 _JOB = ffi.typeof("pb_job *")
 _empty, _from_buffer, _fill, _draw = np.empty, ffi.from_buffer, lib.pb_fill, lib.pb_draw
-_propose_one = lib.pb_propose_one
+_propose_one, _STUCK = lib.pb_propose_one, lib.PB_STUCK
 
 # A third party's BitGenerator may do without a pointer to its state. These cannot.
 _STATEFUL = (
@@ -164,13 +166,24 @@ class Stream:
             trials: int = self._c.trials
         return trials
 
-    def fill_each(self, law: Law, runs: Iterable[Iterable[Array]]) -> None:
-        """Fill the `out` of each run (out, a, b), with a pair of parameters for each draw."""
+    def fill_each(self, law: Law, runs: Iterable[Iterable[Array]]) -> int:
+        """Fill the `out` of each run (out, a, b), with a pair for each draw. Gives the trials."""
         with self.lock:
+            self._c.trials = 0
             for run in runs:
                 out, a, b = (_from_buffer(_DOUBLES, array) for array in run)
                 if lib.pb_fill_each(self._c, law, out, len(out), a, b):
                     raise stuck()
+            trials: int = self._c.trials
+        return trials
+
+    def call(self, function: Any, *arguments: Any) -> int:
+        """A function of C's that takes the stream first, and says how it ended."""
+        with self.lock:
+            outcome: int = function(self._c, *arguments)
+        if outcome == _STUCK:
+            raise stuck()
+        return outcome
 
     def fill_dirichlet(self, out: Array, alpha: Array) -> None:
         """Fill `out`, which has a column for each weight."""

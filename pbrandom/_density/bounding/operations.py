@@ -333,7 +333,15 @@ OPERATIONS: dict[str, Operation] = {
     ),
     # A library's own logarithm, which the tracer marks with its errors until the graph is checked.
     "roughly": Operation(lambda x, relative, floor: x, sb.bound_roughly, arity=0, is_exact=False),
-    # Only a rewrite makes this.
+    # Only rewrites make these. The first has a test, and then one real number in two forms, of
+    # which the first may have overflowed if the test fails.
+    "alike": Operation(
+        where,
+        lambda test, a, b: choose(test.high > 0, a & b, b),
+        lambda y, test, a, b: [iv.ZERO, iv.ZERO, ONE],
+        arity=0,
+        is_exact=False,
+    ),
     "sum_of_squares": Operation(
         lambda *z: sb.sum_of_squares(z[-1])(*z[:-1]),
         lambda *z: sb.sum_of_squares(z[-1]).bound(*z[:-1]),

@@ -27,6 +27,7 @@ class Forms:
     down: float
     exponential: bool = False  # its log is simpler than its value
     vanishes: bool = False  # it may be exactly zero over a region, as a mask is
+    choice: str = "where"  # the op that picks one of two forms of its value
 
     @property
     def overflows(self) -> bool:
@@ -227,7 +228,7 @@ def value_of_total(out: Forms, node: Node, a: Forms) -> None:
 
 def _through_log(out: Forms, log_size: Node) -> None:
     """The plain value stays in use where the size of the arguments is safe."""
-    out.value = (log_size < SAFE).to("where", out.value, out.sign * out.log.to("exp"))
+    out.value = (log_size < SAFE).to(out.choice, out.value, out.sign * out.log.to("exp"))
 
 
 # Every rule in a list is applied, in turn. The first line is a default, which later ones replace.

@@ -27,22 +27,33 @@ __all__ = ["Forms", "in_logarithms"]
 MODERATE = SAFE - 20  # a sum of any number of values this large stays safe
 ORDINARY = 40.0  # how far below 1 a function such as sin comes, short of its very zeros
 
+Span = tuple[float, float]
+
 _PASS_ZERO = ("where", "maximum", "minimum", "multiply", "negative", "total")
 
 
-def in_logarithms(root: Node, low: Array, high: Array, floor: float) -> dict[Node, Forms]:
-    """The forms of each node on a box, down to `floor` in any coordinate. The root's are last."""
+def in_logarithms(
+    root: Node, low: Array, high: Array, floor: float, usual: Array | None = None
+) -> dict[Node, Forms]:
+    """The forms of each node on a box, down to `floor` in any coordinate. The root's are last.
+
+    If there is a `usual` box, as rows of its two corners, steps are guarded only within that.
+    Bounds must then hold far past it, so the two forms of a value are marked as `alike`.
+    """
     ranges = Program(root).ranges(low, high)
+    sizes = ranges if usual is None else Program(root).ranges(usual[0], usual[1])
+    choice = "where" if usual is None else "alike"
     forms: dict[Node, Forms] = {}
     for node in in_order(root):
         if _is_above_its_floor(node, ranges):
             forms[node] = forms[node.args[0]]
         else:
-            forms[node] = _forms(node, [forms[arg] for arg in node.args], *ranges[node], floor)
+            args = [forms[arg] for arg in node.args]
+            forms[node] = _forms(node, args, ranges[node], sizes[node], floor, choice)
     return forms
 
 
-def _is_above_its_floor(node: Node, ranges: dict[Node, tuple[float, float]]) -> bool:
+def _is_above_its_floor(node: Node, ranges: dict[Node, Span]) -> bool:
     """Then maximum(a, constant) is a, which other rewrites can see into."""
     least = node.args[1].value if node.op == "maximum" else None
     return least is not None and ranges[node.args[0]][0] >= least
@@ -52,16 +63,18 @@ def _log(x: float) -> float:
     return math.log(x) if x > 0 else -math.inf
 
 
-def _forms(node: Node, args: list[Forms], low: float, high: float, floor: float) -> Forms:
+def _forms(node: Node, args: list[Forms], span: Span, usual: Span, floor: float, choice: str) -> Forms:
+    low, high = span
     if node.args and OPERATIONS[node.op].is_test and low == high:
         node, args = node.pool.constant(low), []
     value = node.with_args(arg.value for arg in args)
     known = 1 if low >= 0 else -1 if high <= 0 else None
     sign = value.to("sign") if known is None else node.pool.constant(known)
     magnitude = abs(value) if known is None else known * value
-    sizes, spans = _sizes(node, low, high), _spans(node, args, floor)
+    sizes, spans = _sizes(node, *usual), _spans(node, args, floor)
     up, down = min(sizes[0], spans[0]), min(sizes[1], spans[1])
     forms = Forms(value, magnitude.to("log"), sign, up, down, vanishes=_vanishes(node, args))
+    forms.choice = choice
     for rule in RULES.get(node.op, ()):
         rule(forms, node, *args)
     if known is not None:
@@ -76,7 +89,7 @@ def _held(node: Node) -> Any:
 
 def _vanishes(node: Node, args: list[Forms]) -> bool:
     if node.op == "variable":
-        return node.is_whole
+        return node.is_whole or node.is_parameter
     if not args or node.op in LOOK_UPS:
         return not _held(node).all()
     return OPERATIONS[node.op].is_test or (node.op in _PASS_ZERO and any(a.vanishes for a in args))

@@ -31,7 +31,9 @@ def sealed(root: Node) -> Node:
     new: dict[Node, Node] = {}
     twins: dict[Node, Node] = {}
     for node in nodes:
-        if node.op == "variable" and node in beneath:  # as a step, it is level on a unit box
+        if node.is_parameter:
+            twins[node] = node
+        elif node.op == "variable" and node in beneath:  # as a step, it is level on a unit box
             twins[node] = node.pool.node("floor", (node,))
         elif node in deciding or node in beneath:
             args = tuple(twins.get(arg, new[arg]) for arg in node.args)
@@ -57,7 +59,7 @@ def _is_step(node: Node) -> bool:
 
 def _may_be_level(node: Node, level: set[Node]) -> bool:
     if not node.args:
-        return node.is_fixed or node.is_whole
+        return node.is_fixed or node.is_whole or node.is_parameter
     if node.op in CHOOSING:
         return any(arg in level for arg in node.args[-2:])
     return _is_step(node) or all(arg in level for arg in node.args)

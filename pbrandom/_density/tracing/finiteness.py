@@ -123,6 +123,8 @@ class Finiteness:
             states = np.isnan(node.data), node.data == math.inf, node.data == -math.inf
             nan, up, down = map(self._pool.column, states)
             return nan, up, down
+        if node.is_parameter and not node.is_whole:
+            return never, node.to("equal", math.inf), node.to("equal", -math.inf)
         if op == "variable" or OPERATIONS[op].is_test:
             return never, never, never
         if op == "where":
@@ -302,7 +304,7 @@ def _has_pieces(node: Node) -> bool:
     if node.is_fixed:
         return not (np.isfinite(node.data) & (node.data != 0)).all()
     if node.op == "variable":
-        return node.is_whole
+        return node.is_whole or node.is_parameter
     return node.op in _PIECEWISE or OPERATIONS[node.op].jumps
 
 

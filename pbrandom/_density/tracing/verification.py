@@ -131,12 +131,14 @@ def _follow(function: Function, trace: Trace, domain: Array, manner: Manner) -> 
 def _trace(function: Function, trace: Trace) -> tuple[Node, Curiosity]:
     rebinder = Rebinder(trace)
 
+    def stand_in(axis: int, whole: bool) -> Traced:
+        is_held = axis >= function.ndim - function.parameters
+        leaf = trace.pool.parameter if is_held else trace.pool.variable
+        return Traced(trace, leaf(axis, is_whole=whole), int if whole else np.float64)
+
     def call() -> Any:
         twin, args = rebinder.fresh((function.function, function.args))
-        point = [
-            Traced(trace, trace.pool.variable(axis, is_whole=whole), int if whole else np.float64)
-            for axis, whole in enumerate(function.whole.tolist())
-        ]
+        point = [stand_in(axis, whole) for axis, whole in enumerate(function.whole.tolist())]
         if function.form == "coordinates":
             return twin(*point, *args)
         return twin(*FORMS[function.form](arrays.as_array(point)), *args)
@@ -160,7 +162,9 @@ def verify(
 
     graph, points = tracing.graph, callable_at(points)
     theirs, raised = _values(function, points)
-    function.one_by_one(points[raised & ~_holds(tracing.is_long, points)])  # to let its error out
+    is_one_density = not function.parameters  # a Family's may be undefined for some of its points
+    if is_one_density:
+        function.one_by_one(points[raised & ~_holds(tracing.is_long, points)])  # to let errors out
     if len(set(theirs.tolist())) == 1 and theirs[0] != 0 and not function.whole.any():
         function.learn_batches(points)  # y / y.sum() is constant at one point, but is not meant so
     root = Pool().unpack(graph)
@@ -169,7 +173,7 @@ def verify(
     more = _more_points(root, domain, points, min(max(calls, FEWEST_CALLS), MOST_CALLS), again)
     more = callable_at(more)
     points, theirs = np.vstack([points, more]), np.r_[theirs, _values(function, more)[0]]
-    if function.whole.any() or any(op in LOOK_UPS for op, _, _ in graph):
+    if is_one_density and (function.whole.any() or any(op in LOOK_UPS for op, _, _ in graph)):
         for point in judge.holes(points[np.isnan(theirs)])[:1]:
             raise function.fault_at(point)
     is_lost = _holds(tracing.is_long, points) & (tracing.may_wrap | np.isnan(theirs))
@@ -219,7 +223,8 @@ class _Judge:
     ) -> None:
         self._function, self._root, self._domain = function, root, domain
         # A whole number can sit on a tie, and there the doubles' answer must be the function's.
-        self.program = Program(*rolled(sealed(root) if function.whole.any() else root))
+        may_tie = function.whole.any() or function.parameters
+        self.program = Program(*rolled(sealed(root) if may_tie else root))
         self._given = given, theirs
 
     def differences(self, points: Array, theirs: Array) -> Array:
@@ -241,7 +246,9 @@ class _Judge:
     def _nudged(self, points: Array) -> Array:
         step = NUDGE * np.maximum(np.abs(points), SMALLEST)
         nudged = np.where(points + step < self._domain[:, 1], points + step, points - step)
-        return np.where(self._function.whole, points, np.clip(nudged, *self._domain.T))
+        stays = self._function.whole.copy()
+        stays[len(stays) - self._function.parameters :] = True
+        return np.where(stays, points, np.clip(nudged, *self._domain.T))
 
     def _log_masses(self, points: Array, values: Array) -> Array:
         """Roughly: a value far out stands for a large region."""

@@ -1,0 +1,1 @@
+"""Draws that each have their own parameters or bounds."""

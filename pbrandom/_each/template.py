@@ -1,0 +1,69 @@
+"""A traced density whose parameters are still open. Axis 0 is x, and the rest are those."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._cover.proving.proved import as_ends, best_proof, proved_cover
+from .._density.formula import Formula, formula_on
+from .._density.graph import Graph, Node, Pool, in_order, pack
+from .._density.rewriting.sealing import sealed
+from .._drawing.found import FoundCover
+from .._errors import DensityError, NoProofError
+from .._native import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    graph: Graph
+    log: bool
+    domain: Array  # a row for each axis, within which the graph is known to be the function's
+    whole: tuple[bool, ...]
+    names: tuple[str, ...]
+    defaults: tuple[float, ...] = ()  # of the last parameters
+
+    @cached_property
+    def is_choosy(self) -> bool:
+        """Whether some parameter must be whole, or must not be negative."""
+        return any(self.whole[1:]) or bool(np.isfinite(self.domain[1:]).any())
+
+    def graph_for(self, values: Array) -> Graph:
+        """With these values for the parameters.
+
+        Constants are folded, but for those whose last bit may decide a test. The user's doubles
+        may round another way, so they are left for the proof to find a tie in.
+        """
+        pool, new = Pool(), dict[Node, Node]()
+        for node in in_order(sealed(Pool().unpack(self.graph))):
+            args, (seal, _, op) = tuple(new[arg] for arg in node.args), node.op.rpartition(" ")
+            if node.is_parameter:
+                new[node] = pool.constant(values[int(node.numbers[0]) - 1])
+            elif seal == "rounded" or not args:
+                new[node] = pool.node(op, args, node.numbers)
+            else:
+                new[node] = pool.apply(op, *args, numbers=node.numbers)
+        return pack(new[node])
+
+    def formula_for(self, values: Array) -> Formula:
+        graph = self.graph_for(values)
+        return formula_on(self.domain[:1], graph, log=self.log, whole=self.whole[0])
+
+    def cover_for(self, values: Array, low: float, high: float) -> FoundCover:
+        """A Sampler's proof, between these bounds. Of whole numbers, both belong to it."""
+        domain = np.array([[low, high + self.whole[0]]])
+
+        def prove(graph: Graph) -> FoundCover:
+            return proved_cover(graph, self.log, as_ends(domain), None, self.whole[:1])
+
+        try:
+            cover = best_proof(self.graph_for(values), domain, prove)
+        except NoProofError as error:
+            raise DensityError(_unproved(str(error))) from None
+        if cover.doubt:
+            raise DensityError(_unproved(cover.doubt))
+        return cover
+
+
+def _unproved(obstacle: str) -> str:
+    return f"the density cannot be proved, because {obstacle}. A Sampler of it may be probed"
