@@ -24,13 +24,13 @@ int pb_select_path(int cap) {
 }
 
 /* All paths give the same bits, and a few draws are not worth waking the vector unit for. */
-static const path *path_for(size_t n) { return n < 8 ? &pb_portable : widest; }
+const path *pb_path_for(size_t n) { return n < 8 ? &pb_portable : widest; }
 
 static int run(pb_stream *stream, int law, double *out, size_t n, parameters given) {
     if (!n) return false;
     source src;
     source_open(&src, stream);
-    path_for(n)->laws[law](&src, out, n, given);
+    pb_path_for(n)->laws[law](&src, out, n, given);
     return stream->stuck;
 }
 
@@ -47,7 +47,7 @@ int pb_fill_float(pb_stream *stream, int law, float *out, size_t n, double a, do
     if (law == PB_UNIFORM) { /* NumPy's floats are not its doubles, rounded */
         source src;
         source_open(&src, stream);
-        path_for(n)->unit_floats(&src, out, n);
+        pb_path_for(n)->unit_floats(&src, out, n);
         return false;
     }
     size_t ndim = law == PB_GAUSSIAN_MIXTURE_2D ? 2 : 1;
@@ -64,14 +64,14 @@ int pb_fill_float(pb_stream *stream, int law, float *out, size_t n, double a, do
 int pb_fill_dirichlet(pb_stream *stream, double *out, size_t n, const double *alpha, size_t k) {
     source src;
     source_open(&src, stream);
-    path_for(n * k)->dirichlet(&src, out, n, alpha, k);
+    pb_path_for(n * k)->dirichlet(&src, out, n, alpha, k);
     return stream->stuck;
 }
 
 int pb_fill_variates(pb_stream *stream, double *out, size_t n, size_t uniforms, size_t normals) {
     source src;
     source_open(&src, stream);
-    path_for(n * (uniforms + normals))->variates(&src, out, n, uniforms, normals);
+    pb_path_for(n * (uniforms + normals))->variates(&src, out, n, uniforms, normals);
     return stream->stuck;
 }
 
@@ -79,7 +79,7 @@ size_t pb_draw_normals(pb_stream *stream, const pb_normals *law, void *out, size
                        size_t most_trials, int is_narrow) {
     source src;
     source_open(&src, stream);
-    return path_for(n * law->ndim)->draw_normals(&src, law, out, n, most_trials, is_narrow);
+    return pb_path_for(n * law->ndim)->draw_normals(&src, law, out, n, most_trials, is_narrow);
 }
 
 const double *pb_wedges(int law, size_t *layers) {
@@ -96,13 +96,13 @@ double pb_draw(pb_stream *stream, int law, double a, double b) {
 void pb_propose(pb_stream *stream, const pb_table *table, pb_batch *batch, size_t n) {
     source src;
     source_open(&src, stream);
-    path_for(n)->propose(&src, table, batch, n);
+    pb_path_for(n)->propose(&src, table, batch, n);
 }
 
 int pb_draw_found(pb_stream *stream, const pb_table *table, pb_job *job) {
     source src;
     source_open(&src, stream);
-    return path_for(job->n * job->tapes[0]->tile)->draw_found(&src, table, job);
+    return pb_path_for(job->n * job->tapes[0]->tile)->draw_found(&src, table, job);
 }
 
 double pb_propose_one(pb_stream *stream, const pb_table *table) {
@@ -114,7 +114,7 @@ double pb_propose_one(pb_stream *stream, const pb_table *table) {
 int pb_draw_cells(pb_stream *stream, const pb_cells *cells, void *out, size_t n, int is_narrow) {
     source src;
     source_open(&src, stream);
-    path_for(n)->draw_cells(&src, cells, out, n, is_narrow);
+    pb_path_for(n)->draw_cells(&src, cells, out, n, is_narrow);
     return stream->stuck;
 }
 
@@ -129,7 +129,7 @@ double pb_draw_cell(pb_stream *stream, const pb_cells *cells) {
 int pb_rough_out(const pb_tape *tape, pb_line *line) { return widest->rough_out(tape, line); }
 
 int pb_run_tape(const pb_tape *tape, pb_run *run) {
-    return path_for(run->n * tape->tile)->run_tape(tape, run);
+    return pb_path_for(run->n * tape->tile)->run_tape(tape, run);
 }
 
 void pb_weigh_stretches(const pb_ready *ready, const double *rows, size_t n, pb_stretch *out) {
@@ -145,6 +145,5 @@ int pb_draw_stretches(pb_stream *stream, const pb_ready *ready, pb_stretching *j
 int pb_draw_roofs(pb_stream *stream, pb_roofing *job, double *out, size_t stop) {
     source src;
     source_open(&src, stream);
-    const bool is_shared = stop - job->drawn > 1 && job->firsts[stop - 1] == job->firsts[stop - 2];
-    return (is_shared ? widest : &pb_portable)->draw_roofs(&src, job, out, stop);
+    return widest->draw_roofs(&src, job, out, stop);
 }

@@ -363,7 +363,8 @@ typedef struct {
     struct pb_roofing_state *state;
 } pb_roofing;
 
-/* Lays a job's state out in `memory`, and returns the bytes that it takes. NULL only counts them. */
+/* Lays a job's state out in `memory`, and returns the bytes that it takes. NULL only counts them.
+ */
 size_t pb_open_roofing(pb_roofing *job, void *memory, size_t most_rows);
 void pb_give_rows(pb_roofing *job, const double *rows, size_t n);
 

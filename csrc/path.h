@@ -13,6 +13,8 @@ typedef struct {
     bool each;
 } parameters;
 
+struct pb_roof;
+
 typedef void kernel(source *src, double *out, size_t n, parameters given);
 
 typedef struct {
@@ -26,12 +28,17 @@ typedef struct {
     void (*draw_cells)(source *, const pb_cells *, void *, size_t, bool);
     void (*weigh_stretches)(const pb_ready *, const double *, size_t, pb_stretch *);
     int (*draw_stretches)(source *, const pb_ready *, pb_stretching *);
+    void (*fit_roofs)(double *, size_t, bool, bool);
+    double (*sum_roofs)(struct pb_roof *, size_t);
     int (*draw_roofs)(source *, pb_roofing *, double *, size_t);
     int (*rough_out)(const pb_tape *, pb_line *);
     bool (*run_tape)(const pb_tape *, pb_run *);
 } path;
 
 extern const path pb_portable, pb_avx2, pb_avx512;
+
+/* The path that is worth using for so many values. */
+const path *pb_path_for(size_t n);
 
 /* A piece, by the weights that a found cover's alias table was too coarse to hold. */
 size_t pb_pick_remainder(source *src, const pb_table *table);

@@ -9,8 +9,6 @@
 #include "kernels/elementary.h"
 #include "kernels/steps.h"
 
-#include "roofs/fitting.h"
-
 #include "roofs/cutting.h"
 
 #include "roofs/drafting.h"
@@ -27,22 +25,27 @@ static void *carve(char *memory, size_t *used, size_t count, size_t size) {
     return part;
 }
 
+static size_t slots_for(size_t rows) {
+    size_t slots = 2;
+    while (slots < 2 * rows) slots *= 2;
+    return slots;
+}
+
 size_t pb_open_roofing(pb_roofing *job, void *memory, size_t most_rows) {
     const size_t n_drafts = at_most(most_rows, MOST_DRAFTS);
     const size_t room = n_drafts * MOST_BOXES + most_rows * ROOFS_A_ROW;
-    size_t used = 0, slots = 2;
-    while (slots < 2 * most_rows) slots *= 2;
+    size_t used = 0;
     struct pb_roofing_state *state = carve(memory, &used, 1, sizeof *state);
     job->inputs = carve(memory, &used, MOST_ASKED * row_width(job), sizeof(double));
     job->outputs = carve(memory, &used, MOST_ASKED * PB_MAX_ANCHORS, sizeof(double));
     job->firsts = carve(memory, &used, most_rows, sizeof *job->firsts);
-    uint32_t *seen = carve(memory, &used, slots, sizeof *seen);
+    uint32_t *seen = carve(memory, &used, slots_for(most_rows), sizeof *seen);
     roof_list *covers = carve(memory, &used, most_rows, sizeof *covers);
     request *requests = carve(memory, &used, n_drafts * REQUESTS_A_DRAFT, sizeof *requests);
     roof *roofs = carve(memory, &used, room, sizeof *roofs);
     draft *drafts = carve(memory, &used, n_drafts, sizeof *drafts);
     if (!(job->state = state)) return used;
-    state->seen = seen, state->slots = slots;
+    state->seen = seen;
     state->covers = covers, state->requests = requests;
     state->roofs = roofs, state->room = room;
     state->n_drafts = n_drafts;
@@ -58,6 +61,7 @@ void pb_give_rows(pb_roofing *job, const double *rows, size_t n) {
     state->stage = ADMITTING;
     state->spent = state->n_roofs = state->at_work = state->anchored = state->n_requests = 0;
     state->n_trials = state->failures = 0;
+    state->slots = slots_for(n);
     memset(state->seen, 0, state->slots * sizeof *state->seen);
 }
 
@@ -83,14 +87,15 @@ static size_t first_like(pb_roofing *job, size_t row) {
 static void admit(pb_roofing *job) {
     struct pb_roofing_state *state = job->state;
     job->tape = ANCHORS_TAPE, job->count = 0;
-    while (job->laid < job->n && state->at_work < state->n_drafts && job->n_failed < job->most_failed &&
+    while (job->laid < job->n && state->at_work < state->n_drafts &&
+           job->n_failed < job->most_failed &&
            state->n_roofs + (state->at_work + 1) * MOST_BOXES <= state->room) {
         const size_t row = job->laid++;
         if ((job->firsts[row] = (uint32_t)first_like(job, row)) != row) continue;
         draft *own = state->drafts[state->at_work++];
         own->row = row;
         own->n = own->suspects_cut = 0;
-        state->covers[row].n = 0;
+        state->covers[row] = (roof_list){0, 0};
         add_to_question(job, row, 0, 0);
     }
 }
@@ -122,6 +127,8 @@ static void ask_for_bounds(pb_roofing *job) {
 
 static void take_all_bounds(pb_roofing *job) {
     struct pb_roofing_state *state = job->state;
+    pb_path_for(job->count)
+        ->fit_roofs(job->outputs, job->count, job->tape != box_tape(0), job->family->is_whole);
     for (size_t i = 0; i < job->count; i++) {
         const request one = state->requests[--state->n_requests];
         take_bounds(job, one.draft, one.box, job->outputs + i);

@@ -41,6 +41,12 @@ class SpentError(NoProofError):
     """Flat boxes have had all the work that a set-up may give them."""
 
 
+FOR_EACH_DRAW = (
+    "To give each draw its own parameters, make a Family and pass them as given=; to give it its "
+    "own bounds, pass low= and high=. Generator.pattern_block takes all three"
+)
+
+
 def warn_uncertified(message: str) -> None:
     """Warn at the line that called into the package."""
     frame, level = _getframe(), 1

@@ -277,19 +277,26 @@ def _calls() -> Any:
     return calls
 
 
+@cache
+def _builtin(name: str) -> Target:
+    return Target(builtin_cover(name))
+
+
 def _as_target(
     target: Any, given: Any, domain: Any, log: bool, integer: Any
 ) -> Target | OpenTarget:
     if isinstance(target, OpenTarget):
         _check_is_bare(domain, log, integer)
         return target
+    if type(target) is str and domain is None and not log and integer is False:
+        return _builtin(target)
     if given is None or isinstance(target, Target | str):
         return Target(as_cover(target, domain, log, integer))
     return OpenTarget(_calls().family_of(target, domain, log, integer))
 
 
 def _check_is_bare(domain: Any, log: bool, integer: Any) -> None:
-    if domain is not None or log or np.any(integer):
+    if domain is not None or log or (integer is not False and np.any(integer)):
         raise ValueError(
             "domain, log and integer describe a density; a Sampler, a Family or a built-in has its "
             "own. To draw between bounds, pass low= and high="

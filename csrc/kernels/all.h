@@ -43,6 +43,7 @@
 #include "whole.h"
 
 #include "proposing.h"
+#include "roof_lines.h"
 #include "roof_trials.h"
 #include "roughing.h"
 #include "settling.h"
@@ -75,6 +76,8 @@ const path PATH = {
     .draw_cells = draw_cells,
     .weigh_stretches = weigh_stretches,
     .draw_stretches = draw_stretches,
+    .fit_roofs = fit_roofs,
+    .sum_roofs = sum_roofs,
     .draw_roofs = draw_roofs,
     .rough_out = rough_out,
     .run_tape = run_tape,

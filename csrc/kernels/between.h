@@ -17,7 +17,8 @@ INLINE uint64_t word_for(source *src, size_t remaining) {
 INLINE double layered(source *src, const ziggurat *table, bool is_normal, size_t remaining) {
     const uint64_t w = word_for(src, remaining);
     if (RARELY(w % SLOTS >= table->layers)) return pb_ziggurat_rest(src, table, w);
-    return (double)(is_normal ? (int64_t)w >> 10 | 1 : (int64_t)(w >> 11 | 1)) * table->widths[w % SLOTS];
+    return (double)(is_normal ? (int64_t)w >> 10 | 1 : (int64_t)(w >> 11 | 1)) *
+           table->widths[w % SLOTS];
 }
 
 INLINE double an_exponential(source *src, size_t remaining) {
@@ -58,7 +59,8 @@ INLINE bool exponential_trial(source *src, double low, double high, size_t remai
 }
 
 /* Python has checked that each low is under its high, and within the law's support. */
-INLINE void each_between(source *src, double *out, size_t n, parameters given, bounded_trial *rule) {
+INLINE void each_between(source *src, double *out, size_t n, parameters given,
+                         bounded_trial *rule) {
     uint64_t made = src->stream->trials;
     for (size_t i = 0; i < n && !src->stream->stuck; i++) {
         const double low = given.a[given.each ? i : 0], high = given.b[given.each ? i : 0];

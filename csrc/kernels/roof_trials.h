@@ -6,6 +6,7 @@
 
 /* A cover adopts over one trial in a hundred, so only a broken generator fails this often. */
 enum { ROOF_PATIENCE = 100000 };
+enum { PREFETCHED = 8 }; /* roofs, of a row that is soon to come; tunes speed */
 static const double ROOF_SLACK = 1e-6, ROOF_ROUNDING = 1e-12; /* absolute, and of a roof's height */
 
 static const roof *roof_at(const roof *roofs, size_t n, double u) {
@@ -30,7 +31,8 @@ static void place_trial(roof_trial *trial, const uint64_t *words, double log_res
         distance = span;
     }
     trial->place = own->start + copysign(distance + within, own->span);
-    trial->ceiling = own->top - own->rate * (own->step ? distance : fabs(trial->place - own->start));
+    trial->ceiling =
+        own->top - own->rate * (own->step ? distance : fabs(trial->place - own->start));
     if (own->chart) trial->ceiling -= trial->place; /* the tapes leave the factor exp(t) out */
     trial->verdict = distance + within <= span ? UNTRIED : REJECTED;
 }
@@ -40,13 +42,14 @@ static void make_trials(source *src, pb_roofing *job, size_t n) {
     const roof_list own = state->covers[job->firsts[job->drawn]];
     const uint64_t *words = take(src, 3 * n);
     double logs[2 * MOST_TRIALS + LANES];
+    store(logs + 2 * n, splat(0));
     for (size_t i = 0; i < n; i++) {
         const roof *picked = roof_at(state->roofs + own.first, own.n, word_fraction(words[3 * i]));
         state->trials[i].roof = picked;
         logs[2 * i] = picked->rate > 0 ? -picked->reach * word_fraction(words[3 * i + 1]) : 0;
         logs[2 * i + 1] = word_fraction(words[3 * i + 2]) - 1;
     }
-    for (size_t i = 0; i < 2 * n; i += LANES) store(logs + i, any_log1p(load_some(logs + i, 2 * n - i)));
+    for (size_t i = 0; i < 2 * n; i += LANES) store(logs + i, any_log1p(load(logs + i)));
     for (size_t i = 0; i < n; i++) {
         place_trial(state->trials + i, words + 3 * i, logs[2 * i]);
         state->trials[i].height = state->trials[i].ceiling + logs[2 * i + 1];
@@ -75,7 +78,8 @@ static bool judge_trials(pb_roofing *job) {
         const double *found = job->outputs + i++, height = trial->height;
         const double lower = found[POINT_LOWER * n], upper = found[POINT_UPPER * n];
         const double value = found[POINT_VALUE * n];
-        const double slack = ROOF_SLACK + ROOF_ROUNDING * (fabs(trial->roof->top) + fabs(trial->ceiling));
+        const double slack =
+            ROOF_SLACK + ROOF_ROUNDING * (fabs(trial->roof->top) + fabs(trial->ceiling));
         const bool is_clear = height < lower || height >= upper || upper - lower < NOISE;
         if (RARELY(value != value || !is_clear || lower > trial->ceiling + slack)) {
             job->count = 0;
@@ -90,10 +94,13 @@ static bool judge_trials(pb_roofing *job) {
 
 static size_t keep_adopted(pb_roofing *job, double *out) {
     struct pb_roofing_state *state = job->state;
-    const double *row = row_of(job, job->drawn), last = job->family->is_whole ? LAST_WHOLE : DBL_MAX;
-    const double low = row[LOW] > -last ? row[LOW] : -last, high = row[HIGH] < last ? row[HIGH] : last;
+    const double *row = row_of(job, job->drawn),
+                 last = job->family->is_whole ? LAST_WHOLE : DBL_MAX;
+    const double low = row[LOW] > -last ? row[LOW] : -last,
+                 high = row[HIGH] < last ? row[HIGH] : last;
     size_t kept = 0;
-    for (const roof_trial *trial = state->trials; trial < state->trials + state->n_trials; trial++) {
+    for (const roof_trial *trial = state->trials; trial < state->trials + state->n_trials;
+         trial++) {
         if (trial->verdict != ADOPTED) continue;
         double x = trial->place, distance[LANES];
         if (trial->roof->chart) {
@@ -117,6 +124,10 @@ static int draw_roofs(source *src, pb_roofing *job, double *out, size_t stop) {
             const uint32_t *firsts = job->firsts + job->drawn;
             size_t n = 1;
             while (n < at_most(stop - job->drawn, MOST_TRIALS) && firsts[n] == *firsts) n++;
+            if (job->drawn + 2 < stop) {
+                const roof_list ahead = state->covers[firsts[2]];
+                for (size_t i = 0; i < PREFETCHED; i++) PREFETCH(state->roofs + ahead.first + i);
+            }
             make_trials(src, job, n);
         }
         for (bool has_answer; (has_answer = was_answered(job)) || ask_about_trials(job);) {

@@ -37,7 +37,8 @@ static size_t ends_before(const pb_ready *ready, const double *ends, double x, b
 
 static clipped clip_box(const pb_ready *ready, size_t i, double low, double high) {
     const double start = ready->low[i], end = ready->high[i], width = end - start;
-    clipped part = {fmax(start, from_origin(ready, i, low)), fmin(end, from_origin(ready, i, high)), 0, 1, 1};
+    clipped part = {fmax(start, from_origin(ready, i, low)), fmin(end, from_origin(ready, i, high)),
+                    0, 1, 1};
     part.share = part.low < part.high ? (part.high - part.low) / width : 0;
     if (ready->tilts && part.share > 0) {
         const double left = ready->tilts[2 * i], right = ready->tilts[2 * i + 1];
@@ -65,7 +66,8 @@ static bool find_stretch(const pb_ready *ready, double low, double high, stretch
 }
 
 static double sum_over(const stretch_of_boxes *own, const double *tree, size_t n) {
-    double sum = tree[n + own->first] * own->ends[0].share + tree[n + own->last] * own->ends[1].share;
+    double sum =
+        tree[n + own->first] * own->ends[0].share + tree[n + own->last] * own->ends[1].share;
     for (size_t k = 0; k < own->n_nodes; k++) sum += tree[own->nodes[k]];
     return sum;
 }
@@ -101,8 +103,9 @@ static void weigh_stretches(const pb_ready *ready, const double *rows, size_t n,
     for (size_t i = 0; i < n; i++, rows += 2) {
         out[i] = (pb_stretch){0, 0, 0, 0};
         if (find_stretch(ready, rows[0], rows[1] + ready->is_whole, &own))
-            out[i] = (pb_stretch){sum_over(&own, ready->volumes, ready->n), sum_over(&own, ready->sure, ready->n),
-                                  (int64_t)own.first, (int64_t)own.last};
+            out[i] = (pb_stretch){sum_over(&own, ready->volumes, ready->n),
+                                  sum_over(&own, ready->sure, ready->n), (int64_t)own.first,
+                                  (int64_t)own.last};
     }
 }
 
@@ -124,7 +127,8 @@ static int draw_stretches(source *src, const pb_ready *ready, pb_stretching *job
     stretch_of_boxes own;
     double volume = 0;
     for (const size_t start = job->drawn; job->drawn < job->n; job->drawn++, job->failures = 0) {
-        const double *row = job->rows + 2 * job->drawn, low = row[0], high = row[1] + ready->is_whole;
+        const double *row = job->rows + 2 * job->drawn, low = row[0],
+                     high = row[1] + ready->is_whole;
         if (job->drawn == start || low != row[-2] || row[1] != row[-1]) {
             if (!find_stretch(ready, low, high, &own)) return PB_FAILED;
             volume = sum_over(&own, ready->volumes, ready->n);
@@ -138,8 +142,9 @@ static int draw_stretches(source *src, const pb_ready *ready, pb_stretching *job
             const clipped part = clip_box(ready, i, low, high);
             double u = word_fraction(words[1]);
             if (ready->tilts) u = along_slope(part.first, part.last, u);
-            job->point = ready->is_whole ? whole_point(src, words[1], part.low, part.high - part.low)
-                                         : fmin(part.low + (part.high - part.low) * u, part.high);
+            job->point = ready->is_whole
+                             ? whole_point(src, words[1], part.low, part.high - part.low)
+                             : fmin(part.low + (part.high - part.low) * u, part.high);
             job->height = word_fraction(words[2]);
             double x = job->point;
             if (ready->origins) x = ready->origins[2 * i] + (ready->origins[2 * i + 1] + x);

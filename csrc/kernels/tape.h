@@ -6,6 +6,7 @@
  * the tape decides. */
 
 enum { STRIDE = LANES == 1 ? 1 : PB_PADDING }; /* values in a turn of a loop */
+enum { FEW_POINTS = 3 };                       /* that are run one by one; tunes speed */
 
 /* A constant is one vector long, and its mask keeps every index within it. */
 typedef struct {
@@ -24,16 +25,7 @@ INLINE operand operand_of(const pb_tape *tape, const pb_run *run, size_t index) 
     return (operand){tape->constants + (index - tape->n_registers) * PB_PADDING, 0};
 }
 
-#define EACH(value)                                                                                \
-    for (size_t start = 0; start < n; start += STRIDE)                                             \
-        for (size_t i = start; i < start + STRIDE; i += LANES) store(out + i, value);              \
-    break
-#define EACH_ALONE(value)                                                                          \
-    for (size_t i = 0; i < n; i++) out[i] = value;                                                 \
-    break
-#define IN(x) load(x.values + (start & x.mask) + (i - start))
 #define AT(x) load(x.values + (i & x.mask))
-#define ONE(x) x.values[i & x.mask]
 
 /* How many entries of an ascending table are at most x. NaN is past them all. */
 static double search(pb_numbers table, double x) {
@@ -52,52 +44,113 @@ static double entry(pb_numbers table, double index) {
     return table.values[index >= (double)table.n ? table.n - 1 : index > 0 ? (size_t)index : 0];
 }
 
+/* Each step's value, from those of its operands A, B, C and D: in lanes, or one at a time. */
+/* clang-format off */
+#define STEPS_IN_LANES(STEP) \
+    STEP(PB_ADD, A + B) \
+    STEP(PB_SUBTRACT, A - B) \
+    STEP(PB_MULTIPLY, A * B) \
+    STEP(PB_DIVIDE, A / B) \
+    STEP(PB_NEGATIVE, negated(A)) \
+    STEP(PB_ABSOLUTE, magnitude(A)) \
+    STEP(PB_SQRT, root(A)) \
+    STEP(PB_MAXIMUM, nan_or_larger(A, B)) \
+    STEP(PB_MINIMUM, nan_or_smaller(A, B)) \
+    STEP(PB_FMAX, number_larger(A, B)) \
+    STEP(PB_FMIN, number_smaller(A, B)) \
+    STEP(PB_LESS, truth(WHERE(A < B))) \
+    STEP(PB_LESS_EQUAL, truth(WHERE(A <= B))) \
+    STEP(PB_EQUAL, truth(WHERE(A == B))) \
+    STEP(PB_WHERE, pick(WHERE(A == 0), C, B)) \
+    STEP(PB_SIGN, sign_of(A)) \
+    STEP(PB_RINT, nearest_whole(A)) \
+    STEP(PB_FLOOR, whole_below(A)) \
+    STEP(PB_EXP, any_exp(A)) \
+    STEP(PB_EXPM1, any_expm1(A)) \
+    STEP(PB_LOG, any_log(A)) \
+    STEP(PB_LOG1P, any_log1p(A)) \
+    STEP(PB_RAISED, raised(A, B, C)) \
+    STEP(PB_LOWERED, lowered(A, B, C)) \
+    STEP(PB_GREATEST_SUM, greatest_sum(A, B)) \
+    STEP(PB_LEAST_SUM, least_sum(A, B)) \
+    STEP(PB_GREATEST_PRODUCT, greatest_product(A, B, C, D)) \
+    STEP(PB_LEAST_PRODUCT, least_product(A, B, C, D)) \
+    STEP(PB_GREATEST_MULTIPLE, greatest_multiple(A, B)) \
+    STEP(PB_LEAST_MULTIPLE, least_multiple(A, B))
+#define STEPS_ALONE(STEP) \
+    STEP(PB_SEARCH, search(tape->tables[step->index], A)) \
+    STEP(PB_LOOK_UP, entry(tape->tables[step->index], A)) \
+    STEP(PB_CALL, f[step->index].of_one(A)) \
+    STEP(PB_CALL_TWO, f[step->index].of_two(A, B)) \
+    STEP(PB_CALL_SCIPY, f[step->index].of_scipy(A, 0)) \
+    STEP(PB_CALL_SCIPY_TWO, f[step->index].of_scipy_two(A, B, 0)) \
+    STEP(PB_CALL_SCIPY_THREE, f[step->index].of_scipy_three(A, B, C, 0))
+/* clang-format on */
+
+#define A OPERAND(a, 0)
+#define B OPERAND(b, 1)
+#define C OPERAND(c, 2)
+#define D OPERAND(d, 3)
+
 static void compute(const pb_tape *tape, const pb_run *run, const pb_step *step, size_t n) {
     double *out = register_of(tape, run, step->out);
     const operand a = operand_of(tape, run, step->in[0]), b = operand_of(tape, run, step->in[1]);
     const operand c = operand_of(tape, run, step->in[2]), d = operand_of(tape, run, step->in[3]);
     const pb_function *f = tape->functions;
     switch (step->kernel) {
-    case PB_ADD: EACH(IN(a) + IN(b));
-    case PB_SUBTRACT: EACH(IN(a) - IN(b));
-    case PB_MULTIPLY: EACH(IN(a) * IN(b));
-    case PB_DIVIDE: EACH(IN(a) / IN(b));
-    case PB_NEGATIVE: EACH(negated(IN(a)));
-    case PB_ABSOLUTE: EACH(magnitude(IN(a)));
-    case PB_SQRT: EACH(root(IN(a)));
-    case PB_MAXIMUM: EACH(nan_or_larger(IN(a), IN(b)));
-    case PB_MINIMUM: EACH(nan_or_smaller(IN(a), IN(b)));
-    case PB_FMAX: EACH(number_larger(IN(a), IN(b)));
-    case PB_FMIN: EACH(number_smaller(IN(a), IN(b)));
-    case PB_LESS: EACH(truth(WHERE(IN(a) < IN(b))));
-    case PB_LESS_EQUAL: EACH(truth(WHERE(IN(a) <= IN(b))));
-    case PB_EQUAL: EACH(truth(WHERE(IN(a) == IN(b))));
-    case PB_WHERE: EACH(pick(WHERE(IN(a) == 0), IN(c), IN(b)));
-    case PB_SIGN: EACH(sign_of(IN(a)));
-    case PB_RINT: EACH(nearest_whole(IN(a)));
-    case PB_FLOOR: EACH(whole_below(IN(a)));
-    case PB_EXP: EACH(any_exp(IN(a)));
-    case PB_EXPM1: EACH(any_expm1(IN(a)));
-    case PB_LOG: EACH(any_log(IN(a)));
-    case PB_LOG1P: EACH(any_log1p(IN(a)));
-    case PB_RAISED: EACH(raised(IN(a), IN(b), IN(c)));
-    case PB_LOWERED: EACH(lowered(IN(a), IN(b), IN(c)));
-    case PB_GREATEST_SUM: EACH(greatest_sum(IN(a), IN(b)));
-    case PB_LEAST_SUM: EACH(least_sum(IN(a), IN(b)));
-    case PB_GREATEST_PRODUCT: EACH(greatest_product(IN(a), IN(b), IN(c), IN(d)));
-    case PB_LEAST_PRODUCT: EACH(least_product(IN(a), IN(b), IN(c), IN(d)));
-    case PB_GREATEST_MULTIPLE: EACH(greatest_multiple(IN(a), IN(b)));
-    case PB_LEAST_MULTIPLE: EACH(least_multiple(IN(a), IN(b)));
-    case PB_SEARCH: EACH_ALONE(search(tape->tables[step->index], ONE(a)));
-    case PB_LOOK_UP: EACH_ALONE(entry(tape->tables[step->index], ONE(a)));
-    case PB_CALL: EACH_ALONE(f[step->index].of_one(ONE(a)));
-    case PB_CALL_TWO: EACH_ALONE(f[step->index].of_two(ONE(a), ONE(b)));
-    case PB_CALL_SCIPY: EACH_ALONE(f[step->index].of_scipy(ONE(a), 0));
-    case PB_CALL_SCIPY_TWO: EACH_ALONE(f[step->index].of_scipy_two(ONE(a), ONE(b), 0));
-    case PB_CALL_SCIPY_THREE: EACH_ALONE(f[step->index].of_scipy_three(ONE(a), ONE(b), ONE(c), 0));
+#define OPERAND(x, k) load(x.values + (start & x.mask) + (i - start))
+#define EACH(kernel, value)                                                                        \
+    case kernel:                                                                                   \
+        for (size_t start = 0; start < n; start += STRIDE)                                         \
+            for (size_t i = start; i < start + STRIDE; i += LANES) store(out + i, value);          \
+        break;
+        STEPS_IN_LANES(EACH)
+#undef OPERAND
+#undef EACH
+#define OPERAND(x, k) x.values[i & x.mask]
+#define EACH(kernel, value)                                                                        \
+    case kernel:                                                                                   \
+        for (size_t i = 0; i < n; i++) out[i] = value;                                             \
+        break;
+        STEPS_ALONE(EACH)
+#undef OPERAND
+#undef EACH
     default: break;
     }
 }
+
+#if LANES == 1
+/* One point, with a double for each register: to set a step up for many would take longer than its
+ * work. False, with nothing lost, at a step that needs more. */
+static bool run_point(const pb_tape *tape, const pb_run *run) {
+    if (tape->n_constants > tape->width) return false;
+    double *values = run->registers;
+    for (size_t i = 0; i < tape->n_constants; i++)
+        values[tape->n_registers + i] = tape->constants[i * PB_PADDING];
+    const pb_function *f = tape->functions;
+    const size_t ndim = tape->ndim;
+    for (const pb_step *step = tape->steps, *end = step + tape->n_steps; step < end; step++) {
+        switch (step->kernel) {
+#define OPERAND(x, k) values[step->in[k]]
+#define ONCE(kernel, value)                                                                        \
+    case kernel: values[step->out] = value; break;
+            STEPS_IN_LANES(ONCE)
+            STEPS_ALONE(ONCE)
+        case PB_INPUT: {
+            const bool is_second = step->index >= ndim;
+            values[step->out] =
+                run->inputs[is_second][(run->done - is_second) * ndim + step->index];
+            break;
+        }
+        case PB_OUTPUT: run->outputs[step->index * run->n + run->done] = A; break;
+#undef OPERAND
+#undef ONCE
+        default: return false;
+        }
+    }
+    return true;
+}
+#endif
 
 /* Folds n values of `from` into `into`, and touches none past them. */
 static void fold_into(double *into, const double *from, size_t n, uint32_t how) {
@@ -176,6 +229,10 @@ static bool run_block(const pb_tape *tape, pb_run *run, size_t points) {
 }
 
 static bool run_tape(const pb_tape *tape, pb_run *run) {
+#if LANES == 1
+    if (!run->step && run->stop - run->done <= FEW_POINTS && tape->tile == 1)
+        while (run->done < run->stop && run_point(tape, run)) run->done++;
+#endif
     while (run->done < run->stop) {
         size_t points = at_most(run->stop - run->done, tape->width / tape->tile);
         if (!run_block(tape, run, points)) return false;
@@ -185,8 +242,10 @@ static bool run_tape(const pb_tape *tape, pb_run *run) {
     return true;
 }
 
-#undef EACH
-#undef EACH_ALONE
-#undef IN
+#undef STEPS_IN_LANES
+#undef STEPS_ALONE
+#undef A
+#undef B
+#undef C
+#undef D
 #undef AT
-#undef ONE

@@ -6,11 +6,16 @@
 /* These protect the law, and match a Sampler's. */
 static const double NEGLIGIBLE = -64 * 0.6931471805599453 - 12; /* the log of a share */
 static const double PAST_WHOLE = 1e-7, PAST_REAL = 0.01; /* shares that may lie past every draw */
-static const double BLUR = 1e-4; /* the share that rounding a trial's point may misplace */
-/* These trade speed against how small a negative or NaN stretch is found before a trial meets it. */
+static const double FINE = 1e-7; /* a box whose doubles are finer, for its size, adds nothing */
+static const double LAST_DEPTH = 709; /* the log of the largest doubles */
+static const double BLUR = 1e-4;      /* the share that rounding a trial's point may misplace */
+/* These trade speed against how small a negative or NaN stretch is found before a trial meets it.
+ */
 enum { SUSPECT_DEPTH = 20, SUSPECT_CUTS = 96 };
 /* These tune speed: the roofs' volume over the floors' that will do, for so many boxes. */
-static const double LOOSENESS = 4, LOOSENESS_A_BOX = 0.25, LOOSEST = 50;
+static const double LOOSENESS = 6, LOOSENESS_A_BOX = 0.25, LOOSEST = 50;
+static const double LEAST_FALL = 0x1p-7; /* in logs: a roof that falls less is made level */
+static const double STEEPEST = 1e300; /* a roof falls no faster, so that its volume is a double */
 
 static void want_bounds(struct pb_roofing_state *state, draft *own, box *part) {
     state->requests[state->n_requests++] = (request){own, part};
@@ -30,13 +35,15 @@ static void start_draft(pb_roofing *job, draft *own) {
     bool has_anchor = false;
     for (size_t i = 0; i < job->family->n_anchors; i++)
         has_anchor |= magnitude(own->anchors[i]) < INFINITY;
+    own->is_plain = true;
     if ((own->has_failed = !has_anchor)) return;
     for (;;) {
         double next = INFINITY;
         for (size_t i = 0; i < job->family->n_anchors; i++) {
             const double place = own->anchors[i];
-            const bool is_within = is_whole ? low <= place && place <= high && magnitude(place) < LAST_WHOLE
-                                            : low < place && place < high;
+            const bool is_within =
+                is_whole ? low <= place && place <= high && magnitude(place) < LAST_WHOLE
+                         : low < place && place < high;
             if (is_within) next = smaller(place, next);
         }
         if (next == INFINITY) break;
@@ -54,18 +61,54 @@ static bool is_remote(const box *part) {
     return larger(part->low, -part->high) >= FAR;
 }
 
-static void take_bounds(const pb_roofing *job, draft *own, box *part, const double *found) {
-    const bool is_whole = job->family->is_whole;
-    fit(part, found, job->count, is_whole);
-    const double end = part->chart ? part->high : rough_log(magnitude(part->high));
-    const bool is_tried = is_whole ? !is_remote(part) : part->has_new_end && -FRONTIER < end && end < rough_log(FAR);
-    own->has_failed |= part->sure == INFINITY || (is_tried && found[FAULTY * job->count] != 0);
+/* An endless box with no roof, that starts where the doubles end. It counts for nothing. */
+static bool is_at_frontier(const box *part) {
+    return part->is_unbounded && is_endless(part) &&
+           way_out(part) * inner_end(part) >= (part->chart ? FRONTIER : FARTHEST);
 }
 
-/* An endless box with no roof, that starts where the doubles end. */
-static bool is_at_frontier(const box *part) {
-    return part->volume == INFINITY && is_endless(part) &&
-           way_out(part) * inner_end(part) >= (part->chart ? FRONTIER : FARTHEST);
+/* The volume that lies where no draw can, over the share that may. */
+INLINE double weight_past(const box *part, double volume, bool is_whole) {
+    const double last = is_whole ? LAST_WHOLE : is_tail_chart(part->chart) ? LAST_DEPTH : INFINITY;
+    const bool is_up = part->high > last, is_down = !part->chart && part->low < -last;
+    if (!is_up && !is_down) return -INFINITY;
+    const double fall = is_up ? -part->slope : part->slope;
+    const double distance = last - (is_up ? part->low : -part->high);
+    if (is_up != is_down && fall > 0 && distance > 0) volume -= fall * distance;
+    return volume - rough_log(is_whole ? PAST_WHOLE : PAST_REAL);
+}
+
+static bool has_fault(const box *part, bool is_whole) {
+    const double end = part->chart ? part->high : rough_log(magnitude(part->high));
+    return is_whole ? !is_remote(part)
+                    : part->has_new_end && -FRONTIER < end && end < rough_log(FAR);
+}
+
+static void take_bounds(const pb_roofing *job, draft *own, box *part, const double *found) {
+    const bool is_whole = job->family->is_whole;
+    const size_t step = job->count;
+    double volume = found[VOLUME * step], sure = found[SURE * step];
+    part->first = found[FIRST * step], part->last = found[LAST * step];
+    part->least = found[SLOPE_LOWER * step], part->most = found[SLOPE_UPPER * step];
+    part->top = found[TOP * step], part->slope = found[SLOPE * step];
+    part->spread = found[SPREAD * step], part->noise = found[NOISE_AT_ENDS * step];
+    part->is_suspect = found[SUSPECT * step] != 0;
+    part->is_unbounded = volume == INFINITY;
+    if (RARELY(magnitude(part->slope) > STEEPEST)) {
+        volume += rough_log(magnitude(part->slope) / STEEPEST);
+        part->slope = with_sign_of(part->slope, STEEPEST);
+    }
+    if (RARELY(sure == INFINITY || (found[FAULTY * step] != 0 && has_fault(part, is_whole))))
+        own->has_failed = true;
+
+    double need = part->low < part->high ? volume - (sure > volume - LN2) * 2 * LN2 : -INFINITY;
+    const double past = weight_past(part, volume, is_whole);
+    if (RARELY(part->is_suspect || past > -INFINITY || is_at_frontier(part))) {
+        own->is_plain = false;
+        need = larger(past, need);
+        if (is_at_frontier(part)) volume = sure = need = -INFINITY;
+    }
+    own->weights[part - own->boxes] = (weights){volume, sure, need};
 }
 
 /* As for a Sampler, nothing lies past a frontier at which the mass is negligible, and falling. */
@@ -86,7 +129,8 @@ static bool improve(pb_roofing *job, draft *own, box *part) {
         want_bounds(job->state, own, part);
         return true;
     }
-    const double anchor = part->chart ? 0 : own->anchors[nearest_anchor(own, family->n_anchors, part)];
+    const double anchor =
+        part->chart ? 0 : own->anchors[nearest_anchor(own, family->n_anchors, part)];
     bool is_guess;
     const double place = cut_of(part, anchor, family->is_whole, &is_guess);
     if (place != place || own->n == MOST_BOXES) return false;
@@ -109,18 +153,18 @@ static bool improve(pb_roofing *job, draft *own, box *part) {
 
 /* Whether the doubles are fine enough, and exact enough, to settle this cover's trials. */
 static bool can_be_settled(const draft *own, double scale, bool is_whole) {
-    double volume = 0, sure = 0, noise = 0, blur = 0;
-    for (const box *part = own->boxes; part < own->boxes + own->n; part++) {
-        const double share = rough_exp(part->volume - scale), rate = magnitude(part->slope);
-        if (part->volume == INFINITY || share == 0) continue;
-        const double width = smaller(part->high - part->low, 1 / rate);
-        const double place = magnitude(part->slope > 0 ? part->high : part->low);
+    double volume = 0, noise = 0, blur = 0;
+    for (size_t i = 0; i < own->n; i++) {
+        const box *part = own->boxes + i;
+        const double share = rough_exp(own->weights[i].volume - scale);
+        const double grain = DBL_EPSILON * magnitude(part->slope > 0 ? part->high : part->low);
         volume += share;
-        sure += rough_exp(part->sure - scale);
-        noise += share * smaller(part->noise, 1);
-        if (!is_whole) blur += share * smaller(part->spread, 1) * smaller(DBL_EPSILON * place / width, 1);
+        noise += share * part->noise;
+        const double width = part->high - part->low, rate = magnitude(part->slope);
+        if (RARELY(share > 0 && (grain > FINE * width || grain * rate > FINE)))
+            blur += share * part->spread * smaller(larger(grain / width, grain * rate), 1);
     }
-    return noise <= NOISE * volume && blur <= BLUR * volume && sure > 0;
+    return noise <= NOISE * volume && (is_whole || blur <= BLUR * volume);
 }
 
 /* Wider roofs are level over runs of whole numbers, since 52 bits cannot weigh each one fairly. */
@@ -128,35 +172,35 @@ static uint32_t step_of(double count, double rate) {
     return count > 0x1p24 && rate < 0x1p-24 ? 1 << 20 : 1;
 }
 
-static roof as_roof(const draft *own, const box *part, double scale, bool is_whole) {
-    const double span = part->high - part->low, sign = part->slope > 0 ? -1 : 1;
-    roof made = {.start = sign > 0 ? part->low : part->high,
-                 .span = sign * span,
-                 .top = part->top,
-                 .rate = magnitude(part->slope),
-                 .anchor = part->chart ? own->anchors[anchor_of_chart(part->chart)] : 0,
-                 .chart = part->chart};
-    made.step = is_whole ? step_of(span, made.rate) : 0;
-    const double size = is_whole ? (whole_below(span / made.step) + 1) * made.step : span;
-    if (!(made.rate * size > 0x1p-20)) made.rate = 0;
-    made.reach = made.rate > 0 ? -any_expm1(-made.rate * size) : size;
-    const double unit = made.rate == 0 ? 1 : is_whole ? -any_expm1(-made.rate * made.step) / made.step : made.rate;
-    made.total = any_exp(made.top - scale) * (made.reach / unit);
-    return made;
+/* Its `reach` and `total` are left as the logs that `sum_roofs` needs. */
+INLINE roof as_roof(const draft *own, const box *part, double scale, bool is_whole) {
+    const double span = part->high - part->low, rate = magnitude(part->slope);
+    const uint32_t step = is_whole ? step_of(span, rate) : 0;
+    const double size = is_whole ? (whole_below(span / step) + 1) * step : span;
+    const bool falls = rate * size > LEAST_FALL;
+    return (roof){.start = part->slope > 0 ? part->high : part->low,
+                  .span = part->slope > 0 ? -span : span,
+                  .top = part->top,
+                  .rate = falls ? rate : 0,
+                  .reach = falls ? -rate * size : size,
+                  .total = part->top - scale,
+                  .anchor = part->chart ? own->anchors[anchor_of_chart(part->chart)] : 0,
+                  .chart = part->chart,
+                  .step = step};
 }
 
 static void finish_draft(pb_roofing *job, const draft *own, double scale) {
     struct pb_roofing_state *state = job->state;
-    const size_t first = state->n_roofs;
-    double total = 0;
-    for (const box *part = own->boxes; part < own->boxes + own->n; part++) {
-        if (part->volume == INFINITY || !(part->volume > scale + NEGLIGIBLE)) continue;
-        roof *made = state->roofs + state->n_roofs++;
-        *made = as_roof(own, part, scale, job->family->is_whole);
-        made->total = total += made->total;
+    roof *roofs = state->roofs + state->n_roofs;
+    size_t n = 0;
+    for (size_t i = 0; i < own->n; i++) {
+        roofs[n] = as_roof(own, own->boxes + i, scale, job->family->is_whole);
+        n += own->weights[i].volume > scale + NEGLIGIBLE;
     }
-    const size_t n = total > 0 && total < INFINITY ? state->n_roofs - first : 0;
-    state->covers[own->row] = (roof_list){(uint32_t)first, (uint32_t)n};
+    const double total = pb_path_for(SIZE_MAX)->sum_roofs(roofs, n);
+    if (!(total > 0 && total < INFINITY)) return;
+    state->covers[own->row] = (roof_list){(uint32_t)state->n_roofs, (uint32_t)n};
+    state->n_roofs += n;
 }
 
 typedef struct {
@@ -165,50 +209,49 @@ typedef struct {
     bool is_tight;
 } survey;
 
-/* How much a box wants cutting, as the log of a volume. */
-INLINE double need_of(const box *part, double weight_of_past) {
-    if (is_at_frontier(part)) return -INFINITY;
-    const double open = part->volume - (part->sure > part->volume - LN2 ? 2 * LN2 : 0);
-    return larger(part->past + weight_of_past, part->low < part->high ? open : -INFINITY);
-}
-
-static survey look_over(const draft *own, double weight_of_past) {
+static survey look_over(const draft *own, bool is_whole) {
     survey seen = {-INFINITY, -INFINITY, -INFINITY, false};
-    const box *end = own->boxes + own->n;
-    for (const box *part = own->boxes; part < end; part++) {
-        seen.worst = larger(need_of(part, weight_of_past), seen.worst);
-        if (!is_at_frontier(part)) seen.scale = larger(part->volume, seen.scale);
+    const weights *all = own->weights;
+    for (size_t i = 0; i < own->n; i++) {
+        seen.worst = larger(all[i].need, seen.worst);
+        seen.scale = larger(all[i].volume, seen.scale);
     }
     if (magnitude(seen.scale) == INFINITY) return seen;
     double volume = 0, sure = 0, past = 0;
-    for (const box *part = own->boxes; part < end; part++) {
-        if (part->volume == INFINITY) continue;
-        volume += rough_exp(part->volume - seen.scale);
-        sure += rough_exp(part->sure - seen.scale);
-        past += rough_exp(part->past + weight_of_past - seen.scale);
+    for (size_t i = 0; i < own->n; i++) {
+        volume += rough_exp(all[i].volume - seen.scale);
+        sure += rough_exp(all[i].sure - seen.scale);
     }
-    const double allowed = smaller(LOOSENESS + LOOSENESS_A_BOX * (double)own->n, LOOSEST);
+    if (volume > smaller(LOOSENESS + LOOSENESS_A_BOX * (double)own->n, LOOSEST) * sure) return seen;
+    for (size_t i = 0; !own->is_plain && i < own->n; i++)
+        past += rough_exp(weight_past(own->boxes + i, all[i].volume, is_whole) - seen.scale);
     seen.mass = seen.scale + rough_log(sure);
-    seen.is_tight = volume <= allowed * sure && past <= sure;
+    seen.is_tight = past <= sure;
     return seen;
+}
+
+/* Whether a box must be cut for the sake of something other than its volume. */
+static bool is_in_doubt(const draft *own, const box *part, survey seen, bool *is_needed) {
+    *is_needed = seen.is_tight && is_at_frontier(part) && !has_died_away(part, seen.mass);
+    return *is_needed || is_worth_searching(own, part);
 }
 
 /* Makes a round's cuts. False if the draft is done with, whether it has roofs or has failed. */
 static bool advance_draft(pb_roofing *job, draft *own) {
     if (own->has_failed) return false;
     const bool is_whole = job->family->is_whole;
-    const double weight_of_past = -rough_log(is_whole ? PAST_WHOLE : PAST_REAL);
-    const survey seen = look_over(own, weight_of_past);
+    const survey seen = look_over(own, is_whole);
+    const double enough = seen.is_tight ? NAN : larger(seen.worst - LN2, -DBL_MAX);
     size_t cuts = 0;
     for (size_t i = 0, n = own->n; i < n && cuts < MOST_CUTS; i++) {
-        box *part = own->boxes + i;
-        const double need = need_of(part, weight_of_past);
-        const bool is_needed = seen.is_tight ? is_at_frontier(part) && !has_died_away(part, seen.mass)
-                                             : need > -INFINITY && need >= seen.worst - LN2;
-        if (!is_needed && !is_worth_searching(own, part)) continue;
-        if (improve(job, own, part))
+        const double need = own->weights[i].need;
+        bool is_needed = need == seen.worst;
+        if (!(need >= enough) &&
+            (own->is_plain || !is_in_doubt(own, own->boxes + i, seen, &is_needed)))
+            continue;
+        if (improve(job, own, own->boxes + i))
             cuts++;
-        else if (is_needed && (seen.is_tight || need == seen.worst))
+        else if (is_needed)
             own->has_failed = true;
     }
     if (!cuts && !own->has_failed && seen.is_tight && can_be_settled(own, seen.scale, is_whole))

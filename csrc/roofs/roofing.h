@@ -20,20 +20,27 @@ enum {
     MOST_ASKED = 256 /* rows in a pass of a tape */
 };
 
-/* The columns of a row, after which come the parameters; and what each kind of tape gives. */
+/* The columns of a row, and what each kind of tape gives. */
 enum { LOW, HIGH, PARAMETERS };
+enum { POINT_LOWER, POINT_UPPER, POINT_VALUE };
+/* clang-format off */
 enum {
     FIRST_LOWER, FIRST_UPPER, LAST_LOWER, LAST_UPPER, /* the log density at a box's ends */
-    LOWER, UPPER, SLOPE_LOWER, SLOPE_UPPER,           /* and throughout it */
+    LOWER, UPPER, BOX_LOW, BOX_HIGH,                  /* and throughout it; and those ends */
+    SLOPE_LOWER, SLOPE_UPPER,
     SUSPECT,                                          /* it may be negative or NaN */
-    FAULTY,                                           /* it is, at an end that was tried */
-    BOX_OUTPUTS
+    FAULTY                                            /* it is, at an end */
 };
-enum { POINT_LOWER, POINT_UPPER, POINT_VALUE, POINT_OUTPUTS };
+/* What `fit_roofs` puts in place of the first eight; `box` explains them. */
+enum { FIRST, LAST, TOP, SLOPE, VOLUME, SURE, NOISE_AT_ENDS, SPREAD };
+/* clang-format on */
 
-/* Protects the law: the most that rounding may blur a log density, as for a Sampler. */
-static const double NOISE = 0.1;
+/* These protect the law, and match a Sampler's. */
+static const double NOISE = 0.1;       /* the most that rounding may blur a log density */
+static const double VANISHED = -1e290; /* a log this low is that of an exact zero, or an overflow */
 static const double LAST_WHOLE = 0x1p53;
+
+static const double LN2 = 0.6931471805599453;
 
 INLINE unsigned chart_of_anchor(size_t anchor, bool is_left, bool is_tail) {
     return 1 + 4 * (unsigned)anchor + 2u * is_tail + is_left;
@@ -46,35 +53,43 @@ enum { ANCHORS_TAPE };
 INLINE size_t box_tape(unsigned chart) { return 1 + 2 * (size_t)chart; }
 INLINE size_t point_tape(unsigned chart) { return 2 + 2 * (size_t)chart; }
 
-/* All heights and volumes are logs, of the density in the box's own chart. Volumes are rough. */
+/* Heights and volumes are logs, of the density in the box's own chart. Volumes are rough. */
 typedef struct {
     double low, high;   /* of whole numbers, both belong to it */
     double first, last; /* upper bounds at those ends */
     double before;      /* of an endless box: that bound at its end, before the last cut */
+    double least, most; /* slopes of the density */
     double top, slope;  /* the roof: its highest point, and how it rises */
-    double volume, sure;
-    double past;        /* the volume that lies where no draw can */
-    double spread;      /* from the least height in the box to the top */
-    double noise;       /* how near the bounds come at a point */
+    double spread;      /* from the least height in the box to the top; 1 at most */
+    double noise;       /* how near the bounds come at a point; 1 at most */
     uint8_t chart;
-    uint8_t cuts;       /* that led to it while it was endless, or a suspect */
+    uint8_t cuts; /* that led to it while it was endless, or a suspect */
     bool is_suspect;
-    bool was_guessed;   /* it is the larger part of a cut that was not near the middle */
-    bool has_new_end;   /* its high end has not been looked at */
+    bool is_unbounded;
+    bool was_guessed; /* it is the larger part of a cut that was not near the middle */
+    bool has_new_end; /* its high end has not been looked at */
 } box;
+
+/* What each round looks at, kept apart from the rest. */
+typedef struct {
+    double volume, sure; /* under the roof, and under the floor */
+    double need;         /* how much it wants cutting, as a volume */
+} weights;
 
 typedef struct {
     size_t row, n, suspects_cut;
     bool has_failed;
+    bool is_plain; /* no box has been a suspect, or at a frontier, or has reached past the draws */
     double anchors[PB_MAX_ANCHORS];
+    weights weights[MOST_BOXES];
     box boxes[MOST_BOXES];
 } draft;
 
 /* A finished box. Distances run from `start`, where the roof is highest. */
-typedef struct {
+typedef struct pb_roof {
     double start, span; /* the span has a sign */
     double top, rate;
-    double reach; /* the share of an endless roof's volume that lies within the box */
+    double reach; /* the share of an endless roof's volume that the box has; if level, its size */
     double total; /* the cover's volume, up to this roof's end */
     double anchor;
     uint32_t chart;
@@ -137,8 +152,17 @@ INLINE bool answer(pb_roofing *job) {
     job->state->spent += job->count * job->family->work;
     if (!tape || (tape->n_registers + 1) * (tape->width + PB_PADDING) > job->n_registers)
         return !(job->is_waiting = true);
-    pb_run run = {
-        {job->inputs, NULL}, job->outputs, job->registers, job->count, job->count, 0, 0, 0, 0, 0, 0};
+    pb_run run = {{job->inputs, NULL},
+                  job->outputs,
+                  job->registers,
+                  job->count,
+                  job->count,
+                  0,
+                  0,
+                  0,
+                  0,
+                  0,
+                  0};
     return pb_run_tape(tape, &run);
 }
 

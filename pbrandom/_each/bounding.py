@@ -162,7 +162,8 @@ class _Density:
             faulty = faulty | _is_faulty(*first, values[0][self._log])
         bounds = [end for pair in (first, last, (log, sign)) for end in _ends(*pair)]
         slope = log.slopes.get(0, iv.ZERO)
-        return [*bounds, *slope.ends, log.undefined | sign.undefined | may_be_negative, faulty]
+        is_suspect = log.undefined | sign.undefined | may_be_negative
+        return [*bounds, low, high, *slope.ends, is_suspect, faulty]
 
 
 def _with_slope(rule: MeanValue, node: Node, args: list[Bound]) -> Bound:

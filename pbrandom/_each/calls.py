@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from .template import Template
 
 # These tune speed.
-BATCH = 1 << 13  # rows, if they are short
+BATCH = 1 << 12  # rows, if they are short
 BATCH_NUMBERS = 1 << 18
 
 _NUMBERS = {float, int, np.float64, np.int64}
@@ -95,8 +95,11 @@ def _one_draw(
     row = [first if low is None else low, last if high is None else high, *values]
     if not _NUMBERS.issuperset(map(type, row)) or (source.template and source.template.is_choosy):
         return None
-    row[:BOUNDS] = start, stop = max(row[0], first), min(row[1], last)
-    if not float(start) < float(stop) or any(x != x for x in values):
+    try:
+        row[:BOUNDS] = start, stop = float(max(row[0], first)), float(min(row[1], last))
+        if not start < stop or math.isnan(math.fsum(values)):
+            return None
+    except (OverflowError, ValueError):  # a vast int; infinities of both signs
         return None
     if source.is_whole and ((start != first and start % 1) or (stop != last and stop % 1)):
         return None
@@ -217,12 +220,15 @@ class _Call:
         return rows
 
     def check(self) -> None:
-        self._refuse(self._arrays[:BOUNDS], self._is_empty, self._why_empty)
+        if any(self._shown[:BOUNDS]):
+            self._refuse(self._arrays[:BOUNDS], self._is_empty, self._why_empty)
         for i, name in enumerate(self._names[BOUNDS:], 1):
             template = self._source.template
             assert template
             own = self._arrays[BOUNDS + i - 1 :][:1]
-            self._refuse(own, np.isnan, f"{name} is NaN. Give it a number, or leave that draw out")
+            if own[0].dtype.kind == "f" and np.isnan(own[0].min(initial=0)):
+                cause = f"{name} is NaN. Give it a number, or leave that draw out"
+                self._refuse(own, np.isnan, cause)
             if template.whole[i]:
                 cause = f"the function needs an int for {name}. Give it a whole number"
                 self._refuse(own, lambda x: x % 1 != 0, cause)

@@ -20,7 +20,9 @@ def with_gamma_gaps(root: Node) -> Node:
     lines = Lines(root)
 
     def paired(terms: Sum) -> bool:
-        gammas = [x for x in terms if x is not None and x.op == "gammaln" and lines.is_line(x.args[0])]
+        gammas = [
+            x for x in terms if x is not None and x.op == "gammaln" and lines.is_line(x.args[0])
+        ]
         before = len(terms)
         for a in gammas:
             for b in gammas:

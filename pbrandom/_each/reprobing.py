@@ -20,9 +20,9 @@ from .ready import Ready, of_boxes
 
 # These tune speed.
 BITS = np.r_[1:17, 20, 26, 34]  # that a bound's distance from the centre may be rounded to
-RISE = 7.0  # in logs
+RISE = 14.0  # in logs; a probed cover is tight to about 17 below its top
 TAIL = 1e-3  # a bound with less of the mass beyond it is in a tail
-COVERS_KEPT = 400
+COVERS_KEPT = 512
 MOST_ROWS = 256  # in a batch, so that its covers are all kept
 # This trades speed against what is seen.
 MOST_PEAKS = 64  # of the first cover, that a new one must look at

@@ -5,6 +5,7 @@ Either way its cover depends on that row alone, so it does not matter what is ke
 """
 
 import threading
+from collections import deque
 from dataclasses import replace
 from functools import cached_property, lru_cache
 
@@ -26,6 +27,7 @@ from .template import Template
 # These tune speed.
 MOST_WORK = 20_000  # operations for a row. Python runs a longer tape, so that Ctrl-C is seen
 MOST_COMPARED = 5000  # nodes times parameters, in a formula whose signs are worth trying
+MOST_ROWS, SPARES = 4096, 2
 MOST_PROVED = 64  # whole proofs that a batch waits for
 PROOFS_KEPT, FORMULAS_KEPT = 2 * MOST_PROVED + 64, 16
 
@@ -51,6 +53,8 @@ class Roofer:
         return _Compiled(self.template)
 
     def drawer(self, rows: Array) -> Drawer:
+        if not self._columns:
+            return self._usual.drawer(rows)
         is_usual = (rows[:, self._columns] >= 0).all(axis=1)
         return split(rows, is_usual, self._usual.drawer, lambda own: self._general.drawer(own))
 
@@ -72,7 +76,11 @@ def _best_positive(template: Template) -> list[int]:
         return Charts(_with_positive(template, axes)).size
 
     axes = list(range(1, len(template.whole)))
-    if not axes or len(axes) * len(template.graph) > MOST_COMPARED or (least := size(axes)) == size([]):
+    if (
+        not axes
+        or len(axes) * len(template.graph) > MOST_COMPARED
+        or (least := size(axes)) == size([])
+    ):
         return []
     for axis in axes.copy():
         if size(others := [own for own in axes if own != axis]) <= least:
@@ -85,22 +93,25 @@ class _Compiled:
 
     def __init__(self, template: Template) -> None:
         self._template, self._charts, self._lock = template, Charts(template), threading.Lock()
-        self._view = FamilyView(len(template.whole) - 1, len(self._charts.anchors), template.whole[0])
+        self._view = FamilyView(
+            len(template.whole) - 1, len(self._charts.anchors), template.whole[0]
+        )
         self._tapes: dict[int, Tape] = {}
-        self._spare: list[Roofing] = []
+        self.spare = deque[Roofing](maxlen=SPARES)  # since new memory is slow to touch
         self.proof = lru_cache(PROOFS_KEPT)(self._proof)
         self._formula = lru_cache(FORMULAS_KEPT)(lambda *row: template.formula_for(np.array(row)))
 
+    def _roofing(self) -> Roofing:
+        try:
+            return self.spare.pop()
+        except IndexError:
+            return Roofing(self._view, MOST_ROWS, MOST_PROVED)
+
     def drawer(self, rows: Array) -> "_Roofed":
-        return _Roofed(self, Roofing(self._view, len(rows), MOST_PROVED), rows)
+        return _Roofed(self, self._roofing(), rows[:MOST_ROWS])
 
     def draw_one(self, stream: Stream, row: list[float]) -> float:
-        try:
-            roofing = self._spare.pop()
-        except IndexError:
-            roofing = Roofing(self._view, 1, 1)
-        _Roofed(self, roofing, np.array([row])).draw(stream, out := np.empty(1))
-        self._spare.append(roofing)
+        self.drawer(np.array([row], float)).draw(stream, out := np.empty(1))
         return out.item()
 
     @quiet
@@ -161,7 +172,7 @@ def _guarded(formula: Formula, point: Array) -> float:
 class _Roofed:
     def __init__(self, roofer: _Compiled, roofing: Roofing, rows: Array) -> None:
         self._roofer, self._roofing, self._rows = roofer, roofing, rows
-        self.ready = roofing.lay(rows, roofer)
+        self.ready = self._left = roofing.lay(rows, roofer)
         for row in roofing.failed():
             self._proof(row)
 
@@ -172,7 +183,7 @@ class _Roofed:
             raise RowError(row, error) from None
 
     def draw(self, stream: Stream, out: Array) -> int:
-        trials = 0
+        trials, self._left = 0, self._left - len(out)
         while len(out):
             try:
                 drawn, made = self._roofing.draw(stream, out, self._roofer)
@@ -181,6 +192,8 @@ class _Roofed:
             except DensityError as error:
                 raise RowError(self._roofing.next_row, error) from None
             out, trials = out[drawn:], trials + made
+        if not self._left:
+            self._roofer.spare.append(self._roofing)
         return trials
 
     @quiet

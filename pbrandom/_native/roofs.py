@@ -52,7 +52,7 @@ class FamilyView:
         self._kept: list[TapeView] = []
 
     def install(self, index: int, tape: TapeView, work: int) -> None:
-        outputs = self.c.n_anchors if not index else 3 if is_for_points(index) else 10
+        outputs = self.c.n_anchors if not index else 3 if is_for_points(index) else 12
         if (tape.c.n_inputs, tape.c.ndim, tape.c.n_outputs) != (1, self.width, outputs):
             raise ValueError("the tape does not fit the family")
         self._kept.append(tape)

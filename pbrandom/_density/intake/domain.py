@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._errors import DensityError, past_last_whole
+from ..._errors import FOR_EACH_DRAW, DensityError, past_last_whole
 from ..._native import Array
 
 EXAMPLES = 32  # points at which a function is tried first
@@ -40,7 +40,8 @@ def parse(domain: Any, integer: Any = False) -> Array:
                 "its ends in the unit that the density expects, as with astropy's q.to_value(unit)"
             ) from None
         raise DensityError(
-            f"the domain {domain!r} is not (low, high), nor one such pair for each axis"
+            f"the domain {domain!r} is not (low, high), nor one such pair for each axis. "
+            f"{FOR_EACH_DRAW}"
         ) from None
     check_dimensions(len(ends))
     for axis in np.flatnonzero(whole_axes(integer, len(ends))):
@@ -91,7 +92,7 @@ def check_dimensions(ndim: int) -> None:
     if ndim > MAX_DIMENSIONS:
         raise DensityError(
             f"the density has {ndim} dimensions, and may have at most {MAX_DIMENSIONS:,}. "
-            "Sample independent groups of axes apart, or use MCMC"
+            f"Sample independent groups of axes apart, or use MCMC. {FOR_EACH_DRAW}"
         )
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import DensityError, at
+from ..._errors import FOR_EACH_DRAW, DensityError, at
 from ..._native import Array
 from . import compiled
 from .domain import check_dimensions, ordinary_points, whole_space
@@ -100,7 +100,8 @@ def as_number(result: Any, point: Array) -> float:
         if array.size != 1:
             raise DensityError(
                 f"the density returned shape {array.shape} for the one point {at(point)}. It must "
-                "return one number: sum or multiply over the coordinates or the data"
+                f"return one number. {FOR_EACH_DRAW}. If it is one joint density, sum or multiply "
+                "over its coordinates or its data"
             )
         result = array.item()
     if result is None:
@@ -182,7 +183,29 @@ def find_form(
         errors[0].add_note(
             f"The density was given a point of dimension {ndim}. Is the domain right?"
         )
+    if _is_from_array_args(function, args, forms[0], points):
+        raise DensityError(
+            "the density gives a number for one entry of an array in args, but not for the whole "
+            f"array. {FOR_EACH_DRAW}. If the array is data, the function must join all its entries "
+            "into one number"
+        ) from errors[0]
     raise explained(errors[0])
+
+
+def _is_from_array_args(
+    function: Callable[..., Any], args: tuple[Any, ...], form: str, points: Array
+) -> bool:
+    """Whether a function that has failed would do with the first entry of each array."""
+    if compiled.is_unchecked((function, args)):
+        return False
+    try:
+        entries = tuple(np.ravel(arg)[0] if np.ndim(arg) else arg for arg in args)
+        if any(entry is not arg for entry, arg in zip(entries, args, strict=True)):
+            _call_somewhere(function, entries, form, points)
+            return True
+    except Exception:
+        pass
+    return False
 
 
 def _call_somewhere(

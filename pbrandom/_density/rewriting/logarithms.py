@@ -63,7 +63,9 @@ def _log(x: float) -> float:
     return math.log(x) if x > 0 else -math.inf
 
 
-def _forms(node: Node, args: list[Forms], span: Span, usual: Span, floor: float, choice: str) -> Forms:
+def _forms(
+    node: Node, args: list[Forms], span: Span, usual: Span, floor: float, choice: str
+) -> Forms:
     low, high = span
     if node.args and OPERATIONS[node.op].is_test and low == high:
         node, args = node.pool.constant(low), []
