@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 from cases import HALF, INF, UNIT, Case, axis, each_case, logged, radius
-from helpers import mixture_cdf, tabulated
+from helpers import P_FLOOR, law_p, mixture_cdf, tabulated
 from numpy import exp
 from scipy import integrate, interpolate, special, stats
 from scipy.stats import norm
@@ -241,3 +241,13 @@ def test_evaluations_are_limited_and_the_cover_is_reproducible(domain):
     np.testing.assert_array_equal(
         first.rvs(99, 1), Sampler(counted, domain, certify=False).rvs(99, 1)
     )
+
+
+@pytest.mark.parametrize("pole", [0.1, 0.5, 0.76, 0.8, 0.99])
+def test_the_cover_reaches_an_inner_pole_from_both_sides(pole):
+    sampler = pbrandom.Sampler(lambda x: abs(x - pole) ** -0.5, (0, 1), certify=False)
+
+    def area(x):
+        return np.sign(x - pole) * np.sqrt(abs(x - pole)) + np.sqrt(pole)
+
+    assert law_p(sampler.rvs(50_000, 1), lambda x: area(x) / area(1)) > P_FLOOR

@@ -391,3 +391,9 @@ def test_the_parts_of_a_poisson_term_are_enclosed(name):
             assert bound.low <= min(first, moved) <= max(first, moved) <= bound.high
             if ends[i] > starts[i]:
                 assert slope.low <= (moved - first) / (mpf(ends[i]) - starts[i]) <= slope.high
+
+
+@pytest.mark.parametrize("count", [5, 13])
+def test_equal_chances_whose_strips_would_fill_every_slot(count):
+    draws = pbrandom.Sampler(lambda k: 1.0 + 0 * k, (1, count), integer=True).rvs(50_000, 1)
+    assert stats.chisquare(np.bincount(draws)[1:]).pvalue > P_FLOOR

@@ -126,6 +126,7 @@ def lay_out(
             weights / widths[:, 0] * rows[:, 2],
         )
         ends = tables.lay_strips(low, high, heights[:n], 1 / STRIPS, bool(is_whole[0]))
+        ends = ends[: STRIPS - 1 - len(strips)]  # one slot must lead to the pieces
         strips = np.vstack([strips, np.column_stack([ends[:, 0], ends[:, 1] - ends[:, 0]])])
         rows, weights = tables.cut_at_strips(rows, weights, high, ends)
     origins = np.reshape(origins, (-1, 2 * boxes.ndim))

@@ -159,14 +159,14 @@ def _cusp(survey: Survey) -> dict[float, float]:
     return {summit: width} if width < NARROW * abs(summit) else {}
 
 
-def _between_rims(ends: Array, rims: list[Rim], tree: Tree) -> Boxes:
+def _between_rims(ends: Array, rims: list[Rim], tree: ChartedTree) -> Boxes:
     """The stretches of the line that are to be bounded, in order."""
     parts, rest = [], Boxes.new(ends[:1, None], ends[1:, None], upper=0.0)
     is_open = True
     for rim in sorted((rim for rim in rims if not rim.is_tail), key=lambda r: (r.edge, r.side)):
         if not ends[0] < rim.edge < ends[1]:
             continue
-        halves = tree.split(rest, np.zeros(1, np.intp), np.array([rim.edge]))
+        halves = Tree.split(tree, rest, np.zeros(1, np.intp), np.array([rim.edge]))  # not moved
         is_open, rest = rim.side > 0, halves[np.array([1])]
         if not is_open:
             parts.append(halves[np.array([0])])

@@ -92,6 +92,8 @@ def chase_bumps(survey: Survey, n: int) -> None:
 
 
 def _bumps(x: Array, logs: Array, most: int) -> Array:
+    if len(x) < 5:  # a bump and two points on each side
+        return x[:0]
     slopes = np.diff(logs) / np.diff(x)
     bends = -np.diff(slopes) / (x[2:] - x[:-2])
     # A bump bends down between two places that bend up, if the smooth part is taken away.
