@@ -37,7 +37,7 @@ size_t pb_open_roofing(pb_roofing *job, void *memory, size_t most_rows) {
     size_t used = 0;
     struct pb_roofing_state *state = carve(memory, &used, 1, sizeof *state);
     job->inputs = carve(memory, &used, MOST_ASKED * row_width(job), sizeof(double));
-    job->outputs = carve(memory, &used, MOST_ASKED * PB_MAX_ANCHORS, sizeof(double));
+    job->outputs = carve(memory, &used, MOST_ASKED * 2 * PB_MAX_ANCHORS, sizeof(double));
     job->firsts = carve(memory, &used, most_rows, sizeof *job->firsts);
     uint32_t *seen = carve(memory, &used, slots_for(most_rows), sizeof *seen);
     roof_list *covers = carve(memory, &used, most_rows, sizeof *covers);
@@ -94,7 +94,7 @@ static void admit(pb_roofing *job) {
         if ((job->firsts[row] = (uint32_t)first_like(job, row)) != row) continue;
         draft *own = state->drafts[state->at_work++];
         own->row = row;
-        own->n = own->suspects_cut = 0;
+        own->n = own->suspects_cut = own->noisy_cut = 0;
         state->covers[row] = (roof_list){0, 0};
         add_to_question(job, row, 0, 0);
     }
@@ -104,8 +104,11 @@ static void take_anchors(pb_roofing *job) {
     struct pb_roofing_state *state = job->state;
     for (size_t i = 0; i < job->count; i++) {
         draft *own = state->drafts[state->anchored + i];
-        for (size_t k = 0; k < job->family->n_anchors; k++)
-            own->anchors[k] = job->outputs[k * job->count + i];
+        for (size_t k = 0; k < job->family->n_anchors; k++) {
+            own->anchors[k] = job->outputs[2 * k * job->count + i];
+            own->lost[k] = job->outputs[(2 * k + 1) * job->count + i];
+        }
+        memcpy(own->ends, row_of(job, own->row), sizeof own->ends);
         start_draft(job, own);
     }
 }

@@ -116,7 +116,9 @@ def probed_again(function: Function, domain: Array, hints: Array) -> FoundCover:
     described = describe(function.function, function.log, function.args)
     hints = np.vstack([function.hints[domains.contains(domain, function.hints)], hints])
     # A copy, since probing changes how a function is called, and so might change the draws.
-    return probed_boxes([copy.copy(function)], described, domain, hints, None)
+    again = copy.copy(function)
+    again.examples = domains.first_points(domain, function.whole, domains.EXAMPLES)
+    return probed_boxes([again], described, domain, hints, None)
 
 
 def function_for(

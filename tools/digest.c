@@ -186,14 +186,15 @@ static int print_normals(const double *numbers, double *out) {
 int main(void) {
     static double out[2 * DRAWS];
     pb_select_path(PB_AVX512);
+    generator g;
     for (int law = 0; law < PB_LAWS; law++) {
-        generator g;
         memset(out, 0, sizeof out);
         if (pb_fill(seeded(&g), law, out, DRAWS, 0.75, 2.5)) return 1;
         print_stream("law", (size_t)law, &g, out, 2 * DRAWS);
     }
     print_whole(out + DRAWS);
-    /* The last law has both signs, and long tails. */
+    /* These numbers have both signs, and long tails. */
+    if (pb_fill(seeded(&g), PB_STUDENT_T, out, DRAWS, 0.75, 0)) return 1;
     return print_steps(out, out + DRAWS, DRAWS / 4) || print_cells(out, out + DRAWS) ||
            print_variates(out + DRAWS) || print_normals(out, out + DRAWS);
 }

@@ -120,6 +120,24 @@ static double cut_of(const box *part, double anchor, bool is_whole, bool *is_gue
     return checked_cut(part, part->low + (part->high - part->low) / 2, is_whole);
 }
 
+/* Whether two rounded places are one and the same, or else far apart for their rounding. */
+static bool are_clear(double a, double lost_a, double b, double lost_b) {
+    if (a == b) return lost_a == lost_b;
+    const double rounding = DBL_EPSILON * magnitude(a) + magnitude(lost_a) + magnitude(lost_b);
+    return !(BLUR * magnitude(a - b) < rounding);
+}
+
+/* A chart moves a pole onto its rounded anchor. That must not change how far it is from another
+ * anchor or a bound, since much mass can lie between two that round alike. */
+static bool stands_clear(const draft *own, size_t n_anchors, size_t which) {
+    const double anchor = own->anchors[which], lost = own->lost[which];
+    bool is_clear = are_clear(anchor, lost, own->ends[LOW], 0);
+    is_clear &= are_clear(anchor, lost, own->ends[HIGH], 0);
+    for (size_t i = 0; i < n_anchors; i++)
+        is_clear &= are_clear(anchor, lost, own->anchors[i], own->lost[i]);
+    return is_clear;
+}
+
 /* Moves a box in chart 0 that seems to hold a pole or a heavy tail. False if it is neither. */
 static bool moved_to_chart(const draft *own, size_t n_anchors, box *part) {
     const size_t which = nearest_anchor(own, n_anchors, part);
@@ -136,6 +154,7 @@ static bool moved_to_chart(const draft *own, size_t n_anchors, box *part) {
         for (size_t i = 0; i < n_anchors; i++)
             touched |= (own->anchors[i] == part->low) + 2u * (own->anchors[i] == part->high);
         if (touched % 3 == 0 || !(part->is_unbounded || part->is_suspect)) return false;
+        if (!stands_clear(own, n_anchors, which)) return false;
         part->chart = (uint8_t)chart_of_anchor(which, part->high == anchor, false);
         part->high = any_log(part->high - part->low);
         part->low = -INFINITY;

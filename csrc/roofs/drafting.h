@@ -8,10 +8,11 @@ static const double NEGLIGIBLE = -64 * 0.6931471805599453 - 12; /* the log of a 
 static const double PAST_WHOLE = 1e-7, PAST_REAL = 0.01; /* shares that may lie past every draw */
 static const double FINE = 1e-7; /* a box whose doubles are finer, for its size, adds nothing */
 static const double LAST_DEPTH = 709; /* the log of the largest doubles */
-static const double BLUR = 1e-4;      /* the share that rounding a trial's point may misplace */
 /* These trade speed against how small a negative or NaN stretch is found before a trial meets it.
  */
 enum { SUSPECT_DEPTH = 20, SUSPECT_CUTS = 96 };
+/* Tunes speed. A box that ends on a jump looks noisy, and a few cuts tell that from true noise. */
+enum { NOISY_CUTS = 64 };
 /* These tune speed: the roofs' volume over the floors' that will do, for so many boxes. */
 static const double LOOSENESS = 6, LOOSENESS_A_BOX = 0.25, LOOSEST = 50;
 static const double LEAST_FALL = 0x1p-7; /* in logs: a roof that falls less is made level */
@@ -151,20 +152,24 @@ static bool improve(pb_roofing *job, draft *own, box *part) {
     return true;
 }
 
-/* Whether the doubles are fine enough, and exact enough, to settle this cover's trials. */
-static bool can_be_settled(const draft *own, double scale, bool is_whole) {
-    double volume = 0, noise = 0, blur = 0;
+/* Are the doubles fine enough, and exact enough, to settle this cover's trials? If they are, NULL;
+ * if not, the box that is most at fault. */
+static box *unsettled_box(draft *own, double scale, bool is_whole) {
+    double volume = 0, noise = 0, blur = 0, worst = -1;
+    box *culprit = NULL;
     for (size_t i = 0; i < own->n; i++) {
-        const box *part = own->boxes + i;
+        box *part = own->boxes + i;
         const double share = rough_exp(own->weights[i].volume - scale);
         const double grain = DBL_EPSILON * magnitude(part->slope > 0 ? part->high : part->low);
-        volume += share;
-        noise += share * part->noise;
         const double width = part->high - part->low, rate = magnitude(part->slope);
-        if (RARELY(share > 0 && (grain > FINE * width || grain * rate > FINE)))
-            blur += share * part->spread * smaller(larger(grain / width, grain * rate), 1);
+        double blurred = 0;
+        if (RARELY(!is_whole && share > 0 && (grain > FINE * width || grain * rate > FINE)))
+            blurred = share * part->spread * smaller(larger(grain / width, grain * rate), 1);
+        volume += share, noise += share * part->noise, blur += blurred;
+        const double fault = share * part->noise + blurred * (NOISE / BLUR);
+        if (!(fault <= worst)) worst = fault, culprit = part;
     }
-    return noise <= NOISE * volume && (is_whole || blur <= BLUR * volume);
+    return noise <= NOISE * volume && blur <= BLUR * volume ? NULL : culprit;
 }
 
 /* Wider roofs are level over runs of whole numbers, since 52 bits cannot weigh each one fairly. */
@@ -254,7 +259,9 @@ static bool advance_draft(pb_roofing *job, draft *own) {
         else if (is_needed)
             own->has_failed = true;
     }
-    if (!cuts && !own->has_failed && seen.is_tight && can_be_settled(own, seen.scale, is_whole))
-        finish_draft(job, own, seen.scale);
-    return cuts;
+    if (cuts || own->has_failed || !seen.is_tight) return cuts;
+    box *noisy = unsettled_box(own, seen.scale, is_whole);
+    if (noisy) return own->noisy_cut++ < NOISY_CUTS && improve(job, own, noisy);
+    finish_draft(job, own, seen.scale);
+    return false;
 }

@@ -39,6 +39,7 @@ enum { FIRST, LAST, TOP, SLOPE, VOLUME, SURE, NOISE_AT_ENDS, SPREAD };
 static const double NOISE = 0.1;       /* the most that rounding may blur a log density */
 static const double VANISHED = -1e290; /* a log this low is that of an exact zero, or an overflow */
 static const double LAST_WHOLE = 0x1p53;
+static const double BLUR = 1e-4; /* the share of the mass that rounding a place may move */
 
 static const double LN2 = 0.6931471805599453;
 
@@ -77,10 +78,11 @@ typedef struct {
 } weights;
 
 typedef struct {
-    size_t row, n, suspects_cut;
+    size_t row, n, suspects_cut, noisy_cut;
     bool has_failed;
     bool is_plain; /* no box has been a suspect, or at a frontier, or has reached past the draws */
-    double anchors[PB_MAX_ANCHORS];
+    double anchors[PB_MAX_ANCHORS], lost[PB_MAX_ANCHORS]; /* what rounding took from each */
+    double ends[2];                                       /* the row's bounds */
     weights weights[MOST_BOXES];
     box boxes[MOST_BOXES];
 } draft;

@@ -6,10 +6,12 @@ is a, and with x = a - exp(t) that step is t itself, however far t runs past the
 
 Each linear part is written as its value at the anchor, plus its slope times the distance. That is
 an identity but for one step: a part is taken to be zero at its own anchor, which is rounded. So a
-pole moves to the nearest doubles, as every draw does.
+pole moves to the nearest doubles, as every draw does. C allows that if nothing else is near.
 """
 
 import math
+from collections.abc import Collection
+from typing import Any
 
 from .._density.bounding.operations import OPERATIONS
 from .._density.graph import Node, in_order, rewrite
@@ -142,8 +144,29 @@ def anchors_of(root: Node) -> list[Node]:
     return sorted(found, key=found.__getitem__)
 
 
-def seen_from(root: Node, anchor: Node, side: int) -> Node:
-    """The formula at x = anchor + side * exp(t), where t takes x's place as axis 0."""
+def lost_in_sums(values: dict[Node, Any]) -> dict[Node, Any]:
+    """What each node's additions rounded away. It tells m + s from m, however small s is."""
+    lost: dict[Node, Any] = dict.fromkeys(values, 0.0)
+    for node in (node for node in values if node.args):
+        (a, first), (b, last) = ((values[x], lost[x]) for x in (node.args[0], node.args[-1]))
+        match node.op:
+            case "negative":
+                lost[node] = -first
+            case "add":  # Knuth's two-sum
+                part = values[node] - a
+                lost[node] = first + last + ((a - (values[node] - part)) + (b - part))
+            case "multiply":
+                lost[node] = first * b + a * last
+            case "divide":
+                lost[node] = (first - values[node] * last) / b
+    return lost
+
+
+def seen_from(root: Node, anchor: Node, side: int, others: Collection[Node] = ()) -> Node:
+    """The formula at x = anchor + side * exp(t), where t takes x's place as axis 0.
+
+    Any of the other anchors that equals this one is taken to be the same place.
+    """
     lines, pool = Lines(root), root.pool
     distance = pool.variable(0).to("exp")
 
@@ -152,8 +175,9 @@ def seen_from(root: Node, anchor: Node, side: int) -> Node:
         from_zero = slope if only_sign else slope * distance
         if own is anchor:
             return from_zero
-        elsewhere = lines.value_at(line, anchor) + slope * distance
-        return own.to("equal", anchor).to("where", from_zero, elsewhere)
+        offset = lines.value_at(line, anchor)
+        is_here = own.to("equal", anchor) if own in others else offset.to("equal", 0)
+        return is_here.to("where", from_zero, offset + slope * distance)
 
     def seen(node: Node, *, only_sign: bool = False) -> Node:
         return moved(node, only_sign=only_sign) if node in lines.slopes else new.get(node, node)

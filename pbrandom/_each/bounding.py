@@ -25,7 +25,7 @@ from .._density.rewriting.logarithms import in_logarithms
 from .._density.rewriting.rolling import rolled
 from .._density.rewriting.sealing import sealed
 from .._native.roofs import BOUNDS, MOST_ANCHORS, Chart
-from .anchors import Lines, anchors_of, seen_from, with_plain_zeros
+from .anchors import Lines, anchors_of, lost_in_sums, seen_from, with_plain_zeros
 from .collecting import with_gamma_gaps, with_powers_collected
 from .template import Template
 
@@ -56,9 +56,12 @@ class Charts:
         return list(dict.fromkeys(found))[:MOST_ANCHORS] or [pool.constant(0)]
 
     def anchors_tape(self) -> Tape:
+        """Each anchor, and then what was lost in rounding it."""
+
         def rule(recorder: Recorder, row: list[Slot]) -> list[Any]:
             values = _values(in_order(*self.anchors), recorder, row, row[0])
-            return [values[anchor] for anchor in self.anchors]
+            lost = lost_in_sums(values)
+            return [own[anchor] for anchor in self.anchors for own in (values, lost)]
 
         return Tape(rule, 1, self._width)
 
@@ -82,7 +85,7 @@ class Charts:
         usual[:, 0] = box[:, 0].clip(-reach, reach)
         if chart:
             formula = root if chart.is_tail else self._plain
-            root = seen_from(formula, self.anchors[chart.anchor], chart.side)
+            root = seen_from(formula, self.anchors[chart.anchor], chart.side, self.anchors)
             box[:, 0] = -np.inf, np.inf
             usual[:, 0] = (-np.log(reach), DEEP) if chart.is_tail else (-DEEP, np.log(reach))
         forms = in_logarithms(root, box[0], box[1], 1 / NEAR_REACH, usual)[root]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .._arguments import FLOAT64, INT64, Size, float_dtype, output, shape_of
+from .._arguments import FLOAT32, FLOAT64, INT64, Size, float_dtype, output, shape_of
 from .._drawing.builtin import Builtin
 from .._drawing.target import Cover, OpenTarget, Target, progress_of, source_for
 from .._errors import DensityError
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 BATCH = 1 << 12  # rows, if they are short
 BATCH_NUMBERS = 1 << 18
 
+LAST_WHOLE = 2.0**53
 _NUMBERS = {float, int, np.float64, np.int64}
 
 
@@ -101,13 +102,17 @@ def _one_draw(
             return None
     except (OverflowError, ValueError):  # a vast int; infinities of both signs
         return None
-    if source.is_whole and ((start != first and start % 1) or (stop != last and stop % 1)):
+    if source.is_whole and not all(end in source.ends or _is_plain_whole(end) for end in row[:2]):
         return None
     try:
         x = source.draw_one(stream, row)
     except RowError as error:
         raise _Call(source, values, low, high, None).fault(0, error.cause) from None
     return int(x) if source.is_whole else x
+
+
+def _is_plain_whole(x: float) -> bool:
+    return x.is_integer() and abs(x) < LAST_WHOLE
 
 
 @quiet
@@ -134,14 +139,30 @@ def _many_draws(
     with Meter(progress, DRAWS, len(flat)):
         while done < len(flat):
             try:
-                drawer = source.drawer(call.rows(done))
-                trials += drawer.draw(stream, drawn := np.empty(drawer.ready))
+                drawn, made = _batch(source, stream, call.rows(done), kind)
             except RowError as error:
                 raise call.fault(done + error.row, error.cause) from None
             flat[done : done + len(drawn)] = drawn
-            done += len(drawn)
+            done, trials = done + len(drawn), trials + made
             advance(DRAWS, len(drawn))
     return result.item() if size is None and not result.ndim else result, trials
+
+
+def _batch(source: Source, stream: Stream, rows: Array, kind: np.dtype[Any]) -> tuple[Any, int]:
+    """Draws for the first of these rows, and the number of trials."""
+    low, high = rows[:, 0], rows[:, 1]
+    if kind == FLOAT32:  # a draw is rounded so as to stay between its bounds
+        low, high = _inward(low, 1), _inward(high, -1)
+        for row in np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf))[:1]:
+            raise RowError(row, DensityError("no float32 lies between its bounds. Use float64"))
+    drawer = source.drawer(rows)
+    trials = drawer.draw(stream, drawn := np.empty(n := drawer.ready))
+    return drawn.astype(kind).clip(low[:n], high[:n]) if kind == FLOAT32 else drawn, trials
+
+
+def _inward(bounds: Array, way: int) -> NDArray[Any]:
+    near = bounds.astype(FLOAT32)
+    return np.where(way * (bounds - near) > 0, np.nextafter(near, np.float32(way * np.inf)), near)
 
 
 def checked_values(source: Roofer, given: Sequence[Any]) -> Array:
@@ -187,7 +208,8 @@ class _Call:
             raise ValueError(f"these shapes do not broadcast: {', '.join(listed)}") from None
         if size is not None:
             self.shape = shape_of(size)
-            if np.broadcast_shapes(self.shape, joint) != self.shape:
+            fits = zip(joint[::-1], self.shape[::-1], strict=False)
+            if len(joint) > len(self.shape) or any(n not in (1, m) for n, m in fits):
                 raise ValueError(
                     f"Output size {self.shape} is not compatible with broadcast dimensions of "
                     f"inputs {joint}"
@@ -206,7 +228,9 @@ class _Call:
 
     def _within_ends(self, low: Array, high: Array) -> tuple[Array, Array]:
         if self._source.is_whole:
-            low, high = np.ceil(low), np.floor(high)
+            low, high = np.ceil(low, dtype=float), np.floor(high, dtype=float)
+            # 2**53 may be an int that was rounded. Past it, any mass is refused.
+            low, high = low - 2 * (low == -LAST_WHOLE), high + 2 * (high == LAST_WHOLE)
         first, last = self._source.ends
         return np.maximum(low, first, dtype=float), np.minimum(high, last, dtype=float)
 
@@ -278,4 +302,6 @@ class _Call:
         )
         place = f"element {index[0] if len(index) == 1 else index}, with " if index else "with "
         kind = type(cause) if type(cause).__module__ == "pbrandom" else DensityError
-        return kind(f"{place}{values}: {cause}")
+        is_cut = any(self._shown[:BOUNDS]) and "domain" in str(cause) and "bounds" not in str(cause)
+        note = ". The domain here is what the bounds leave of it" if is_cut else ""
+        return kind(f"{place}{values}: {cause}{note}")

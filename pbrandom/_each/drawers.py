@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -99,7 +99,7 @@ class Mixed:
         return trials
 
 
-def split(rows: Array, is_first: NDArray[np.bool_], first: Maker, second: Maker) -> Drawer:
+def split(rows: Array, is_first: Any, first: Maker, second: Maker) -> Drawer:
     if is_first.all() or not is_first.any():
         return (first if is_first[0] else second)(rows)
     return Mixed(rows, is_first.astype(np.intp), [second, first])

@@ -15,11 +15,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._density.function import Function
+from .._density.graph import Pool, pack
 from .._density.intake import domain as domains
 from .._density.intake.signatures import LAMBDIFY, as_number, is_numerical, is_symbolic, with_ints
 from .._density.tracing.verification import Tracing, traced, unmarked, verify
 from .._errors import DensityError, NoProofError
 from .._native import Array
+from .collecting import with_gamma_poles
 from .template import Template
 
 MOST_PARAMETERS = 1000
@@ -86,6 +88,8 @@ def _template(
     defaults: tuple[float, ...],
 ) -> Template:
     count = len(names) - 1
+    if defaults:  # which would otherwise be left as they are
+        density = _by_position(density)
 
     def called(ints: Mask) -> Function:
         whole = np.r_[is_whole, ints]
@@ -110,10 +114,18 @@ def _template(
     except NoProofError as error:
         raise DensityError(
             f"a Family must be traced, and this function cannot be, because {error}. Write it with "
-            "NumPy, math, scipy.special and scipy.stats; or make a Sampler for each set of values"
+            "NumPy, math, and the parts of SciPy that docs/scipy.md lists; or make a Sampler for "
+            "each set of values"
         ) from None
     whole = tuple(function.whole.tolist())
-    return Template(unmarked(tracing.graph), log, domain, whole, names, defaults)
+    graph = unmarked(tracing.graph)
+    if is_whole:
+        graph = pack(with_gamma_poles(Pool().unpack(graph)))
+    return Template(graph, log, domain, whole, names, defaults)
+
+
+def _by_position(density: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *point: density(*point)
 
 
 def _with_fewest(

@@ -25,6 +25,7 @@ FAINTEST = 1e-280  # a lesser volume is near enough to underflow that it may hav
 SLIGHT = 1e-7  # of a stretch, that may be estimated even if less of the whole cover is
 # These tune speed.
 LEAST_SURE = 0.05  # of a stretch's volume
+LEAST_IF_MOVED = 0.9  # of the whole cover's sure share
 MOST_WORK = 2000  # operations in a tape that C may run on a trial, without a turn for Ctrl-C
 
 Mask = NDArray[np.bool_]
@@ -79,6 +80,9 @@ def of_boxes(cover: FoundCover) -> Ready:
 
     low, high = (cover.placed(boxes.chart, end)[:, 0] for end in (boxes.low, boxes.high))
     gaps = np.r_[0, np.cumsum(low[1:] > high[:-1])]
+    # Python settles the trials of other charts, and is slower than a formula's new cover would be.
+    moved = np.r_[0, np.cumsum(boxes.chart > 0)]
+    least_if_moved = max(LEAST_SURE, LEAST_IF_MOVED * cover.sure_rate)
     guessed = np.r_[0, np.cumsum(volumes * boxes.estimated)]
 
     def serves(rows: Array) -> Mask:
@@ -86,7 +90,8 @@ def of_boxes(cover: FoundCover) -> Ready:
         volume, sure, first, last = (found[name] for name in ("volume", "sure", "first", "last"))
         starts, stops = rows[:, 0], rows[:, 1] + is_whole
         is_unbroken = (gaps[first] == gaps[last]) & (low[first] <= starts) & (stops <= high[last])
-        is_good = (sure >= LEAST_SURE * volume) & (volume > FAINTEST)
+        least = np.where(moved[last + 1] > moved[first], least_if_moved, LEAST_SURE)
+        is_good = (sure >= least * volume) & (volume > FAINTEST)
         is_known = guessed[last + 1] - guessed[first] <= max(SLIGHT, 2 * guessed[-1]) * volume
         # An estimated box has the right mass, but no shape to cut.
         is_known &= ~(boxes.estimated[first] & (low[first] < starts))

@@ -142,7 +142,7 @@ class _Compiled:
         lower, _, value = self.tape(tape)(row[None])[:, 0]
         point = row[:1]
         if chart := chart_of(tape):
-            anchor = self.tape(0)(row[None])[chart.anchor]
+            anchor = self.tape(0)(row[None])[2 * chart.anchor]
             point = anchor + chart.side * np.exp(point)
         if not chart or np.isnan(value):
             value = _guarded(self._formula(*row[BOUNDS:].tolist()), point)

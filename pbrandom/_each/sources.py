@@ -20,7 +20,8 @@ from .reprobing import Reprober
 from .roofs import Roofer
 from .template import Template
 
-MOST_SLICES = 16  # of an array, in a batch, each of which may be as long as it; tunes speed
+# These tune speed: the cells in a batch's slices, unless it has only one; and what each counts for.
+MOST_CELLS, EACH_SLICE = 1 << 18, 256
 
 
 @quiet
@@ -82,9 +83,13 @@ def _in_slices(cover: CellCover, rows: Array) -> Drawer:
     def drawer(own: Array) -> Drawer:
         ready = of_cells(cover, cover.cells_between(*own[0]))
         if not ready.view.weigh(own[:1])["volume"][0] > 0:
-            raise RowError(0, DensityError("the array is zero between its bounds. Widen them"))
+            raise RowError(0, DensityError("the array is zero there, as far as doubles can tell"))
         return ready.drawer(own)
 
-    labels = np.r_[0, np.cumsum((rows[1:] != rows[:-1]).any(axis=1))]
-    is_taken = labels < MOST_SLICES
-    return Mixed(rows[is_taken], labels[is_taken], [drawer] * MOST_SLICES)
+    labels, cells = np.r_[0, np.cumsum((rows[1:] != rows[:-1]).any(axis=1))], 0
+    for row in np.unique(labels, return_index=True)[1].tolist():
+        own = cover.cells_between(*rows[row])
+        if (cells := cells + EACH_SLICE + own.stop - own.start) > MOST_CELLS and row:
+            rows, labels = rows[:row], labels[:row]
+            break
+    return Mixed(rows, labels, [drawer] * len(rows))

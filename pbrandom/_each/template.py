@@ -5,12 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
+from .._building import probed_again
 from .._cover.proving.proved import as_ends, best_proof, proved_cover
-from .._density.formula import Formula, formula_on
+from .._density.formula import FARTHEST, NARROWEST, Formula, formula_on
+from .._density.function import Function
 from .._density.graph import Graph, Node, Pool, in_order, pack
+from .._density.intake.domain import EXAMPLES, LAST_WHOLE, ordinary_points
 from .._density.rewriting.sealing import sealed
 from .._drawing.found import FoundCover
-from .._errors import DensityError, NoProofError
+from .._errors import DensityError, NoProofError, is_improper, past_last_whole
 from .._native import Array
 
 
@@ -52,6 +55,13 @@ class Template:
     def cover_for(self, values: Array, low: float, high: float) -> FoundCover:
         """A Sampler's proof, between these bounds. Of whole numbers, both belong to it."""
         domain = np.array([[low, high + self.whole[0]]])
+        if self.whole[0] and max(low, -high) >= LAST_WHOLE:
+            raise past_last_whole("its bounds lie there")
+        if max(low, -high) >= FARTHEST or high - low <= NARROWEST:
+            raise DensityError(
+                f"no block can lie past {FARTHEST:g}, or be narrower than {NARROWEST:g}, as these "
+                "bounds ask. Change the units"
+            )
 
         def prove(graph: Graph) -> FoundCover:
             return proved_cover(graph, self.log, as_ends(domain), None, self.whole[:1])
@@ -59,10 +69,23 @@ class Template:
         try:
             cover = best_proof(self.graph_for(values), domain, prove)
         except NoProofError as error:
+            self._check_by_probing(values, domain)
             raise DensityError(_unproved(str(error))) from None
         if cover.doubt:
             raise DensityError(_unproved(cover.doubt))
         return cover
+
+    def _check_by_probing(self, values: Array, domain: Array) -> None:
+        """Bounds fail where a density overflows, but probing can say if it is not integrable."""
+        if self.whole[0]:
+            return
+        examples = ordinary_points(domain, EXAMPLES)
+        function = Function(self.formula_for(values), (), self.log, examples, "coordinates")
+        try:
+            probed_again(function, domain, examples[:0])
+        except DensityError as error:
+            if is_improper(error):
+                raise error from None
 
 
 def _unproved(obstacle: str) -> str:

@@ -52,7 +52,7 @@ class FamilyView:
         self._kept: list[TapeView] = []
 
     def install(self, index: int, tape: TapeView, work: int) -> None:
-        outputs = self.c.n_anchors if not index else 3 if is_for_points(index) else 12
+        outputs = 2 * self.c.n_anchors if not index else 3 if is_for_points(index) else 12
         if (tape.c.n_inputs, tape.c.ndim, tape.c.n_outputs) != (1, self.width, outputs):
             raise ValueError("the tape does not fit the family")
         self._kept.append(tape)
@@ -120,7 +120,7 @@ class Roofing:
         return np.frombuffer(ffi.buffer(c.inputs, 8 * c.count * width)).reshape(-1, width).copy()
 
     def _answer(self, outputs: Array) -> None:
-        if outputs.size > MOST_ANCHORS * self._c.count:
+        if outputs.size > 2 * MOST_ANCHORS * self._c.count:
             raise ValueError("the answer does not fit the question")
         ffi.memmove(self._c.outputs, np.ascontiguousarray(outputs), outputs.nbytes)
         if self._c.n_registers < self._family.registers:

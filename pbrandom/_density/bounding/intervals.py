@@ -147,10 +147,13 @@ def choose(test: Any, yes: Interval, no: Interval) -> Interval:
 EVERYTHING, ZERO, ONE = Interval(*WHOLE), exactly(0.0), exactly(1.0)
 
 
+def _has_exact_inverse(x: float) -> bool:
+    return abs(math.frexp(x)[0]) == 0.5 and sys.float_info.min <= abs(x) <= 1 / sys.float_info.min
+
+
 def reciprocal(x: Interval) -> Interval:
-    if not recorder_of(*x.ends) and x.low == x.high and abs(math.frexp(x.low)[0]) == 0.5:
-        if sys.float_info.min <= abs(x.low) <= 1 / sys.float_info.min:
-            return exactly(1 / x.low)
+    if not recorder_of(*x.ends) and x.low == x.high and _has_exact_inverse(x.low):
+        return exactly(1 / x.low)
     # A zero end takes the inner sign.
     bound = rounded(1 / -(0.0 - x.high), 1 / (x.low + 0.0), EPSILON, TINY)
     return choose((x.low < 0) & (x.high > 0), EVERYTHING, bound)

@@ -48,9 +48,10 @@ def parse(domain: Any, integer: Any = False) -> Array:
         ends[axis] = _whole_ends(*ends[axis])
     for low, high in ends:
         if not low < high:
+            hint = f". {FOR_EACH_DRAW}" if isinstance(pairs[0], np.ndarray) else ""
             fault = "is empty" if low >= high else "has a NaN end"
             raise DensityError(
-                f"the domain ({low}, {high}) {fault}; give (low, high) with low < high"
+                f"the domain ({low}, {high}) {fault}; give (low, high) with low < high{hint}"
             )
         if high - low == np.inf > max(-low, high):
             raise DensityError(f"the domain ({low}, {high}) is too wide for doubles; use inf ends")

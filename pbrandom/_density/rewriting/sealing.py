@@ -16,6 +16,7 @@ from ..graph import Node, in_order
 _NEVER_ROUND = (*CHOOSING, "negative", "absolute", "greatest", "roughly", *LOOK_UPS)
 _ROUND_ALIKE = ("add", "multiply", "divide", "remainder")
 _POWERS_ALIKE = (2, 0.5, -1)
+SMALL = 2.0**40  # protects the law: thousands of whole numbers under this add exactly
 
 
 def sealed(root: Node) -> Node:
@@ -30,6 +31,8 @@ def sealed(root: Node) -> Node:
 
     new: dict[Node, Node] = {}
     twins: dict[Node, Node] = {}
+    wholes: dict[Node, Node] = {}
+    has_parameters = any(node.is_parameter for node in nodes)
     for node in nodes:
         if node.is_parameter:
             twins[node] = node
@@ -41,7 +44,22 @@ def sealed(root: Node) -> Node:
         new[node] = (
             twins[node] if node in deciding else node.with_args(map(new.__getitem__, node.args))
         )
+        if has_parameters and node in level:
+            wholes[node] = _are_terms_whole(node, twin := twins.get(node, new[node]), wholes)
+            if twin.op == "rounded add":
+                twins[node] = wholes[node].to("where", node.pool.node("exact add", twin.args), twin)
     return new[root]
+
+
+def _are_terms_whole(node: Node, twin: Node, known: dict[Node, Node]) -> Node:
+    """A test. Small whole numbers add exactly in any order, so `k <= a + b - 1` need be no tie."""
+    make = node.pool.node
+    if node.is_whole:
+        return node.pool.constant(1)
+    if node.op in ("add", "negative"):
+        return known[node.args[0]].to("both", known[node.args[-1]])
+    whole = make("minimum", (make("exact floor", (abs(twin),)), node.pool.constant(SMALL)))
+    return make("exact equal", (whole, abs(twin)))
 
 
 def level_nodes(root: Node) -> set[Node]:

@@ -1,0 +1,582 @@
+"""A Family's draws. Each goes through its own distribution function, and must come out uniform."""
+
+import math
+import pickle
+import runpy
+import threading
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import BIT_GENERATORS, ONES, P_FLOOR, Scripted, law_p, on_path, scripted, state_of
+from scipy import special, stats
+
+import pbrandom
+from pbrandom import DensityError, Family
+
+N = 6000
+RNG = np.random.default_rng(13)
+HALF = (0, None)
+
+
+def decades(low, high):
+    return 10 ** RNG.uniform(low, high, N)
+
+
+def spread(size=1.0):
+    return RNG.normal(0, size, N)
+
+
+def between(low, high):
+    return RNG.uniform(low, high, N)
+
+
+def stepped(law):
+    """For whole numbers: a uniform point of each draw's own step."""
+    return lambda k, *given: (
+        law.cdf(k, *given) - np.random.default_rng(0).random(len(k)) * law.pmf(k, *given)
+    )
+
+
+def uniform_p(values):
+    return stats.kstest(values, "uniform").pvalue
+
+
+def proofs(family):
+    """How many rows C could not roof."""
+    return family._source._usual.proof.cache_info().misses
+
+
+def mixture(x, gap, weight, width):
+    return weight * stats.norm.pdf(x, -gap, width) + (1 - weight) * stats.norm.pdf(x, gap)
+
+
+def mixture_cdf(x, gap, weight, width):
+    return weight * stats.norm.cdf(x, -gap, width) + (1 - weight) * stats.norm.cdf(x, gap)
+
+
+def branching(x, kind, scale):
+    if kind > 1:
+        return -x / scale
+    return -x * x / 2 / scale**2
+
+
+def triangle(x, start, rise, fall):
+    if x < start or x > start + rise + fall:
+        return 0.0
+    return (x - start) / rise if x < start + rise else (start + rise + fall - x) / fall
+
+
+def planck_cdf(x, heat):
+    return sum(special.gammainc(4, n * x / heat) / n**4 for n in range(1, 99)) / special.zeta(4)
+
+
+def zipf_cdf(k, a):
+    rest = special.zeta(a, k + 1.0) + np.random.default_rng(0).random(len(k)) * k**-a
+    return 1 - rest / special.zeta(a)
+
+
+LOG, WHOLE = {"log": True}, {"integer": True}
+# fmt: off
+FAMILIES = {
+    "any place and scale": (lambda x, m, s: -((x - m) / s) ** 2 / 2, None, LOG,
+        (spread(1e4), decades(-4, 4)), stats.norm.cdf),
+    "vast units": (lambda x, m, s: np.exp(-(x - m) ** 2 / (2 * s * s)), None, {},
+        (spread(1e42), decades(38, 44)), stats.norm.cdf),
+    "a place that is not named": (lambda x, h, p: h * x - p * x * x / 2, None, LOG,
+        (spread(100), decades(-2, 3)), lambda x, h, p: stats.norm.cdf(x, h / p, p**-0.5)),
+    "two poles": (lambda x, a, b: x ** (a - 1) * (1 - x) ** (b - 1), (0, 1), {},
+        (decades(-1.3, 3), decades(-0.5, 3)), stats.beta.cdf),
+    "a moving pole": (lambda x, c, a: (a - 1) * np.log(abs(x - c)) - abs(x - c), None, LOG,
+        (spread(10), between(0.3, 2)), lambda x, c, a: stats.dgamma.cdf(x - c, a)),
+    "poles at moving edges": (lambda x, a: 1 / np.sqrt(a * a - x * x) if abs(x) < a else 0.0, None,
+        {},
+        (decades(-3, 3),), lambda x, a: 0.5 + np.arcsin(x / a) / np.pi),
+    "scipy's gamma": (lambda x, a, s: stats.gamma.logpdf(x, a, scale=s), None, LOG,
+        (decades(-1.5, 6), decades(-9, 9)), lambda x, a, s: stats.gamma.cdf(x / s, a)),
+    "a normaliser with no sign": (lambda x, a: x ** (a - 1) * np.exp(-x) / special.gamma(a), HALF,
+        {},
+        (decades(-1.5, 2),), stats.gamma.cdf),
+    "heavy tails": (lambda x, n, m, s: stats.t.pdf(x, n, m, s), None, {},
+        (decades(-0.5, 3), spread(1e3), decades(-3, 3)), stats.t.cdf),
+    "a tail of many decades": (lambda x, a: x**-a, (1, None), {},
+        (1 + decades(-1.3, 2),), lambda x, a: stats.pareto.cdf(x, a - 1)),
+    "a tail whose terms compete": (lambda x, m, n: -1.5 * np.log(x) - n * (x
+        - m) ** 2 / (2 * m * m * x), HALF,
+        LOG, (decades(-2, 2), decades(-2, 2)), lambda x, m, n: stats.invgauss.cdf(x / n, m / n)),
+    "a power of either sign": (lambda x, k, s: (k - 1) * np.log(x / s) - (x / s) ** k, HALF, LOG,
+        (decades(-1, 2), decades(-3, 3)), lambda x, k, s: stats.weibull_min.cdf(x / s, k)),
+    "no line at its pole": (lambda x, heat: x**3 / np.expm1(x / heat), HALF, {},
+        (decades(-3, 3),), planck_cdf),
+    "two modes": (mixture, None, {}, (decades(-1, 4), between(0, 1), decades(-3, 1)), mixture_cdf),
+    "many modes": (lambda x, k: 1 + np.cos(k * x), (0, 1), {},
+        (decades(0, 2.3),), lambda x, k: (x + np.sin(k * x) / k) / (1 + np.sin(k) / k)),
+    "a branch on a parameter": (branching, HALF, LOG, (between(0, 2), decades(-3, 3)),
+        lambda x, kind, s: np.where(kind > 1, stats.expon.cdf(x / s), stats.halfnorm.cdf(x / s))),
+    "moving corners": (triangle, None, {}, (spread(5), decades(-2, 1), decades(-2, 1)),
+        lambda x, start, a, b: stats.triang.cdf(x, a / (a + b), start, a + b)),
+    "jumps at rounded edges": (lambda x, m, s: stats.uniform.pdf(x, m, s), None, {},
+        (spread(5), decades(-2, 2)), stats.uniform.cdf),
+    "a pole and an edge that are spelled apart": (lambda x, c, m, s: stats.genpareto.logpdf(x, c, m,
+        s), None,
+        LOG, (between(-2, 1), spread(5), decades(-2, 2)), stats.genpareto.cdf),
+    "a sum over data": (lambda x, s: (-((np.arange(50.0) - x) / s) ** 2 / 2).sum(), None, LOG,
+        (decades(-2, 2),), lambda x, s: stats.norm.cdf(x, 24.5, s / 50**0.5)),
+    "counts": (lambda k, rate: k * np.log(rate) - special.gammaln(k + 1), HALF, LOG | WHOLE,
+        (decades(-3, 7),), stepped(stats.poisson)),
+    "a parameter that is an int": (lambda k, n, p: math.comb(n, k) * p**k * (1 - p) ** (n - k),
+        HALF, WHOLE,
+        (decades(0, 3).astype(int), between(0, 1)), stepped(stats.binom)),
+    "log-gammas that cancel": (lambda k, n, p: special.gammaln(k + n)
+        - special.gammaln(k + 1) + k * np.log1p(-p),
+        HALF, LOG | WHOLE, (decades(-1, 3), decades(-3, -0.01)), stepped(stats.nbinom)),
+    "counts that end at a log-gamma's poles": (lambda k, n, odds: k * np.log(odds)
+        - special.gammaln(k + 1)
+        - special.gammaln(n - k + 1), HALF, LOG | WHOLE,
+        (decades(0, 3).astype(int), decades(-2, 2)),
+        lambda k, n, odds: stepped(stats.binom)(k, n, odds / (1 + odds))),
+    "counts that end at a sum": (lambda k, a, n: float(a <= k <= a + n - 1), None, WHOLE,
+        (np.round(spread(50)), decades(0, 3).astype(int)),
+        lambda k, a, n: stepped(stats.randint)(k, a, a + n)),
+    "a heavy tail of counts": (lambda k, a: -a * np.log(k), (1, None), LOG | WHOLE,
+        (between(1.6, 4),), zipf_cdf),
+    "counts past 2**24": (lambda k, p: k * np.log1p(-p), (1, None), LOG | WHOLE,
+        (decades(-12, -0.01),), stepped(stats.geom)),
+}
+# fmt: on
+
+
+@pytest.fixture(scope="module")
+def rate():
+    return Family(lambda x, count, mean: count * x - np.exp(x) - (x - mean) ** 2 / 2, log=True)
+
+
+@pytest.fixture(scope="module")
+def gamma():
+    return Family(lambda x, a: (a - 1) * np.log(x) - x, HALF, log=True)
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_each_draw_follows_its_own_law(name):
+    density, domain, options, given, cdf = FAMILIES[name]
+    family = Family(density, domain, **options)
+    draws = family.rvs(*given, random_state=1)
+    assert uniform_p(cdf(draws, *given)) > P_FLOOR
+    assert family.certified
+    assert proofs(family) == 0
+    # Many draws for one row show what is lost among many rows.
+    for row in range(3):
+        own = [values[row] for values in given]
+        assert uniform_p(cdf(family.rvs(*own, size=20_000, random_state=2), *own)) > P_FLOOR
+
+
+def test_that_test_sees_a_planted_bias(gamma):
+    shapes = decades(-1, 2)
+    assert uniform_p(stats.gamma.cdf(gamma.rvs(1.04 * shapes, random_state=1), shapes)) < P_FLOOR
+
+
+@pytest.mark.parametrize("shape", [0.05, 1, 3.7, 4e4])
+def test_a_million_draws_from_one_cover(gamma, shape):
+    assert law_p(gamma.rvs(shape, size=10**6, random_state=3), stats.gamma(shape).cdf) > P_FLOOR
+
+
+def test_a_pole_past_the_doubles_has_its_share(gamma):
+    draws = gamma.rvs(0.002, size=100_000, random_state=4)
+    for place in 1e-320, 1e-200, 1e-5:
+        share = np.exp(0.002 * np.log(place) - special.gammaln(1.002))
+        assert stats.binomtest(int((draws <= place).sum()), len(draws), share).pvalue > P_FLOOR
+
+
+def test_a_far_needle_that_no_anchor_marks_is_found():
+    family = Family(lambda x, a: np.logaddexp(-x * x / 2, -1e12 * (x**3 - a) ** 2 + 20), log=True)
+    place = 77.7
+    share = special.expit(20 + np.log(1e-6 / (3 * place**2) / 2**0.5))
+    hits = family.rvs(place**3, size=20_000, random_state=5) > 70
+    assert stats.binomtest(int(hits.sum()), len(hits), share).pvalue > P_FLOOR
+
+
+@pytest.mark.parametrize("bounds", [{}, {"high": 1}])
+def test_a_pole_beyond_the_last_double_is_not_moved_onto_it(bounds):
+    family = Family(
+        lambda x, gap: np.where(1 - x + gap > 0, (1 - x + gap) ** -0.98, 0), (0, 2 if bounds else 1)
+    )
+    draws = pbrandom.default_rng(1).pattern_block(family, 20_000, given=(1e-17,), **bounds)
+    share = (1 - 0.001**0.02) / (1 - 1e-17**0.02)
+    assert stats.binomtest(int((draws < 0.999).sum()), len(draws), share).pvalue > P_FLOOR
+
+
+def test_edges_that_round_onto_a_pole_keep_its_mass():
+    family = Family(
+        lambda x, m, s: np.where(abs(x - m) < s, abs(x - m) ** -0.9, 0) + np.exp(-abs(x - m))
+    )
+    draws = family.rvs(1.7e9, 1e-7, size=20_000, random_state=1)
+    share = 1 - 1 / (1 + 10 * 1e-7**0.1)
+    assert stats.binomtest(int((draws == 1.7e9).sum()), len(draws), share).pvalue > P_FLOOR
+    with pytest.raises(DensityError):
+        Family(lambda x, m, s: np.where(abs(x - m) < s, (x - m) ** -2, 0) + np.exp(-x * x)).rvs(
+            1, 1e-17
+        )
+
+
+def test_a_pole_less_a_pole_is_nan():
+    log = special.gammaln
+    family = Family(
+        lambda k, n, a: log(k + a) - log(k + 1) + log(n - k + a) - log(n - k + 1),
+        (0, 50),
+        log=True,
+        integer=True,
+    )
+    draws = family.rvs(30, 2.5, size=20_000, random_state=1)
+    assert uniform_p(stepped(stats.betabinom)(draws, 30, 2.5, 2.5)) > P_FLOOR
+    for a in 1, 2:
+        with pytest.raises(DensityError, match="NaN"):
+            family.rvs(30, a)
+
+
+def test_every_whole_number_of_a_wide_roof_is_as_likely():
+    family = Family(lambda k, scale: -k / scale, HALF, log=True, integer=True)
+    draws = family.rvs(3e14, size=60_000, random_state=6)
+    for modulus in 2, 3, 1024:
+        assert stats.chisquare(np.bincount(draws % modulus)).pvalue > P_FLOOR
+
+
+def test_bounds_and_parameters_together(gamma):
+    shapes, low = decades(-1, 1.5), decades(-3, 2.5)
+    high = low * (1 + decades(-2, 1))
+    draws = pbrandom.default_rng(7).pattern_block(gamma, given=(shapes,), low=low, high=high)
+    below, within, above = (
+        np.where(low > shapes, -special.gammaincc(shapes, x), special.gammainc(shapes, x))
+        for x in (low, draws, high)
+    )
+    assert uniform_p((within - below) / (above - below)) > P_FLOOR
+
+
+def test_a_row_that_c_cannot_roof_gets_a_whole_proof():
+    family = Family(
+        lambda k, rate: k * np.log(rate) - special.gammaln(k + 1), HALF, log=True, integer=True
+    )
+    rates = np.tile([3.0, 1e13, 1e13], 3000)
+    draws = family.rvs(rates, random_state=8)
+    assert proofs(family) == 1
+    assert uniform_p(stats.norm.cdf(draws[rates > 3], 1e13, 1e13**0.5)) > P_FLOOR
+    assert uniform_p(stepped(stats.poisson)(draws[::3], 3.0)) > P_FLOOR
+
+
+def test_a_step_that_only_python_can_run():
+    from pbrandom._each import roofs
+
+    family = Family(lambda x, a: (a - 1) * np.log(x) - x, HALF, log=True)
+    shapes = decades(-1, 2)[:300]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(roofs, "MOST_WORK", 0)
+        slow = Family(lambda x, a: (a - 1) * np.log(x) - x, HALF, log=True).rvs(
+            shapes, random_state=9
+        )
+    np.testing.assert_array_equal(slow, family.rvs(shapes, random_state=9))
+
+
+@pytest.mark.parametrize(
+    ("density", "values", "mean"),
+    [
+        (lambda x, a: -abs(x - (5 if a == 1 else 0)), (1, 1 + 1e-15), (5, 0)),
+        (lambda x, a: -abs(x - (5 if np.isinf(a) else 0)), (np.inf, 1e308), (5, 0)),
+        (lambda x, a: -abs(x - (5 if 0.1 + a > 0.3 else 0)), (0.2, 0.1999), (5, 0)),
+        (lambda x, n: -((x - 5) ** n), (2, 4), (5, 5)),
+        (lambda x, a: -abs(x - 5 * np.sign(a)), (-3, 0.0), (-5, 0)),
+    ],
+)
+def test_one_value_of_a_parameter_is_a_whole_density(density, values, mean):
+    draws = Family(density, log=True).rvs(values, size=(2000, 2), random_state=10)
+    np.testing.assert_allclose(draws.mean(axis=0), mean, atol=0.2)
+
+
+def test_a_tie_in_a_rounded_parameter_is_refused():
+    family = Family(lambda x, a: -abs(x - (5 if 10**a >= 1000 else 0)), log=True)
+    np.testing.assert_allclose(
+        family.rvs([2.9, 3.1], size=(2000, 2), random_state=1).mean(0), [0, 5], atol=0.2
+    )
+    with pytest.raises(DensityError, match=r"a = 3\b"):
+        family.rvs(3)
+
+
+# Arguments
+
+
+def test_broadcasting(rate):
+    rng = pbrandom.default_rng(1)
+    assert type(rng.pattern_block(rate, given=(3, 0.5))) is float
+    assert type(rng.pattern_block(rate, given=(np.array(3), np.float32(0.5)))) is float
+    assert rng.pattern_block(rate, (), given=(3, 0.5)).shape == ()
+    assert rng.pattern_block(rate, given=([[1], [2]], [0, 1, 2])).shape == (2, 3)
+    assert rng.pattern_block(rate, (4, 2, 3), given=([[1], [2]], 0), low=[0, 1, 2]).shape == (
+        4,
+        2,
+        3,
+    )
+    assert rng.pattern_block(rate, given=([], 0)).shape == (0,)
+    assert rng.pattern_block(rate, 3, given=(1, 0), dtype="f4").dtype == np.float32
+    with pytest.raises(ValueError, match="Output size"):
+        rng.pattern_block(rate, 1, given=([1, 2], 0))
+    with pytest.raises(ValueError, match=r"count \(2,\), mean \(3,\)"):
+        rng.pattern_block(rate, given=([1, 2], [0, 1, 2]))
+
+
+def test_whole_numbers_are_ints():
+    family = Family(lambda k, p: p**k, HALF, integer=True)
+    assert type(family.rvs(0.5)) is int
+    assert family.rvs([0.5, 0.1]).dtype == np.int64
+
+
+def test_each_element_gets_its_own_values():
+    places = np.arange(6.0).reshape(2, 3).T * 100
+    family = Family(lambda x, m, shift: -((x - m - shift) ** 2), log=True)
+    draws = family.rvs(places, [[0, 1000]], size=(5000, 3, 2), random_state=1)
+    assert np.abs(draws - places - [0, 1000]).max() < 6
+
+
+def test_out_may_be_a_parameter_too():
+    family, places = Family(lambda x, m: -((x - m) ** 2), log=True), np.arange(10_000.0) * 100
+    expected = family.rvs(places[::-1], random_state=1)
+    pbrandom.default_rng(1).pattern_block(family, given=places[::-1], out=places)
+    np.testing.assert_array_equal(places, expected)
+
+
+def test_defaults():
+    family = Family(
+        lambda x, mean, scale=1e-3, data=(1, 2): -abs(x - mean - data[1]) / scale, log=True
+    )
+    assert repr(family) == "<pbrandom.Family: x given mean, scale>"
+    assert (
+        family.rvs(5, random_state=1)
+        == family.rvs(5, 1e-3, random_state=1)
+        == pytest.approx(7, abs=0.1)
+    )
+    with pytest.raises(TypeError, match=r"\(mean, scale\), but 3"):
+        family.rvs(1, 2, 3)
+
+
+def test_a_function_with_given_is_short_for_a_family(gamma):
+    draws = pbrandom.default_rng(1).pattern_block(
+        lambda x, a: (a - 1) * np.log(x) - x, given=([1, 2],), domain=HALF, log=True
+    )
+    np.testing.assert_array_equal(draws, gamma.rvs([1, 2], random_state=1))
+
+
+def test_a_sampler_for_some_values(gamma, tmp_path):
+    sampler = gamma(2.5)
+    assert (sampler.certified, sampler.names) == (True, ("x",))
+    assert sampler.mass[0] <= special.gamma(2.5) <= sampler.mass[1]
+    sampler.save(tmp_path / "gamma.npz")
+    assert pbrandom.load(tmp_path / "gamma.npz").rvs(random_state=1) == sampler.rvs(random_state=1)
+    with pytest.raises(TypeError, match="given="):
+        gamma([1, 2])
+
+
+def test_it_is_traced_once():
+    calls = []
+    family = Family(lambda x, a: calls.append(1) or -a * x * x, log=True)
+    before = len(calls)
+    family.rvs([1, 2, 3])
+    family(4).rvs()
+    assert len(calls) == before
+
+
+# Refusals
+
+
+@pytest.mark.parametrize(
+    ("density", "domain", "good", "bad", "message"),
+    [
+        (lambda x, a: x**-a, (1, None), 2, 1, "not integrable"),
+        (lambda x, a: x**-a, (0, 1), 0.5, 1, "not integrable"),
+        (lambda x, a: 1 / (x * np.log(x) ** a), (2, None), 30, 1, "integrable"),
+        (lambda x, a: np.exp(-x * x) + a, None, 0, 1e-12, "not integrable"),
+        (lambda x, a: np.exp(-a * x * x), None, 1, -1, "not integrable"),
+        (lambda x, a: a * np.exp(-x * x), None, 1, 0, "zero"),
+        (lambda x, a: a * np.exp(-x * x), None, 1, -1, "negative"),
+        (lambda x, a: 1 + a * np.cos(x), (0, 7), 1, 1.0001, "negative"),
+        (lambda x, a: np.sqrt(x - a), (0, 1), 0, 0.001, "NaN"),
+        (lambda x, a: np.exp(-x * x + x * a / a), None, 1, 0, "NaN"),
+        (lambda x, a: stats.gamma.pdf(x, a), None, 1, -1, "NaN"),
+        (lambda x, a: np.exp(-a * x * x), None, 1, np.nan, "a is NaN"),
+    ],
+)
+def test_an_element_with_no_distribution_is_named(density, domain, good, bad, message):
+    family, rng = Family(density, domain), pbrandom.default_rng(1)
+    values = np.full((3, 4), float(good))
+    assert np.isfinite(rng.pattern_block(family, given=values)).all()
+    values[2, 1] = bad
+    with pytest.raises(
+        DensityError, match=rf"element \(2, 1\), with a = {float(bad)}: .*{message}"
+    ):
+        rng.pattern_block(family, given=values)
+    with pytest.raises(DensityError, match=rf"^with a = {bad}: .*{message}"):
+        rng.pattern_block(family, given=(bad,))
+
+
+def test_a_refusal_uses_no_word(gamma):
+    rng = pbrandom.default_rng(1)
+    before = state_of(rng)
+    with pytest.raises(DensityError, match="element 999,"):
+        rng.pattern_block(gamma, given=np.r_[1:1000, -1])
+    assert state_of(rng) == before
+
+
+def test_mass_past_the_last_whole_number_is_refused():
+    with pytest.raises(DensityError, match=r"2\*\*53"):
+        Family(lambda k, a: k**-a, (1, None), integer=True).rvs(1.1)
+
+
+def test_a_parameter_that_must_be_whole_or_positive():
+    with pytest.raises(DensityError, match=r"element 1.*an int for n"):
+        Family(lambda k, n: math.comb(n, k), HALF, integer=True).rvs([3, 2.5])
+    with pytest.raises(DensityError, match="only where a is not negative"):
+        Family(lambda x, a, b: np.exp(b - x * x) / special.gamma(a)).rvs(-0.5, -1)
+
+
+@pytest.mark.parametrize(
+    ("density", "domain", "message"),
+    [
+        (lambda x, a: np.exp(-(float(str(x)) ** 2) * a), None, "must be traced.*string"),
+        (lambda x: np.exp(-x * x), None, "use Sampler"),
+        (stats.gamma.pdf, None, "names its point"),
+        (lambda x, a: np.exp(-a * x * x), [(0, 1), (0, 1)], "one number"),
+    ],
+)
+def test_functions_that_make_no_family(density, domain, message):
+    with pytest.raises(DensityError, match=message):
+        Family(density, domain)
+
+
+def test_the_functions_own_error_is_seen():
+    with pytest.raises(NameError):
+        Family(lambda x, a: missing * x)  # noqa: F821
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        lambda: pbrandom.Sampler(lambda x, a: np.exp(-a * x * x), args=(np.arange(1.0, 9),)),
+        lambda: pbrandom.Sampler(lambda x, a: math.exp(-a * x * x), args=([1, 2, 3],)),
+        lambda: pbrandom.Sampler(lambda x: np.exp(-x), (np.arange(5.0), None)),
+        lambda: pbrandom.Sampler(lambda x: np.exp(-x), (np.arange(5.0), np.arange(5.0) + 1)),
+        lambda: pbrandom.Sampler(lambda x: np.exp(-x), np.c_[0:5, 1:6]),
+        lambda: pbrandom.Sampler(lambda x: np.exp(-x), (np.zeros(2), np.ones(2))),
+    ],
+)
+def test_arrays_in_the_wrong_place_name_the_right_one(mistake):
+    with pytest.raises(DensityError, match=r"given=.*low= and high="):
+        mistake()
+
+
+# Streams
+
+
+def mixed_shapes():
+    shapes = np.random.default_rng(1).choice([0.3, 2.0, 50.0], 9000)
+    shapes[3000:6000] = 7
+    shapes[6000:] = decades(-1, 2)[:3000]
+    return shapes
+
+
+@pytest.mark.parametrize("kind", BIT_GENERATORS)
+def test_splitting_a_call_changes_nothing(gamma, kind, cpu_path):
+    shapes, whole, split = mixed_shapes(), *(pbrandom.Generator(kind(1)) for _ in range(2))
+    draws, trials = whole.pattern_block(gamma, given=shapes, return_trials=True)
+    singles = [split.pattern_block(gamma, given=(a,), return_trials=True) for a in shapes[:20]]
+    first = [split.pattern_block(gamma, given=(a,)) for a in shapes[20:50].tolist()]
+    rest = [
+        split.pattern_block(gamma, given=part)
+        for part in np.split(shapes[50:], [3, 3100, 3101, 7000])
+    ]
+    np.testing.assert_array_equal(np.concatenate([[x for x, _ in singles], first, *rest]), draws)
+    assert state_of(split) == state_of(whole)
+    assert len(shapes) < trials < 3 * len(shapes)
+
+
+def test_an_array_of_equal_values_gives_what_the_number_gives(gamma):
+    np.testing.assert_array_equal(
+        gamma.rvs(np.full(5000, 0.7), random_state=1), gamma.rvs(0.7, size=5000, random_state=1)
+    )
+
+
+@pytest.mark.parametrize("name", ["two modes", "heavy tails", "two poles", "counts past 2**24"])
+def test_paths_agree_and_a_pickle_does_too(name, cpu_path):
+    density, domain, options, given, _ = FAMILIES[name]
+    family, given = Family(density, domain, **options), [values[:500] for values in given]
+    draws = family.rvs(*given, random_state=1)
+    with on_path("portable"):
+        again = pickle.loads(pickle.dumps(family)).rvs(*given, random_state=1)
+    assert draws.tobytes() == again.tobytes()
+
+
+def test_a_damaged_pickle_is_refused(gamma):
+    restore, [content] = gamma.__reduce__()
+    with pytest.raises(ValueError, match="cannot load the pickled Family"):
+        restore(content[:200] + b"?" + content[201:])
+
+
+def test_a_trial_takes_three_words(gamma):
+    bits = Scripted(np.random.PCG64(4).random_raw(9000).tolist())
+    draws, trials = pbrandom.Generator(bits).pattern_block(
+        gamma, given=np.arange(1, 900), return_trials=True
+    )
+    np.testing.assert_array_equal(draws, gamma.rvs(np.arange(1, 900), random_state=4))
+    assert bits.used == 3 * trials
+
+
+@pytest.mark.parametrize("word", [0, ONES])
+def test_a_constant_bit_generator_cannot_hang(rate, word):
+    try:
+        outcome = math.isfinite(scripted([], then=word).pattern_block(rate, given=(3, 0)))
+    except RuntimeError as error:
+        outcome = "stuck" in str(error)
+    assert outcome
+
+
+def test_threads_may_share_a_new_family():
+    density, domain, options, given, _ = FAMILIES["two poles"]
+    family, results = Family(density, domain, **options), {}
+
+    def work(seed):
+        results[seed] = family.rvs(*given, random_state=seed)
+
+    threads = [threading.Thread(target=work, args=(seed,)) for seed in range(4)]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    for seed in range(4):
+        np.testing.assert_array_equal(results[seed], family.rvs(*given, random_state=seed))
+
+
+def test_memory_is_the_output_and_a_batch(rate):
+    counts, out = np.arange(400_000, dtype=np.int32) % 100, np.empty(400_000)
+    rate.rvs(1, 0)
+    tracemalloc.start()
+    pbrandom.default_rng(1).pattern_block(rate, given=(counts, 0), out=out)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < out.nbytes / 4
+
+
+def test_the_gibbs_sampler_finds_the_posterior():
+    example = runpy.run_path(Path(__file__).parents[1] / "examples" / "censored.py")
+    seen, left = example["study"]()
+    shapes, rates = example["gibbs"](seen, left, chains=600, steps=120)
+    a, b = np.meshgrid(np.linspace(0.05, 9, 500), np.linspace(0.01, 4, 400), indexing="ij")
+    logs = stats.gamma.logpdf(seen, a[..., None], scale=1 / b[..., None]).sum(axis=2) - (a + b) / 10
+    logs += np.log(special.gammaincc(a[..., None], b[..., None] * left)).sum(axis=2)
+    weights = special.softmax(logs)
+
+    def p(draws, grid, margin):
+        return stats.kstest(
+            draws, lambda x: np.interp(x, grid, margin.cumsum() - margin / 2)
+        ).pvalue
+
+    assert len(left) > 5
+    assert p(shapes, a[:, 0], weights.sum(axis=1)) > P_FLOOR
+    assert p(rates, b[0], weights.sum(axis=0)) > P_FLOOR
+    ignored = example["gibbs"](np.r_[seen, left[1:]], left[:1], chains=600, steps=120)[1]
+    assert p(ignored, b[0], weights.sum(axis=0)) < P_FLOOR
