@@ -33,17 +33,25 @@ def run() -> None:
     heading("A draw, of 10^6")
     normal = partial(ours.standard_normal, MILLION)
     their_normal = {"NumPy": partial(numpy.standard_normal, MILLION)}
-    race("normal", normal, their_normal, 7)
-    race("normal", normal, peers.NORMAL, 1.5)
-    race("exponential", partial(ours.standard_exponential, MILLION), peers.EXPONENTIAL, 1.5)
-    for cap, target in ("avx2", 3.5), ("portable", 1):
-        race(f"normal, {_native.select_path(cap)} path", normal, their_normal, target)
+    fastest = pbrandom.Generator(pbrandom.Xoshiro256x8(1))
+    for name, rng, targets in ("Xoshiro256x8", fastest, (10, 1.8, 1.3)), ("PCG64", ours, (7, 1, 1)):
+        own = partial(rng.standard_normal, MILLION)
+        race(f"normal, {name}", own, their_normal, targets[0])
+        race(f"normal, {name}", own, peers.NORMAL, targets[1])
+        own = partial(rng.standard_exponential, MILLION)
+        race(f"exponential, {name}", own, peers.EXPONENTIAL, targets[2])
+    for cap, target in ("avx512", 7), ("avx2", 3.5), ("portable", 1):
+        if _native.select_path(cap) == cap != _native.path:
+            race(f"normal, PCG64, {cap} path", normal, their_normal, target)
+            own = partial(fastest.standard_normal, MILLION)
+            race(f"normal, Xoshiro256x8, {cap} path", own, their_normal, target)
     _native.select_path(_native.path)
-    for kind in np.random.PCG64DXSM, np.random.MT19937, np.random.Philox, np.random.SFC64:
+    for name, target in ("PCG64DXSM", 4), ("MT19937", 4), ("SFC64", 4), ("Philox", 1.5):
+        kind = getattr(np.random, name)
         mine, theirs = (
             partial(m.Generator(kind(1)).standard_normal, MILLION) for m in (pbrandom, np.random)
         )
-        race(f"normal, {kind.__name__}", mine, {"NumPy": theirs}, 1.5)
+        race(f"normal, {name}", mine, {"NumPy, on the same": theirs}, target)
     for name, peer, target in (
         ("singular_beta", singular_beta_in_numpy, 4),
         ("gaussian_mixture_2d", partial(mixture_in_numpy, cut=True), 1.5),

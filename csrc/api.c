@@ -5,17 +5,24 @@
 #include "tables.h"
 
 static const path *widest = &pb_portable;
+bool pb_uses_ifma;
 
 int pb_select_path(int cap) {
 #if PB_X86
     if (cap >= PB_AVX512 && __builtin_cpu_supports("avx512f") &&
         __builtin_cpu_supports("avx512dq")) {
         widest = &pb_avx512;
-        return PB_AVX512;
+        pb_uses_ifma = cap >= PB_AVX512_IFMA && __builtin_cpu_supports("avx512ifma");
+        return pb_uses_ifma ? PB_AVX512_IFMA : PB_AVX512;
     }
     if (cap >= PB_AVX2 && __builtin_cpu_supports("avx2")) {
         widest = &pb_avx2;
         return PB_AVX2;
+    }
+#elif PB_ARM
+    if (cap >= PB_NEON) {
+        widest = &pb_neon;
+        return PB_NEON;
     }
 #endif
     (void)cap;

@@ -1,14 +1,29 @@
 /* All that Python may call. cffi reads this file too, so it holds declarations and nothing else. */
 
-/* The first fields of NumPy's bitgen_t. Declaring them here keeps NumPy out of the build. */
+/* NumPy's bitgen_t. Declaring it here keeps NumPy out of the build. */
 typedef struct {
     void *state;
     uint64_t (*next_uint64)(void *state);
     uint32_t (*next_uint32)(void *state);
+    double (*next_double)(void *state);
+    uint64_t (*next_raw)(void *state);
 } pb_bitgen;
 
-/* How words are fetched: by the function pointer, or by stepping a PCG's state ourselves. */
-enum { PB_POINTER, PB_PCG64, PB_PCG64DXSM };
+/* How words are fetched: by the function pointer, or by stepping the state ourselves. */
+enum { PB_POINTER, PB_PCG64, PB_PCG64DXSM, PB_MT19937, PB_SFC64, PB_XOSHIRO };
+
+/* Xoshiro256x8: each of the four words of state, for each lane; and the lane that is next. */
+enum { PB_XOSHIROS = 8 };
+typedef struct {
+    uint64_t s[4][8];
+    size_t lane;
+} pb_xoshiro;
+
+uint64_t pb_xoshiro_word(void *state);
+void pb_attach_xoshiro(pb_bitgen *bitgen, pb_xoshiro *state);
+
+/* Applies a polynomial in the step, of 256 bits with the lowest first, to one lane's four words. */
+void pb_jump_xoshiro(uint64_t *s, const uint64_t *polynomial);
 
 /* A trial that fell above its box's sure part. */
 typedef struct {
@@ -22,7 +37,7 @@ typedef struct {
 typedef struct {
     const pb_bitgen *bitgen;
     int route;
-    uint64_t *pcg;   /* off the pointer route: the state's two halves, then the increment's */
+    void *state;     /* off the pointer route. A PCG's is two halves, and then the increment's */
     int high_first;  /* the order of those halves */
     uint64_t trials; /* a running count */
     int stuck;       /* set when rejections outlast any working generator's luck */
@@ -30,7 +45,7 @@ typedef struct {
     double point;
 } pb_stream;
 
-enum { PB_PORTABLE, PB_AVX2, PB_AVX512 };
+enum { PB_PORTABLE, PB_NEON, PB_AVX2, PB_AVX512, PB_AVX512_IFMA };
 
 /* Switches to the widest CPU path that this machine has, up to `cap`, and returns it. */
 int pb_select_path(int cap);
@@ -41,7 +56,7 @@ enum {
     PB_EXPONENTIAL,         /* scale */
     PB_SINGULAR_BETA,       /* none */
     PB_GAUSSIAN_MIXTURE_2D, /* none; a draw is two values */
-    PB_UNIFORM,             /* low, range; a PCG route only, and as floats only on (0, 1) */
+    PB_UNIFORM,             /* low, range; see kernels/uniform.h; as floats only on (0, 1) */
     PB_LOGNORMAL,           /* mean, sigma */
     PB_RAYLEIGH,            /* scale */
     PB_GAMMA,               /* shape, scale */

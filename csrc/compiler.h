@@ -31,4 +31,10 @@
 #define PB_X86 0
 #endif
 
+#if defined(__GNUC__) && defined(__AARCH64EL__) && defined(__ARM_NEON) && !defined(PB_PORTABLE_ONLY)
+#define PB_ARM 1
+#else
+#define PB_ARM 0
+#endif
+
 #endif

@@ -35,7 +35,8 @@ typedef struct {
     bool (*run_tape)(const pb_tape *, pb_run *);
 } path;
 
-extern const path pb_portable, pb_avx2, pb_avx512;
+extern const path pb_portable, pb_neon, pb_avx2, pb_avx512;
+extern bool pb_uses_ifma; /* on the AVX-512 path, for PCG64's words */
 
 /* The path that is worth using for so many values. */
 const path *pb_path_for(size_t n);

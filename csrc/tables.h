@@ -12,6 +12,7 @@ enum { LEAP = 128 };
 typedef struct {
     /* G[k] for the lanes: its low half, that half's upper signed digit, and what then remains. */
     _Alignas(64) uint64_t low[LEAP], digit[LEAP], high[LEAP];
+    uint64_t middle[LEAP], top[LEAP]; /* its bits from 52, and from 104 */
     u128 sum[LEAP + 1];               /* G[k] */
     u128 multiplier, leap_multiplier; /* M and M^LEAP */
 } pcg_table;

@@ -8,6 +8,7 @@ from ._errors import CoverError, DensityError, UncertifiedWarning
 from ._family import Family
 from ._generator import Generator, default_rng
 from ._sampler import Sampler, builtin, load
+from ._xoshiro import Xoshiro256x8
 
 __all__ = [
     "CoverError",
@@ -16,6 +17,7 @@ __all__ = [
     "Generator",
     "Sampler",
     "UncertifiedWarning",
+    "Xoshiro256x8",
     "blocks",
     "builtin",
     "default_rng",

@@ -3,12 +3,14 @@
 import platform
 
 from . import _native
+from ._native.routes import ROUTES
 
 
 def show_config() -> None:
-    """Print the versions in use, the CPU path, and the route that PCG words take.
+    """Print the versions in use, the CPU path, and the BitGenerators that are stepped in place.
 
-    Setting PBRANDOM_CPU to portable, avx2 or avx512 before the import caps the path.
+    Setting PBRANDOM_CPU to portable, neon, avx2, avx512 or avx512ifma before the import caps the
+    path.
     """
     from importlib.metadata import PackageNotFoundError, version
 
@@ -19,4 +21,4 @@ def show_config() -> None:
             print(f"{package}: not installed")
     print(f"Python: {platform.python_version()} on {platform.system()} {platform.machine()}")
     print(f"CPU path: {_native.path}")
-    print("PCG words:", "stepped in place" if _native.pcg_routes else "by function pointer")
+    print("Stepped in place:", ", ".join(sorted(route.name for route in ROUTES.values())))

@@ -141,7 +141,7 @@ class Generator(np.random.Generator):
         """Draw from the uniform law on [0, 1). The values are NumPy's own."""
         if (
             size < FEW if type(size) is int else size is None and out is None
-        ) or not self._stream.has_lanes:
+        ) or not self._stream.makes_uniforms:
             return _numpy_random(self, size, dtype, out)
         if dtype is float64 and out is None:
             return self._stream.new(c.UNIFORM, size, 0.0, 1.0)
@@ -151,7 +151,7 @@ class Generator(np.random.Generator):
 
     def uniform(self, low: ArrayLike = 0.0, high: ArrayLike = 1.0, size: Size = None) -> Any:
         """Draw from the uniform law on [low, high). The values are NumPy's own."""
-        if self._stream.has_lanes:
+        if self._stream.makes_uniforms:
             start, end = parameter(low, "low", ANY), parameter(high, "high", ANY)
             if (width := positive_width(start, end)) is not None:
                 return draws(self._stream, c.UNIFORM, size, start, width)

@@ -20,6 +20,7 @@ BIT_GENERATORS = [
     np.random.MT19937,
     np.random.Philox,
     np.random.SFC64,
+    pbrandom.Xoshiro256x8,
 ]
 
 
@@ -84,7 +85,7 @@ def scripted(words, then=0):
 
 
 def by_pointer(bit_generator):
-    """A Generator that calls `next_uint64` even for a PCG."""
+    """A Generator that calls `next_uint64` whatever the BitGenerator."""
     rng = pbrandom.Generator(bit_generator)
     rng._stream._c.route = _native.lib.PB_POINTER
     return rng
@@ -100,3 +101,11 @@ def on_path(name):
 
 def state_of(rng):
     return repr(rng.bit_generator.state)
+
+
+def _is_here(path):
+    with on_path(path) as chosen:
+        return chosen == path
+
+
+PATHS = list(filter(_is_here, _native.PATHS))

@@ -211,6 +211,8 @@ def test_import_leaves_scipy_alone():
 def test_the_cpu_path_can_be_capped():
     code = "import pbrandom; pbrandom.show_config()"
     assert "CPU path: portable" in python(code, PBRANDOM_CPU="portable").stdout
+    assert "avx" not in python(code, PBRANDOM_CPU="neon").stdout
+    assert "ifma" not in python(code, PBRANDOM_CPU="avx512").stdout
     assert "avx512" not in python(code, PBRANDOM_CPU="avx2").stdout
     assert "PBRANDOM_CPU is 'sse'" in python(code, PBRANDOM_CPU="sse").stderr
 

@@ -1,6 +1,6 @@
 """The installed NumPy's own Generator tests, run on our class."""
 
-import importlib
+import importlib.util
 from unittest import mock
 
 import numpy as np
@@ -34,4 +34,16 @@ def collected():
                 yield key, value
 
 
+def on_xoshiro(generator):
+    """NumPy's smoke tests of a BitGenerator, with ours in PCG64's place."""
+    spec = importlib.util.find_spec("numpy.random.tests.test_smoke")
+    module = importlib.util.module_from_spec(spec)
+    with mock.patch.multiple(np.random, Generator=generator, PCG64=pbrandom.Xoshiro256x8):
+        spec.loader.exec_module(module)
+    assert module.PCG64 is pbrandom.Xoshiro256x8
+    return type("TestXoshiro", (module.TestPCG64,), {"test_advance": None})
+
+
 globals().update(collected())
+TestXoshiroInOurs = on_xoshiro(pbrandom.Generator)
+TestXoshiroInNumPys = on_xoshiro(np.random.Generator)

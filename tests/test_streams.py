@@ -6,17 +6,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import BIT_GENERATORS, ONES, Scripted, by_pointer, on_path, scripted, state_of
+from helpers import BIT_GENERATORS, ONES, PATHS, Scripted, by_pointer, on_path, scripted, state_of
 from hypothesis import given
 from hypothesis import strategies as st
 from streams import BUILTINS, STREAMS
 
 import pbrandom
 from pbrandom import _native
+from pbrandom._native import routes
 
 KNOWN = json.loads((Path(__file__).parent / "data" / "known_answers.json").read_text())
 each_stream = pytest.mark.parametrize("name", STREAMS)
 each_pcg = pytest.mark.parametrize("kind", [np.random.PCG64, np.random.PCG64DXSM])
+IN_PLACE = [kind for kind in BIT_GENERATORS if kind is not np.random.Philox]
+each_route = pytest.mark.parametrize("kind", IN_PLACE)
 
 
 @each_stream
@@ -50,7 +53,7 @@ def test_trials_add_up_over_a_split(name, cpu_path):
 
 
 @each_stream
-@each_pcg
+@each_route
 def test_paths_and_routes_agree(name, kind, cpu_path):
     fast, plain = pbrandom.Generator(kind(3)), by_pointer(kind(3))
     values = STREAMS[name](fast, 300_001)
@@ -59,12 +62,52 @@ def test_paths_and_routes_agree(name, kind, cpu_path):
     assert state_of(fast) == state_of(plain)
 
 
-@each_pcg
-def test_pcgs_and_their_subclasses_are_stepped_in_place(kind):
+@each_route
+def test_each_kind_and_its_subclasses_are_stepped_in_place(kind):
     subclass = type("Subclass", (kind,), {})
-    routes = {pbrandom.Generator(k(0))._stream._c.route for k in (kind, subclass)}
-    assert len(routes) == 1
-    assert _native.lib.PB_POINTER not in routes
+    found = {pbrandom.Generator(k(0))._stream._c.route for k in (kind, subclass)}
+    assert len(found) == 1
+    assert _native.lib.PB_POINTER not in found
+
+
+@pytest.mark.parametrize("kind", [np.random.PCG64, np.random.MT19937, np.random.SFC64])
+def test_a_layout_that_is_not_known_is_left_alone(kind):
+    class Changed(kind):
+        state = kind(1).state
+
+    code = getattr(_native.lib, f"PB_{kind.__name__}")
+    assert routes.route_of(Changed(1), code).code == code
+    assert routes.route_of(Changed(2), code) is None
+
+
+@pytest.mark.parametrize("place", [0, 1, 2, 311, 600, 621, 622, 623, 624])
+@pytest.mark.parametrize("size", [1, 8, 311, 312, 313, 1500])
+def test_mt19937_twists_where_numpy_does(place, size, cpu_path):
+    ours, numpys = np.random.MT19937(1), np.random.MT19937(1)
+    for bits in ours, numpys:
+        bits.state = bits.state | {"state": {"key": bits.state["state"]["key"], "pos": place}}
+    rng, plain = pbrandom.Generator(ours), by_pointer(numpys)
+    np.testing.assert_array_equal(rng.standard_normal(size), plain.standard_normal(size))
+    assert state_of(rng) == state_of(plain)
+
+
+def test_the_global_state_is_followed_when_it_is_seeded_again():
+    sampler, legacy = pbrandom.builtin("normal"), np.random.RandomState(1)
+    rng = pbrandom.default_rng(legacy)
+    for seed in 2, 3:
+        legacy.seed(seed)
+        expected = by_pointer(np.random.RandomState(seed)._bit_generator).standard_normal(999)
+        np.testing.assert_array_equal(rng.pattern_block(sampler, 999), expected)
+
+
+@each_route
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_uniforms_are_numpys(kind, dtype, cpu_path):
+    ours, numpys = pbrandom.Generator(kind(8)), np.random.Generator(kind(8))
+    for size in 301, 1, 4000, 777, 778:
+        np.testing.assert_array_equal(ours.random(size, dtype), numpys.random(size, dtype))
+        np.testing.assert_array_equal(ours.uniform(1, 3, 9), numpys.uniform(1, 3, 9))
+    assert ours.integers(2**32, size=3).tolist() == numpys.integers(2**32, size=3).tolist()
 
 
 DIGITS = st.sampled_from([0, 1, 2**31 - 1, 2**31, 2**32 - 1]) | st.integers(0, 2**32 - 1)
@@ -74,7 +117,7 @@ WIDE = st.lists(DIGITS, min_size=4, max_size=4).map(
 
 
 @each_pcg
-@pytest.mark.parametrize("path", _native.PATHS)
+@pytest.mark.parametrize("path", PATHS)
 @given(state=WIDE, change=WIDE, size=st.integers(8, 700))
 def test_lanes_give_numpys_words_from_extreme_states(kind, path, state, change, size):
     multiplier = (
@@ -113,7 +156,7 @@ def test_state_is_a_whole_checkpoint(name, kind):
     np.testing.assert_array_equal(STREAMS[name](rng, 100), first)
 
 
-@each_pcg
+@pytest.mark.parametrize("kind", [np.random.PCG64, np.random.PCG64DXSM, np.random.SFC64])
 def test_a_pending_half_survives_a_fill(kind, cpu_path):
     rng = pbrandom.Generator(kind(6))
     halves = np.random.Generator(kind(6)).integers(2**32, size=2, dtype=np.uint32)

@@ -31,7 +31,7 @@ static pb_stream *seeded(generator *g) {
     *g = (generator){
         .words = {1, 2, 3, 4},
         .bitgen = {.state = g->words, .next_uint64 = next_word},
-        .stream = {.bitgen = &g->bitgen, .route = PB_PCG64, .pcg = g->words},
+        .stream = {.bitgen = &g->bitgen, .route = PB_PCG64, .state = g->words},
     };
     return &g->stream;
 }
@@ -134,6 +134,24 @@ static void print_whole(double *out) {
     }
 }
 
+/* Each way to step a state in place, in calls of uneven sizes. */
+static void print_routes(double *out) {
+    for (int route = PB_PCG64; route <= PB_XOSHIRO; route++) {
+        union {
+            uint64_t words[313];
+            pb_xoshiro xoshiro;
+        } state;
+        for (size_t i = 0; i < 312; i++) state.words[i] = (2 * i + 1) * 0x9E3779B97F4A7C15;
+        state.words[312] = 3; /* MT19937's place, which is odd so that a word straddles its twist */
+        if (route == PB_XOSHIRO) state.xoshiro.lane = 3;
+        pb_stream stream = {.route = route, .state = &state};
+        size_t done = 0;
+        for (size_t n = 1; done + n < DRAWS; done += n, n += 13)
+            pb_fill(&stream, PB_UNIFORM, out + done, n, 0, 1);
+        printf("route %d: %016" PRIx64 "\n", route, digest_of(out, done));
+    }
+}
+
 static int print_variates(double *out) {
     const size_t counts[][2] = {{3, 0}, {0, 1}, {2, 3}, {40, 9}};
     for (size_t which = 0; which < sizeof counts / sizeof *counts; which++) {
@@ -185,13 +203,14 @@ static int print_normals(const double *numbers, double *out) {
 
 int main(void) {
     static double out[2 * DRAWS];
-    pb_select_path(PB_AVX512);
+    if (pb_select_path(PB_AVX512_IFMA) != PB_NEON && PB_ARM) return 1;
     generator g;
     for (int law = 0; law < PB_LAWS; law++) {
         memset(out, 0, sizeof out);
         if (pb_fill(seeded(&g), law, out, DRAWS, 0.75, 2.5)) return 1;
         print_stream("law", (size_t)law, &g, out, 2 * DRAWS);
     }
+    print_routes(out);
     print_whole(out + DRAWS);
     /* These numbers have both signs, and long tails. */
     if (pb_fill(seeded(&g), PB_STUDENT_T, out, DRAWS, 0.75, 0)) return 1;

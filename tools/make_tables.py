@@ -54,6 +54,8 @@ def pcg(name: str, multiplier: int) -> str:
         low=words(g % WORD for g in sums[:-1]),
         digit=words(g1 % 2**32 for _, g1 in digits),
         high=words(g // WORD for g in rounded),
+        middle=words(g >> 52 & 2**52 - 1 for g in sums[:-1]),
+        top=words(g >> 104 for g in sums[:-1]),
         sum=braces(map(halves, sums)),
         multiplier=halves(multiplier),
         leap_multiplier=halves(pow(multiplier, LEAP, WORD**2)),

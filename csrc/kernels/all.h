@@ -4,8 +4,8 @@
 #include "../roofs/roofing.h"
 #include "../tables.h"
 
+#include "../words/fetching.h"
 #include "elementary.h"
-#include "words.h"
 
 #include "loops.h"
 #include "ziggurat.h"

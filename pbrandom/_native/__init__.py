@@ -12,7 +12,8 @@ from .._progress import DRAWS, advance
 from .cells import CellTable
 from .normals import NormalsView
 from .pointers import Array as Array
-from .pointers import capsule_pointer, pointer
+from .pointers import pointer
+from .routes import bitgen_of, set_route
 from .tables import Judges, TableView
 
 Law = NewType("Law", int)
@@ -36,7 +37,7 @@ UNDECIDED = np.dtype(
     [("trial", "i8"), ("height", float), ("lower", float), ("upper", float), ("chart", "i8")]
 )
 
-PATHS = ("portable", "avx2", "avx512")
+PATHS = ("portable", "neon", "avx2", "avx512", "avx512ifma")
 
 # Draws in one call to C. Python sees Ctrl-C between calls.
 RUN = 1 << 18
@@ -45,15 +46,6 @@ _DOUBLES, _FLOATS = ffi.typeof("double[]"), ffi.typeof("float[]")
 _JOB = ffi.typeof("pb_job *")
 _empty, _from_buffer, _fill, _draw = np.empty, ffi.from_buffer, lib.pb_fill, lib.pb_draw
 _propose_one, _STUCK = lib.pb_propose_one, lib.PB_STUCK
-
-# A third party's BitGenerator may do without a pointer to its state. These cannot.
-_STATEFUL = (
-    np.random.PCG64,
-    np.random.PCG64DXSM,
-    np.random.MT19937,
-    np.random.Philox,
-    np.random.SFC64,
-)
 
 
 def select_path(cap: str) -> str:
@@ -64,39 +56,7 @@ def select_path(cap: str) -> str:
     return PATHS[index]
 
 
-def _bitgen(bit_generator: np.random.BitGenerator) -> Any:
-    return ffi.cast("pb_bitgen *", capsule_pointer(bit_generator.capsule, b"BitGenerator"))
-
-
-def _pcg_words(bitgen: Any) -> Any:
-    return ffi.cast("uint64_t **", bitgen.state)[0]
-
-
-def _pcg_routes() -> dict[Any, tuple[int, bool]]:
-    """The route and word order for each `next_uint64` whose state we may step in place.
-
-    The layout is NumPy's private affair, so it is looked for in a sample of known state, reading
-    only inside that object. Any surprise leaves the generator on the pointer route.
-    """
-    routes = {}
-    for kind, route in (np.random.PCG64, lib.PB_PCG64), (np.random.PCG64DXSM, lib.PB_PCG64DXSM):
-        sample = kind(0)
-        bitgen = _bitgen(sample)
-        inside = range(id(sample), id(sample) + kind.__basicsize__ - 31)
-        if int(ffi.cast("uintptr_t", bitgen.state)) not in inside:
-            continue
-        words = _pcg_words(bitgen)
-        if int(ffi.cast("uintptr_t", words)) not in inside:
-            continue
-        state = sample.state["state"]
-        high_first = [*divmod(state["state"], 2**64), *divmod(state["inc"], 2**64)]
-        if list(words[0:4]) in (high_first, [high_first[i] for i in (1, 0, 3, 2)]):
-            routes[bitgen.next_uint64] = route, words[0] == high_first[0]
-    return routes
-
-
 path = select_path(os.environ.get("PBRANDOM_CPU", "").strip().lower() or PATHS[-1])
-pcg_routes = _pcg_routes()
 
 
 def wedges(law: Law) -> Array:
@@ -116,7 +76,7 @@ def stuck() -> RuntimeError:
 class Stream:
     """Draws from one BitGenerator, under its lock. Arrays must be aligned and C-contiguous."""
 
-    __slots__ = ("_bitgen", "_c", "bit_generator", "has_lanes", "lock")
+    __slots__ = ("_bitgen", "_c", "bit_generator", "lock", "makes_uniforms")
 
     def __init__(self, bit_generator: np.random.BitGenerator) -> None:
         self.bit_generator = bit_generator  # the pointers below do not keep it alive
@@ -124,16 +84,9 @@ class Stream:
         self._c = c = ffi.new("pb_stream *")
         # A copy, as NumPy's Generator keeps: calling a BitGenerator's __init__ again clears its
         # pointer to the state, and leaves it so if the seed is refused.
-        c.bitgen = self._bitgen = bitgen = ffi.new("pb_bitgen *", _bitgen(bit_generator)[0])
-        if not bitgen.next_uint64 or (not bitgen.state and isinstance(bit_generator, _STATEFUL)):
-            raise ValueError(
-                f"this {type(bit_generator).__name__} has no state, as after an __init__ that "
-                "failed. Make a new one"
-            )
-        if bitgen.next_uint64 in pcg_routes:
-            c.route, c.high_first = pcg_routes[bitgen.next_uint64]
-            c.pcg = _pcg_words(bitgen)
-        self.has_lanes: bool = c.route != lib.PB_POINTER and path != "portable"
+        c.bitgen = self._bitgen = ffi.new("pb_bitgen *", bitgen_of(bit_generator)[0])
+        set_route(c, bit_generator)
+        self.makes_uniforms = c.route not in (lib.PB_POINTER, lib.PB_MT19937) and path != "portable"
 
     def new(self, law: Law, size: Any, a: float, b: float = 0.0) -> Any:
         """New doubles of a 1-D law. Small calls come this way, so each step here counts."""
