@@ -25,7 +25,7 @@ STAGES = [
         "_config",
         "_builtin",
     ),
-    ("_choice",),
+    ("_choice", "_xoshiro"),
     ("_density",),
     ("_shapes", "_builtin_blocks"),
     ("_cover",),

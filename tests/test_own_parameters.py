@@ -9,7 +9,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import BIT_GENERATORS, ONES, P_FLOOR, Scripted, law_p, on_path, scripted, state_of
+from helpers import (
+    BIT_GENERATORS,
+    ONES,
+    P_FLOOR,
+    Scripted,
+    law_p,
+    on_path,
+    scripted,
+    state_of,
+    tabulated,
+)
 from scipy import special, stats
 
 import pbrandom
@@ -93,6 +103,9 @@ FAMILIES = {
     "poles at moving edges": (lambda x, a: 1 / np.sqrt(a * a - x * x) if abs(x) < a else 0.0, None,
         {},
         (decades(-3, 3),), lambda x, a: 0.5 + np.arcsin(x / a) / np.pi),
+    "poles at a root": (lambda x, e, k: (2 * e - k * x * x) ** -0.5 if k * x * x < 2 * e else 0.0,
+        None, {}, (decades(-3, 3), decades(-3, 3)),
+        lambda x, e, k: 0.5 + np.arcsin(x * np.sqrt(k / e / 2)) / np.pi),
     "scipy's gamma": (lambda x, a, s: stats.gamma.logpdf(x, a, scale=s), None, LOG,
         (decades(-1.5, 6), decades(-9, 9)), lambda x, a, s: stats.gamma.cdf(x / s, a)),
     "a normaliser with no sign": (lambda x, a: x ** (a - 1) * np.exp(-x) / special.gamma(a), HALF,
@@ -169,6 +182,25 @@ def test_each_draw_follows_its_own_law(name):
     for row in range(3):
         own = [values[row] for values in given]
         assert uniform_p(cdf(family.rvs(*own, size=20_000, random_state=2), *own)) > P_FLOOR
+
+
+@pytest.mark.parametrize(
+    ("density", "given"),
+    [
+        (
+            lambda v, n, s: n * (v / 2 * np.log(v / 2) - special.gammaln(v / 2) - v * s / 2),
+            (40, 1.1),
+        ),
+        (lambda a, k, n: k * np.log(a) - a + special.gammaln(a) - special.gammaln(a + n), (2, 300)),
+        (lambda x, a, b: -b * abs(x * x - a) ** 0.5, (-3, 1)),
+    ],
+)
+def test_full_conditionals_against_quadrature(density, given):
+    family = Family(density, HALF, log=True)
+    draws = family.rvs(*given, size=100_000, random_state=1)
+    top = density(np.median(draws), *given)
+    assert law_p(draws, tabulated(lambda x: np.exp(density(x, *given) - top), 0, 60)) > P_FLOOR
+    assert proofs(family) == 0
 
 
 def test_that_test_sees_a_planted_bias(gamma):
@@ -298,6 +330,27 @@ def test_a_tie_in_a_rounded_parameter_is_refused():
     )
     with pytest.raises(DensityError, match=r"a = 3\b"):
         family.rvs(3)
+
+
+@pytest.mark.parametrize(
+    ("limit", "given"),
+    [
+        (lambda a, b, c: a ** (c / b), (8, 3, 1)),
+        (lambda a, b, c: math.fsum([a, b, c]), (1.4, 2.8, 1.8)),
+        (lambda a, b, c: math.fsum([a, b, c]), (1e16, 3, -1e16)),
+    ],
+)
+def test_a_tie_at_the_last_count_is_refused(limit, given):
+    family = Family(lambda k, a, b, c: float(k <= limit(a, b, c)), (0, 12), integer=True)
+    for draw in lambda: family.rvs(*given, size=1000, random_state=1), lambda: family(*given):
+        with pytest.raises(DensityError, match="last bit"):
+            draw()
+
+
+def test_halves_add_with_no_tie():
+    family = Family(lambda k, a, b, c: float(k - a - b <= c), (0, 12), integer=True)
+    assert family.rvs(2.5, 1.5, 1, size=999, random_state=1).max() == 5
+    assert family(2.5, 1.5, 1).rvs(999, 1).max() == 5
 
 
 # Arguments

@@ -12,7 +12,8 @@ from pbrandom._density.bounding.program import Program
 from pbrandom._density.graph import Pool
 from pbrandom._each.anchors import Lines, anchors_of, seen_from, with_plain_zeros
 from pbrandom._each.bounding import Charts
-from pbrandom._each.collecting import with_gamma_gaps, with_powers_collected
+from pbrandom._each.collecting import with_powers_collected
+from pbrandom._each.gammas import with_gamma_gaps, with_stirling
 from pbrandom._native.roofs import Chart
 
 
@@ -66,6 +67,18 @@ def test_log_gammas_become_their_gap(gap):
             assert value(joined, count, 1 + gap, 0) == pytest.approx(
                 float(true), rel=1e-11, abs=1e-11
             )
+
+
+@pytest.mark.parametrize("x", [1e-9, 0.7, 50, 1e13])
+def test_stirlings_formula_cancels_the_leading_terms(x):
+    v, n, s = leaves()
+    joined = with_stirling(
+        n * (v / 2 * (v / s).to("log") - (v / 2).to("gammaln")) - s * v**2 * 1e-30
+    )
+    with mp.workdps(50):
+        u = mpf(x) / 2
+        true = 7 * (u * mp.log(u) - mp.loggamma(u)) - 2e-30 * x * x
+    assert value(joined, x, 7, 2) == pytest.approx(float(true), rel=1e-12, abs=1e-15 * x)
 
 
 @pytest.mark.parametrize("is_tail", [True, False])

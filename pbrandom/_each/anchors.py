@@ -28,6 +28,7 @@ class Lines:
         self.moving: set[Node] = set()
         self.slopes: dict[Node, Node] = {}
         self.learn(root)
+        self.x = next(iter(self.slopes), root.pool.variable(0))
 
     def learn(self, root: Node) -> None:
         for node in in_order(root, beside=self.moving):
@@ -84,26 +85,13 @@ def with_plain_zeros(root: Node) -> Node:
     """The same formula, in which each edge and zero that can be is that of a linear part."""
     lines = Lines(root)
 
-    def factored(node: Node) -> tuple[float, Node, Node] | None:
-        """w u**2 - v p**2 = w (u - q) (u + q), where q = p sqrt(v / w)"""
-        lines.learn(node)
-        terms = {term: float(weight) for term, weight in as_sum(node).items() if weight}
-        if len(terms) != 2 or node.rows:
-            return None
-        (square, w), (other, v) = sorted(terms.items(), key=lambda x: x[0] not in lines.moving)
-        if square is None or not _is_square(square) or square.args[0] not in lines.slopes:
-            return None
-        if w * v > 0 or other in lines.moving or not (other is None or _is_square(other)):
-            return None
-        q = math.sqrt(-v / w) * (node.pool.constant(1) if other is None else other.args[0])
-        return w, square.args[0] - q, square.args[0] + q
-
     def sign_of(node: Node) -> Node | None:
         if lines.is_line(node):
             return node.to("sign")
-        if (parts := factored(node)) is None:
+        if (parts := _factored(node, lines)) is None:
             return None
-        return math.copysign(1, parts[0]) * parts[1].to("sign") * parts[2].to("sign")
+        holds, *factors = parts
+        return holds.to("where", math.prod(x.to("sign") for x in factors), node.to("sign"))
 
     def compared(op: str, a: Node, b: Node) -> Node:
         if a.op == "absolute" and lines.is_line(u := a.args[0]) and b not in lines.moving:
@@ -119,10 +107,49 @@ def with_plain_zeros(root: Node) -> Node:
             return compared(node.op, *node.args)
         if node.op == "log1p" and sign_of(whole := 1 + node.args[0]) is not None:
             return rule(whole).to("log")
-        parts = factored(node) if node.op == "add" and node in lines.moving else None
-        return node if parts is None else parts[0] * parts[1] * parts[2]
+        parts = _factored(node, lines) if node.op == "add" and node in lines.moving else None
+        return node if parts is None else parts[0].to("where", math.prod(parts[1:]), node)
 
     return rewrite(root, rule)
+
+
+def _factored(node: Node, lines: Lines) -> tuple[Node, Node, Node, Node] | None:
+    """c u**2 - p = c (u - q) (u + q), where q = sqrt(p / c). First, a test that q is real."""
+    lines.learn(node)
+    terms = {term: float(weight) for term, weight in as_sum(node).items() if weight}
+    if len(terms) != 2 or node.rows:
+        return None
+    (square, w), (other, v) = sorted(terms.items(), key=lambda x: x[0] not in lines.moving)
+    if square is None or w * v > 0 or other in lines.moving:
+        return None
+    rest, *linear = _linear_factors(square, lines) or [square]
+    if len(linear) != 2 or lines.zero_of(u := linear[0]) is not lines.zero_of(linear[1]):
+        return None
+    if linear[1] is not u:
+        rest, u = rest * lines.slopes[u] * lines.slopes[linear[1]], lines.x - lines.zero_of(u)
+    one = node.pool.constant(1)
+    if rest is one and other is not None and _is_square(other):
+        holds, q = one, math.sqrt(-v / w) * other.args[0]
+    else:
+        ratio = -v / w * (one if other is None else other) / rest
+        holds, q = (ratio > 0).to("both", ratio < math.inf), ratio**0.5
+    lines.learn(u)
+    return holds, w * rest, u - q, u + q
+
+
+def _linear_factors(node: Node, lines: Lines, depth: int = 4) -> list[Node] | None:
+    """A product as its parameters' part, and then its lines."""
+    one = node.pool.constant(1)
+    if node not in lines.moving or node in lines.slopes:
+        return [one, node] if node in lines.slopes else [node]
+    if _is_square(node) and node.args[0] in lines.slopes:
+        return [one, *node.args * 2]
+    if not depth or node.op not in ("multiply", "divide"):
+        return None
+    first, last = (_linear_factors(arg, lines, depth - 1) for arg in node.args)
+    if not (first and last) or (node.op == "divide" and last[1:]):
+        return None
+    return [first[0].to(node.op, last[0]), *first[1:], *last[1:]]
 
 
 def _is_square(node: Node) -> bool:

@@ -26,7 +26,8 @@ from .._density.rewriting.rolling import rolled
 from .._density.rewriting.sealing import sealed
 from .._native.roofs import BOUNDS, MOST_ANCHORS, Chart
 from .anchors import Lines, anchors_of, lost_in_sums, seen_from, with_plain_zeros
-from .collecting import with_gamma_gaps, with_powers_collected
+from .collecting import with_powers_collected
+from .gammas import with_gamma_gaps, with_gamma_pole_at, with_stirling
 from .template import Template
 
 DEEP = 1e6  # a usual size of t, and so far past the doubles that exp(t) is guarded; tunes speed
@@ -40,6 +41,8 @@ class Charts:
         root = Pool().unpack(template.graph)
         if any(node.rows for node in in_order(root)):
             root = collapsed(root, *template.domain.T)
+        if template.log and template.domain[0, 0] >= 0 and not template.whole[0]:
+            root = with_stirling(root)
         self._root = without_cancellation(sealed(root))
         self._densities: dict[Chart | None, _Density] = {}
 
@@ -84,8 +87,11 @@ class Charts:
         usual = box.clip(-NEAR_REACH, NEAR_REACH)
         usual[:, 0] = box[:, 0].clip(-reach, reach)
         if chart:
-            formula = root if chart.is_tail else self._plain
-            root = seen_from(formula, self.anchors[chart.anchor], chart.side, self.anchors)
+            anchor = self.anchors[chart.anchor]
+            root = (
+                with_gamma_gaps(root) if chart.is_tail else with_gamma_pole_at(self._plain, anchor)
+            )
+            root = seen_from(root, anchor, chart.side, self.anchors)
             box[:, 0] = -np.inf, np.inf
             usual[:, 0] = (-np.log(reach), DEEP) if chart.is_tail else (-DEEP, np.log(reach))
         forms = in_logarithms(root, box[0], box[1], 1 / NEAR_REACH, usual)[root]

@@ -1,84 +1,15 @@
-"""Collects terms that grow together, and whose bounds would otherwise say nothing of a far tail.
+"""Collects powers of x, whose bounds would otherwise say nothing of a far tail.
 
 These are identities of real numbers. They hold for any value of a parameter, where the rewrites of
 a Sampler's formula can look at a constant first.
 """
 
-from fractions import Fraction
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from .._density.graph import Node, in_order
-from .._density.rewriting.sums import Sum, as_node, as_sum, with_sums_changed
 from .anchors import Lines
-
-
-def with_gamma_poles(root: Node) -> Node:
-    """For whole x. In a sum, -gammaln(n - x + 1) is minus infinity for every x past a whole n.
-
-    No interval can show that, since it holds the stretches between the poles too. So it becomes
-    a branch, which keeps any NaN of the other terms, and that of one pole less another.
-    """
-    lines = Lines(root)
-    zero = root.pool.constant(0)
-
-    def at_pole(term: Node | None) -> Node | None:
-        if term is None or term.op != "gammaln" or not lines.is_line(line := term.args[0]):
-            return None
-        if (slope := lines.slopes[line].value) is None or slope % 1:
-            return None
-        is_whole = (start := lines.value_at(line, zero)).to("floor").to("equal", start)
-        return is_whole.to("both", line < 0.5)
-
-    def branched(terms: Sum) -> bool:
-        poles = {x: test for x in terms if terms[x] and (test := at_pole(x)) is not None}
-        zeros = [test for term, test in poles.items() if terms[term] < 0]
-        if not zeros:
-            return False
-        rest = as_node({x: weight for x, weight in terms.items() if x not in poles}, root)
-        nothing = rest.to("minimum", 0) - np.inf
-        for test in (test for term, test in poles.items() if terms[term] > 0):
-            nothing = test.to("where", np.nan, nothing)
-        whole = as_node(terms, root)
-        terms.clear()
-        terms[reduce(lambda a, b: a.to("either", b), zeros).to("where", nothing, whole)] = Fraction(
-            1
-        )
-        return True
-
-    return with_sums_changed(root, branched)
-
-
-def with_gamma_gaps(root: Node) -> Node:
-    """gammaln(u + d) - gammaln(u) = gammaln(d) - log_beta(u, d), for d > 0; and so for any d."""
-    if sum(node.op == "gammaln" for node in in_order(root)) < 2:
-        return root
-    lines = Lines(root)
-
-    def paired(terms: Sum) -> bool:
-        gammas = [
-            x for x in terms if x is not None and x.op == "gammaln" and lines.is_line(x.args[0])
-        ]
-        before = len(terms)
-        for a in gammas:
-            for b in gammas:
-                if terms.get(a, 0) == -terms.get(b, 0) > 0:
-                    lines.learn(gap := as_node(as_sum(a.args[0] - b.args[0]), a))
-                    if gap not in lines.moving:
-                        term = _gamma_gap(a.args[0], b.args[0], gap)
-                        terms[term] = terms.get(term, 0) + terms.pop(a)
-                        del terms[b]
-        return len(terms) < before
-
-    return with_sums_changed(root, paired)
-
-
-def _gamma_gap(a: Node, b: Node, gap: Node) -> Node:
-    least, size = (gap < 0).to("where", a, b), abs(gap)
-    rise = gap.to("sign") * (size.to("gammaln") - least.to("log_beta", size))
-    return gap.to("equal", 0).to("where", (least > 0).to("where", 0, np.nan), rise)
 
 
 class _Split(NamedTuple):

@@ -21,7 +21,7 @@ from .._density.intake.signatures import LAMBDIFY, as_number, is_numerical, is_s
 from .._density.tracing.verification import Tracing, traced, unmarked, verify
 from .._errors import DensityError, NoProofError
 from .._native import Array
-from .collecting import with_gamma_poles
+from .gammas import with_gamma_poles
 from .template import Template
 
 MOST_PARAMETERS = 1000

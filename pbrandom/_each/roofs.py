@@ -11,6 +11,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from .._cover.proving.faults import FAINT
 from .._cover.proving.review import NOISE
 from .._density.bounding.tape import Tape
 from .._density.formula import SLIVER, Formula
@@ -145,7 +146,7 @@ class _Compiled:
             anchor = self.tape(0)(row[None])[2 * chart.anchor]
             point = anchor + chart.side * np.exp(point)
         if not chart or np.isnan(value):
-            value = _guarded(self._formula(*row[BOUNDS:].tolist()), point)
+            value = _guarded(self._formula(*row[BOUNDS:].tolist()), point, ceiling)
         if lower > ceiling or value > ceiling + NOISE:
             raise CoverError(
                 f"the density is over its roof at {at(point)}. The roof was proved, so either the "
@@ -154,19 +155,24 @@ class _Compiled:
         return np.full((3, 1), min(value, ceiling))
 
 
-def _guarded(formula: Formula, point: Array) -> float:
+def _guarded(formula: Formula, point: Array, ceiling: float) -> float:
     """As a Sampler would have it, but that a NaN must be a lone one."""
     [log] = formula.log_at(point[None])
     if not formula.whole[0]:
         nearby = np.outer([1 - SLIVER, 1, 1 + SLIVER], point).clip(formula.low, formula.high)
         if np.isnan(formula.log_magnitude(nearby)).all():
             raise not_a_number(point)
-    elif formula.may_tie and np.ptp(np.exp(formula.enclosure(point[None]) - log)) > NOISE:
+    elif formula.may_tie and _is_tied(formula, point, ceiling):
         raise DensityError(
             f"the last bit of a rounded value decides one of the density's tests at {at(point)}. "
             "Work that value out first, and pass it as a parameter"
         )
     return float(log)
+
+
+def _is_tied(formula: Formula, point: Array, ceiling: float) -> bool:
+    least, most = np.ravel(formula.enclosure(point[None]))
+    return bool(most > max(least + NOISE, ceiling + FAINT))
 
 
 class _Roofed:

@@ -82,6 +82,10 @@ def _power_slope(y: Interval, x: Interval, p: tuple[float]) -> list[Interval]:
     return [p[0] * (x ** (p[0] - 1) if exact else y / x)]
 
 
+def _reordering(a: Interval, b: Interval) -> Any:
+    return 2 * iv.EPSILON * np.minimum(abs(a).high + abs(b).high, np.finfo(float).max)
+
+
 def _unbroken(a: Interval, b: Interval) -> Any:
     """Whether a % b has a fixed divisor, and does not wrap."""
     first, last = (np.rint((end - np.remainder(end, b.low)) / b.low) for end in a.ends)
@@ -365,3 +369,7 @@ OPERATIONS |= {
     for name in PRIMITIVES
     for seal in ("exact", "rounded")
 }
+# The user's code may have added a long sum's terms in another order.
+OPERATIONS["rounded add"] = replace(
+    OPERATIONS["rounded add"], bound=lambda a, b: (a + b).widened(_reordering(a, b))
+)

@@ -16,7 +16,8 @@ from ..graph import Node, in_order
 _NEVER_ROUND = (*CHOOSING, "negative", "absolute", "greatest", "roughly", *LOOK_UPS)
 _ROUND_ALIKE = ("add", "multiply", "divide", "remainder")
 _POWERS_ALIKE = (2, 0.5, -1)
-SMALL = 2.0**40  # protects the law: thousands of whole numbers under this add exactly
+# These protect the law: a thousand multiples of GRAIN, each under SMALL, add exactly in any order.
+GRAIN, SMALL = 2.0**-6, 2.0**37
 
 
 def sealed(root: Node) -> Node:
@@ -31,8 +32,8 @@ def sealed(root: Node) -> Node:
 
     new: dict[Node, Node] = {}
     twins: dict[Node, Node] = {}
-    wholes: dict[Node, Node] = {}
-    has_parameters = any(node.is_parameter for node in nodes)
+    exact: dict[Node, Node] = {}
+    joined = {own for node in beneath for own in _in_long_run(node)}
     for node in nodes:
         if node.is_parameter:
             twins[node] = node
@@ -40,26 +41,27 @@ def sealed(root: Node) -> Node:
             twins[node] = node.pool.node("floor", (node,))
         elif node in deciding or node in beneath:
             args = tuple(twins.get(arg, new[arg]) for arg in node.args)
-            twins[node] = node.pool.node(_sealed_name(node), args, node.numbers)
+            twins[node] = node.pool.node(_sealed_name(node, joined), args, node.numbers)
         new[node] = (
             twins[node] if node in deciding else node.with_args(map(new.__getitem__, node.args))
         )
-        if has_parameters and node in level:
-            wholes[node] = _are_terms_whole(node, twin := twins.get(node, new[node]), wholes)
+        if node in beneath or _is_step(node):
+            exact[node] = _adds_exactly(node, twin := twins.get(node, new[node]), exact)
             if twin.op == "rounded add":
-                twins[node] = wholes[node].to("where", node.pool.node("exact add", twin.args), twin)
+                twins[node] = exact[node].to("where", node.pool.node("exact add", twin.args), twin)
     return new[root]
 
 
-def _are_terms_whole(node: Node, twin: Node, known: dict[Node, Node]) -> Node:
-    """A test. Small whole numbers add exactly in any order, so `k <= a + b - 1` need be no tie."""
+def _adds_exactly(node: Node, twin: Node, known: dict[Node, Node]) -> Node:
+    """A test. Where it holds, `k <= a + b - 1` is no tie."""
     make = node.pool.node
     if node.is_whole:
         return node.pool.constant(1)
     if node.op in ("add", "negative"):
         return known[node.args[0]].to("both", known[node.args[-1]])
-    whole = make("minimum", (make("exact floor", (abs(twin),)), node.pool.constant(SMALL)))
-    return make("exact equal", (whole, abs(twin)))
+    grains = make("exact divide", (abs(twin), node.pool.constant(GRAIN)))
+    whole = make("minimum", (make("exact floor", (grains,)), node.pool.constant(SMALL / GRAIN)))
+    return make("exact equal", (whole, grains))
 
 
 def level_nodes(root: Node) -> set[Node]:
@@ -90,12 +92,16 @@ def _decides(node: Node, level: set[Node]) -> bool:
     return any(arg.args and not OPERATIONS[arg.op].is_test for arg in node.args)
 
 
-def _sealed_name(node: Node) -> str:
+def _in_long_run(node: Node) -> list[Node]:
+    """The steps here of a sum or product of three or more, which may have run in another order."""
+    inner = [x for x in node.args if x.op == node.op in ("add", "multiply") and not x.is_whole]
+    return [node, *inner] if inner else []
+
+
+def _sealed_name(node: Node, joined: set[Node]) -> str:
     if not node.args or node.op in _NEVER_ROUND:
         return node.op
     is_alike = node.op in _ROUND_ALIKE or (node.op == "power" and node.numbers[0] in _POWERS_ALIKE)
-    if node.op in ("add", "multiply") and any(
-        x.op == node.op and not x.is_whole for x in node.args
-    ):
-        is_alike = False  # NumPy may have joined three or more in another order
-    return f"{'exact' if is_alike or node.is_whole else 'rounded'} {node.op}"
+    return (
+        f"{'exact' if (is_alike and node not in joined) or node.is_whole else 'rounded'} {node.op}"
+    )
