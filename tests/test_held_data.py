@@ -108,7 +108,7 @@ FUNCTIONS = {
     "clamped": lambda x, y: ROW[min(int(2 * x), 6)],
     "of coordinates": lambda x, y: np.array([x, y, x * y])[int(x / 2)],
     "bytes": lambda x, y: BYTES[int(x), int(y)] / 255 + (BYTES[int(x), 0] + 200) * y,
-    "singles": lambda x, y: SINGLES[int(x), int(y)] ** 2.2 * np.exp(y),
+    "singles": lambda x, y: SINGLES[int(x), int(y)] / 2.2 * np.exp(y),
     "ties": lambda x, y: sum(1 * (SINGLES[int(x), int(y)] == v) for v in IMAGE.ravel().tolist()),
     "a mask": lambda x, y: y if (IMAGE > 0.5)[int(x), int(y)] else x,
     "holes": lambda x, y: np.nan_to_num(HOLED[int(x), int(y)], nan=2, neginf=3),

@@ -195,7 +195,8 @@ def test_a_tail_that_drowns_in_noise_is_not_called_divergent():
     def log_density(x):  # it falls as x ** -1.5
         return x * log(x) - x - special.gammaln(x + 1) - np.log1p(x)
 
-    with pytest.raises(DensityError, match=UNKNOWN):
+    # Which of the two is seen first depends on the last bits of NumPy's log.
+    with pytest.raises(DensityError, match=f"{UNKNOWN}|rounding noise"):
         Sampler(log_density, HALF, log=True, certify=False)
 
 

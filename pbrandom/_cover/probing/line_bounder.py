@@ -19,6 +19,7 @@ from .line_survey import Survey
 LEAST_MARGIN = 1e-4
 RIPPLE = 0.01  # a smaller fault is put down to noise, which any box may have
 RIPPLE_MARGIN = 3  # times the greatest such fault
+RIPPLING = 0.02  # the share of points at which values turn slightly, if they have such noise
 FEW_DOUBLES = 1e12  # in a wider box, no simulation is likely to round to an end
 END_MARGIN, GREATEST_END_STEP = 2, 1  # in a narrower one: times the last step in the logs, capped
 CAUTION = 1.5  # the growth of the margin on rough boxes, after each pilot that fails
@@ -77,7 +78,8 @@ class LineBounder:
         least, most = (np.select(cases, [wide[i], close[i]], own[i]) for i in (0, 1))
         ratio = np.nan_to_num(np.exp(least - most))
         margin = np.select(cases, [TURNING_MARGIN] * 2, MONOTONE_MARGIN) * (1 - ratio)
-        margin = margin * np.where(is_rough, self._caution, 1) + self._least_margin
+        margin = margin * np.where(is_rough, self._caution, 1)
+        margin += max(self._least_margin, min(RIPPLE_MARGIN * _ripple(survey.logs), RIPPLE))
         boxes.upper, boxes.lower = (
             most + np.log1p(margin),
             most + np.log(np.maximum(ratio - margin, 0)),
@@ -111,3 +113,11 @@ class LineBounder:
 
     def rate_axes(self, boxes: Boxes, cuts: Array, widths: Array) -> Array:
         return np.zeros(cuts.shape)
+
+
+def _ripple(logs: Array) -> float:
+    """The usual size of the noise. A box whose few values happen to be in order has it too."""
+    steps = np.diff(logs)
+    turns = np.maximum(np.abs(steps[1:]), np.abs(steps[:-1]))[steps[1:] * steps[:-1] < 0]
+    slight = turns[turns < RIPPLE]
+    return float(np.median(slight)) if len(slight) > RIPPLING * len(logs) else 0.0

@@ -189,7 +189,8 @@ class Survey:
         self.changes += 1
         if len(self.poles) > MOST_POLES:
             raise NoProofError(
-                f"it has over {MOST_POLES} poles or gaps, as at {at(pole)}. Narrow the domain"
+                f"it has over {MOST_POLES} poles or gaps, or turns to rounding noise, as at "
+                f"{at(pole)}. Narrow the domain"
             )
 
     def _is_lone(self, x: float) -> bool:
