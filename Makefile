@@ -19,6 +19,7 @@ lint: .venv/built .venv/extra-lint .venv/extra-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy tests/typed_program.py
 
 faults: .venv/built .venv/extra-test
 	$(BIN)/python tools/plant_faults.py

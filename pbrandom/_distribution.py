@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ._drawing.target import Target
+from ._native import Array
 from ._quiet import quiet
+from ._signatures import Real
 
 if TYPE_CHECKING:
     from ._answers.law import Law
@@ -23,6 +26,10 @@ class Distribution(Target):
     # Worked out on first use. Threads that race get equal ones, so no lock is needed.
     _law: Law | None = None
 
+    @overload
+    def pdf(self, x: Real) -> np.float64: ...
+    @overload
+    def pdf(self, x: ArrayLike) -> Array: ...
     def pdf(self, x: ArrayLike) -> Any:
         """The density, normalised. It is 0 outside the domain.
 
@@ -44,10 +51,18 @@ class Distribution(Target):
         """
         return self._density("pdf", x, is_whole=False, log=False)
 
+    @overload
+    def logpdf(self, x: Real) -> np.float64: ...
+    @overload
+    def logpdf(self, x: ArrayLike) -> Array: ...
     def logpdf(self, x: ArrayLike) -> Any:
         """The log of `pdf`. For a traced formula it is finite even where `pdf` underflows."""
         return self._density("logpdf", x, is_whole=False, log=True)
 
+    @overload
+    def pmf(self, k: Real) -> np.float64: ...
+    @overload
+    def pmf(self, k: ArrayLike) -> Array: ...
     def pmf(self, k: ArrayLike) -> Any:
         """The probability of each point, if every axis is whole. Otherwise as `pdf`.
 
@@ -55,10 +70,18 @@ class Distribution(Target):
         """
         return self._density("pmf", k, is_whole=True, log=False)
 
+    @overload
+    def logpmf(self, k: Real) -> np.float64: ...
+    @overload
+    def logpmf(self, k: ArrayLike) -> Array: ...
     def logpmf(self, k: ArrayLike) -> Any:
         """The log of `pmf`."""
         return self._density("logpmf", k, is_whole=True, log=True)
 
+    @overload
+    def cdf(self, x: Real) -> np.float64: ...
+    @overload
+    def cdf(self, x: ArrayLike) -> Array: ...
     def cdf(self, x: ArrayLike) -> Any:
         """The probability of a draw at or below `x`, in 1-D. It never falls as `x` rises.
 
@@ -73,10 +96,18 @@ class Distribution(Target):
         """
         return self._probability("cdf", x, above=False)
 
+    @overload
+    def sf(self, x: Real) -> np.float64: ...
+    @overload
+    def sf(self, x: ArrayLike) -> Array: ...
     def sf(self, x: ArrayLike) -> Any:
         """``1 - cdf(x)``, summed from the right so that a small value keeps its digits."""
         return self._probability("sf", x, above=True)
 
+    @overload
+    def ppf(self, q: Real) -> np.float64: ...
+    @overload
+    def ppf(self, q: ArrayLike) -> Array: ...
     def ppf(self, q: ArrayLike) -> Any:
         """The least point at which `cdf` reaches `q`, in 1-D, as a float.
 

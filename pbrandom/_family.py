@@ -12,6 +12,7 @@ from ._drawing.target import OpenTarget, with_cover
 from ._generator import scipy_rng
 from ._quiet import quiet
 from ._sampler import Sampler
+from ._signatures import rvs_given, typed_as
 
 if TYPE_CHECKING:
     from ._each.roofs import Roofer
@@ -83,6 +84,7 @@ class Family(OpenTarget):
         values = checked_values(roofer, parameters)
         return with_cover(Sampler, template.cover_for(values, *roofer.ends), template.names[:1])
 
+    @typed_as(rvs_given)
     def rvs(self, *parameters: ArrayLike, size: Size = None, random_state: Any = None) -> Any:
         """Draw, in SciPy's convention.
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy import float64
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import _native as c
+from . import _signatures
 from ._arguments import (
     ANY,
     NON_NEGATIVE,
@@ -28,12 +29,14 @@ from ._drawing.builtin import builtin_cover
 from ._drawing.target import Cover, OpenTarget, Target, cover_of, draws_from
 from ._progress import EVALUATIONS, Meter
 from ._quiet import quiet
+from ._signatures import typed_as
 
 # Below this many, NumPy's `random` is done before a call to our C could be.
 FEW = 300
 _READY = Target, OpenTarget
-_numpy_random: Any = np.random.Generator.random
-_numpy_choice: Any = np.random.Generator.choice
+_NumPy = np.random.Generator
+_numpy_random: Any = _NumPy.random
+_numpy_choice: Any = _NumPy.choice
 _numpy_rng: Any = quiet(np.random.default_rng)  # seeding changes the error state for a moment
 
 
@@ -69,6 +72,11 @@ class Generator(np.random.Generator):
         else:
             super().__setstate__(state)
 
+    if TYPE_CHECKING:  # NumPy's own makes children of this class, but does not say so
+
+        def spawn(self, n_children: int) -> list[Self]: ...  # type: ignore[override]
+
+    @typed_as(_signatures.pattern_block)
     def pattern_block(
         self,
         target: Any,
@@ -135,6 +143,7 @@ class Generator(np.random.Generator):
         arguments = given, low, high
         return _calls().draws(target, self._stream, arguments, size, dtype, out, return_trials)
 
+    @typed_as(_NumPy.random)
     def random(
         self, size: Size = None, dtype: DTypeLike = np.float64, out: NDArray[Any] | None = None
     ) -> Any:
@@ -149,6 +158,7 @@ class Generator(np.random.Generator):
             self._stream, c.UNIFORM, size, float_dtype(dtype, "random"), out, 0.0, 1.0
         )
 
+    @typed_as(_NumPy.uniform)
     def uniform(self, low: ArrayLike = 0.0, high: ArrayLike = 1.0, size: Size = None) -> Any:
         """Draw from the uniform law on [low, high). The values are NumPy's own."""
         if self._stream.makes_uniforms:
@@ -157,6 +167,7 @@ class Generator(np.random.Generator):
                 return draws(self._stream, c.UNIFORM, size, start, width)
         return super().uniform(low, high, size)  # type: ignore[arg-type]
 
+    @typed_as(_NumPy.choice)
     def choice(
         self,
         a: Any,
@@ -177,6 +188,7 @@ class Generator(np.random.Generator):
                 return chosen
         return _numpy_choice(self, a, size, replace, p, axis, shuffle)
 
+    @typed_as(_NumPy.standard_normal)
     def standard_normal(
         self, size: Size = None, dtype: DTypeLike = np.float64, out: NDArray[Any] | None = None
     ) -> Any:
@@ -186,11 +198,13 @@ class Generator(np.random.Generator):
         dtype = float_dtype(dtype, "standard_normal")
         return typed_draws(self._stream, c.NORMAL, size, dtype, out, 0.0, 1.0)
 
+    @typed_as(_NumPy.normal)
     def normal(self, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0, size: Size = None) -> Any:
         """Draw from the normal law with mean `loc` and standard deviation `scale`."""
         loc, scale = parameter(loc, "loc", ANY), parameter(scale, "scale", NON_NEGATIVE)
         return draws(self._stream, c.NORMAL, size, loc, scale)
 
+    @typed_as(_NumPy.standard_exponential)
     def standard_exponential(
         self,
         size: Size = None,
@@ -206,19 +220,23 @@ class Generator(np.random.Generator):
         dtype = float_dtype(dtype, "standard_exponential")
         return typed_draws(self._stream, c.EXPONENTIAL, size, dtype, out, 1.0)
 
+    @typed_as(_NumPy.exponential)
     def exponential(self, scale: ArrayLike = 1.0, size: Size = None) -> Any:
         """Draw from the exponential law with mean `scale`."""
         return draws(self._stream, c.EXPONENTIAL, size, parameter(scale, "scale", NON_NEGATIVE))
 
+    @typed_as(_NumPy.lognormal)
     def lognormal(self, mean: ArrayLike = 0.0, sigma: ArrayLike = 1.0, size: Size = None) -> Any:
         """Draw exp(X), for a normal X with this `mean` and standard deviation `sigma`."""
         mean, sigma = parameter(mean, "mean", ANY), parameter(sigma, "sigma", NON_NEGATIVE)
         return draws(self._stream, c.LOGNORMAL, size, mean, sigma)
 
+    @typed_as(_NumPy.rayleigh)
     def rayleigh(self, scale: ArrayLike = 1.0, size: Size = None) -> Any:
         """Draw from the Rayleigh law whose mode is `scale`."""
         return draws(self._stream, c.RAYLEIGH, size, parameter(scale, "scale", NON_NEGATIVE))
 
+    @typed_as(_NumPy.standard_gamma)
     def standard_gamma(
         self,
         shape: ArrayLike,
@@ -235,6 +253,7 @@ class Generator(np.random.Generator):
         shape = parameter(shape, "shape", NON_NEGATIVE)
         return typed_draws(self._stream, c.GAMMA, size, dtype, out, shape, 1.0)
 
+    @typed_as(_NumPy.gamma)
     def gamma(self, shape: ArrayLike, scale: ArrayLike = 1.0, size: Size = None) -> Any:
         """Draw from the gamma law, whose mean is ``shape * scale``."""
         shape, scale = (
@@ -243,24 +262,29 @@ class Generator(np.random.Generator):
         )
         return draws(self._stream, c.GAMMA, size, shape, scale)
 
+    @typed_as(_NumPy.chisquare)
     def chisquare(self, df: ArrayLike, size: Size = None) -> Any:
         """Draw from the chi-square law with `df` degrees of freedom."""
         return draws(self._stream, c.CHISQUARE, size, parameter(df, "df", POSITIVE))
 
+    @typed_as(_NumPy.beta)
     def beta(self, a: ArrayLike, b: ArrayLike, size: Size = None) -> Any:
         """Draw from the beta law, whose mean is ``a / (a + b)``."""
         a, b = parameter(a, "a", POSITIVE), parameter(b, "b", POSITIVE)
         return draws(self._stream, c.BETA, size, a, b)
 
+    @typed_as(_NumPy.f)
     def f(self, dfnum: ArrayLike, dfden: ArrayLike, size: Size = None) -> Any:
         """Draw from the F law with these degrees of freedom."""
         dfnum, dfden = parameter(dfnum, "dfnum", POSITIVE), parameter(dfden, "dfden", POSITIVE)
         return draws(self._stream, c.F, size, dfnum, dfden)
 
+    @typed_as(_NumPy.standard_t)
     def standard_t(self, df: ArrayLike, size: Size = None) -> Any:
         """Draw from Student's t law with `df` degrees of freedom."""
         return draws(self._stream, c.STUDENT_T, size, parameter(df, "df", POSITIVE))
 
+    @typed_as(_NumPy.dirichlet)
     def dirichlet(self, alpha: ArrayLike, size: Size = None) -> Any:
         """Draw points of the simplex, with shape ``size + (len(alpha),)``."""
         alpha = weights(alpha)

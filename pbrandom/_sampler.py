@@ -17,8 +17,11 @@ from ._drawing.target import with_cover
 from ._generator import as_cover, scipy_rng
 from ._progress import EVALUATIONS, Meter
 from ._quiet import quiet
+from ._signatures import rvs, typed_as
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from ._density.tabulated import Tabulated
     from ._shapes import Block
 
@@ -202,7 +205,7 @@ class Sampler(Distribution):
         return self._names
 
     @property
-    def domain(self) -> Any:
+    def domain(self) -> tuple[Any, ...]:
         """``(low, high)`` in 1-D, and a tuple of such pairs above."""
         from ._density.intake.domain import as_tuples
 
@@ -260,6 +263,7 @@ class Sampler(Distribution):
         """The estimated share of the mass too near a pole, or too far out, for any bound."""
         return self._cover.unproved_mass
 
+    @typed_as(rvs)
     def rvs(self, size: Size = None, random_state: Any = None) -> Any:
         """Draw, in SciPy's convention.
 
@@ -273,8 +277,10 @@ class Sampler(Distribution):
         return scipy_rng(random_state).pattern_block(self, size)
 
     @quiet
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Show the blocks and some draws; above 2-D, a corner plot. Needs the ``plot`` extra.
+
+        A positive axis with a long tail, such as a power law's, is logarithmic.
 
         Parameters
         ----------

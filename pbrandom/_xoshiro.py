@@ -60,7 +60,7 @@ class Xoshiro256x8(np.random.BitGenerator):
         self._memory.attach(self)
 
     @property
-    def state(self) -> Mapping[str, Any]:
+    def state(self) -> dict[str, Any]:
         """A whole checkpoint, which may be set.
 
         Its ``"state"`` has ``"s"``, a uint64 array with a row of four for each lane; and

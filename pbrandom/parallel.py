@@ -6,9 +6,10 @@ import operator
 import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._arguments import Size, shape_of
 from ._drawing.target import cover_of, dtype_of, progress_of
@@ -17,6 +18,9 @@ from ._native import Array
 from ._progress import DRAWS, Meter
 from ._quiet import quiet
 from ._sampler import Sampler, as_sampler
+
+if TYPE_CHECKING:
+    import dask.array
 
 __all__ = ["dask_array", "sample"]
 
@@ -49,7 +53,9 @@ def _point(sampler: Sampler) -> tuple[int, ...]:
 
 
 @quiet
-def sample(target: Any, size: Size, seed: Any = None, *, workers: int | None = None) -> Array:
+def sample(
+    target: Any, size: Size, seed: Any = None, *, workers: int | None = None
+) -> NDArray[Any]:
     """Fill one array from threads. The values depend on `seed` and `size` alone.
 
     Parameters
@@ -130,7 +136,9 @@ def _token(sampler: Sampler, tokenize: Any) -> Any:
 
 
 @quiet
-def dask_array(target: Any, size: Size, seed: Any = None, *, chunks: Any = "auto") -> Any:
+def dask_array(
+    target: Any, size: Size, seed: Any = None, *, chunks: Any = "auto"
+) -> "dask.array.Array":
     """The values of `sample`, as a lazy Dask array. Needs the ``dask`` extra.
 
     Parameters
@@ -159,7 +167,7 @@ def dask_array(target: Any, size: Size, seed: Any = None, *, chunks: Any = "auto
     sampler, shape = as_sampler(target), shape_of(size)
     point, total, inner = _point(sampler), math.prod(shape), math.prod(shape[1:])
     if not total:
-        return library.array.empty(shape + point, dtype=_dtype(sampler))
+        return library.array.empty(shape + point, dtype=_dtype(sampler))  # type: ignore[no-any-return]
     limit = library.utils.parse_bytes(library.config.get("array.chunk-size")) // sampler.ndim
     most = max(1, limit // 8)  # draws in a chunk
     most = most // _RUN * _RUN or most  # whole runs if one fits, so that none is made twice
@@ -189,4 +197,4 @@ def dask_array(target: Any, size: Size, seed: Any = None, *, chunks: Any = "auto
         dtype=_dtype(sampler),
         meta=np.empty((0,) * (1 + len(point)), _dtype(sampler)),
     )
-    return line.reshape(shape + point).rechunk(chunks)
+    return line.reshape(shape + point).rechunk(chunks)  # type: ignore[no-any-return]

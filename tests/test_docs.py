@@ -55,6 +55,7 @@ def test_the_table_of_methods_is_whole_and_right():
     ("script", "arguments", "expected"),
     [
         ("paper.py", [], r"15,048 +1[45],\d{3}"),
+        ("../tests/typed_program.py", [], "ran"),
         ("figures.py", ["."], "blocks.png"),
         ("cluster.py", ["1e6"], r"(?s)100%.*E\[x\^2\] = 1\.2[89]"),
     ],

@@ -42,6 +42,7 @@ STAGES = [
         "_family",
         "_generator",
         "_sampler",
+        "_signatures",
         "_storage",
         "blocks",
         "parallel",

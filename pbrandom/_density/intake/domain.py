@@ -101,7 +101,7 @@ def whole_space(ndim: int) -> Array:
     return np.tile([-np.inf, np.inf], (ndim, 1))
 
 
-def as_tuples(domain: Array, whole: Any = False) -> Any:
+def as_tuples(domain: Array, whole: Any = False) -> tuple[Any, ...]:
     """The form that users see: a pair in 1-D, and a tuple of pairs above."""
     pairs = tuple(
         tuple(int(x) if np.isfinite(x) else x for x in (low, high - 1)) if is_whole else (low, high)
