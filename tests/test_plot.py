@@ -30,9 +30,41 @@ def test_a_long_tail_does_not_squeeze_the_body():
 
 
 def test_a_pole_does_not_flatten_the_rest():
-    ax = picture(Sampler(lambda x: x**-0.9, (0, 1)))
+    ax = picture(Sampler(lambda x: x**-0.6, (0, 1)))
     assert ax.get_xlim() == (0, 1)
     assert 1 < ax.get_ylim()[1] < 10
+
+
+@pytest.mark.parametrize(
+    ("power", "domain", "integer"),
+    [
+        (-2.35, (0.1, None), False),
+        (-0.9, (0, 1), False),
+        (-0.999, (0, 1), False),
+        (-2, (1, None), True),
+    ],
+)
+def test_a_power_law_is_a_line_on_logarithmic_axes(power, domain, integer):
+    ax = picture(Sampler(lambda x: 1 / x**-power, domain, integer=integer))
+    assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
+    heights, edges, _ = ax.patches[0].get_data()
+    middles, is_full = np.sqrt(edges[1:]) * np.sqrt(edges[:-1]), heights * np.diff(edges) > 3e-4
+    slope = np.polyfit(np.log(middles[is_full]), np.log(heights[is_full]), 1)[0]
+    assert slope == pytest.approx(power, abs=0.1)
+
+
+def test_only_a_long_tailed_axis_is_logarithmic():
+    ax = picture(Sampler(lambda m, t: m**-2.35 * np.exp(-t), [(1, None), (0, None)]))
+    assert (ax.get_xscale(), ax.get_yscale()) == ("log", "linear")
+    ax = picture(Sampler(lambda a, m, t: m**-2.35 * np.exp(-t - a), [(1, None)] * 3))
+    scales = [(panel.get_xscale(), panel.get_yscale()) for panel in ax.child_axes]
+    assert (scales[1], scales[4]) == (("linear", "log"), ("log", "linear"))
+
+
+def test_thousands_of_layers_are_drawn_as_one():
+    ax = picture(pbrandom.builtin("normal"))
+    [layers] = ax.collections
+    assert layers.get_paths()[0].vertices[:, 1].max() == pytest.approx(0.3989, rel=0.01)
 
 
 @pytest.mark.parametrize(("name", "blocks"), [("singular_beta", 8), ("gaussian_mixture_2d", 5)])
@@ -71,5 +103,5 @@ def test_whole_numbers_stand_in_the_middle_of_their_bars(build):
 
 
 def test_an_image_is_shaded_along_its_own_axes():
-    [image] = picture(Sampler.from_histogram([[1, 4], [1, 1]])).images
+    [image] = picture(Sampler.from_histogram([[1, 4], [1, 1]])).collections
     assert image.get_array()[[0, -1]][:, [0, -1]].tolist() == [[0.25, 0.25], [1, 0.25]]
