@@ -77,7 +77,6 @@ def test_the_jacobian_counts():
 
 def test_a_normal_cut_to_an_orthant_has_a_mode_inside():
     [mode] = found(normal(0, chain(8, 0.7)), [(1, np.inf)] * 8)
-    assert mode.is_smooth
     assert (mode.centre > 1.2).all()
 
 
@@ -131,7 +130,6 @@ def test_a_summit_beside_a_cliff_is_reached(nothing):
 )
 def test_a_hill_with_no_smooth_summit_is_weighed(logs, mass):
     mode = found(logs, [LINE] * 3)[0]
-    assert not mode.is_smooth
     assert mode.log_mass == pytest.approx(np.log(mass), abs=0.4)
 
 

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._cover.boxes import NARROWEST, Boxes, Indices
+from .._cover.boxes import NARROWEST, Boxes, Indices, Mask
 from .._native import Array
 from . import polynomials
-from .line import Line, Mask
+from .line import Line
 from .polynomials import NODES, TERMS
 
 # These protect the answers.

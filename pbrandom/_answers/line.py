@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._cover.boxes import NARROWEST, Boxes, Indices
+from .._cover.boxes import NARROWEST, Boxes, Indices, Mask
 from .._cover.charts import each_chart
+from .._cover.probing.rims import FARTHEST
 from .._cover.refinement import DROPPED
 from .._density.formula import Formula
 from .._density.intake.domain import LAST_WHOLE
@@ -15,9 +15,6 @@ from .._drawing.found import FoundCover
 from .._native import Array
 from .values import affordable, unchecked_logs
 
-Mask = NDArray[np.bool_]
-
-FARTHEST = 1e300  # that a function is called
 TAIL = 0.01  # of a cover's volume; tunes speed
 POINTS_PER_NAME = 16  # tunes speed: longer columns of data name no places
 

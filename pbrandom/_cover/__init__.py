@@ -1,1 +1,1 @@
-"""From a density to blocks that cover it, and from blocks to draws."""
+"""From a density to blocks that cover it."""

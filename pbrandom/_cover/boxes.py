@@ -12,6 +12,7 @@ from .._density.formula import NARROWEST as NARROWEST
 from .._native import Array
 
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 # Protects the law.
 NEGLIGIBLE = -64 * np.log(2)  # the log of a share of the mass that no simulation could notice

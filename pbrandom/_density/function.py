@@ -185,14 +185,14 @@ class Function:
             nearby = [suspects * (1 + step) + step * NUDGE_AT_ZERO for step in (-NUDGE, NUDGE)]
             lone = self.noise_at(suspects)
             if points.dtype.kind == "f" and not self._has_whole:
-                lone |= ~np.isnan([self._logs_if_defined(near) for near in nearby]).all(axis=0)
+                lone |= ~np.isnan([self.logs_if_defined(near) for near in nearby]).all(axis=0)
             if not lone.all():
                 raise self.fault_at(suspects[lone.argmin()])
             logs[invalid] = -np.inf
         return logs
 
-    def _logs_if_defined(self, points: Array) -> Array:
-        """For points that may lie a hair outside the domain."""
+    def logs_if_defined(self, points: Array) -> Array:
+        """A sound density may raise anything at a pole, on a face, or a hair past its domain."""
         try:
             return self.logs(points)
         except Exception:

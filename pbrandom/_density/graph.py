@@ -214,6 +214,10 @@ class Node:
         return self.op == "variable" and any(self.numbers[2:])
 
     @property
+    def is_test(self) -> bool:
+        return bool(self.args) and OPERATIONS[self.op].is_test
+
+    @property
     def data(self) -> Any:
         """The value of a constant, or the array of a column."""
         return np.asarray(self.numbers) if self.rows else np.float64(self.value)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._cover.boxes import log_sum
+from .._density.intake.domain import contains
 from .._drawing.found import LEAST_ADOPTION, STUCK
 from .._native import Array, Stream, stuck
 from .._native.normals import MOST_AXES as MOST_AXES
@@ -103,8 +104,7 @@ class Normals(Envelope):
             for axis in range(1, self.ndim):
                 offsets += self._roots[owners, :, axis] * normals[:, axis, None]
         points = self.means[picks] + offsets
-        is_inside = (self.domain[:, 0] <= points) & (points <= self.domain[:, 1])
-        return points, is_inside.all(axis=1).astype(float)
+        return points, contains(self.domain, points).astype(float)
 
     @cached_property
     @quiet

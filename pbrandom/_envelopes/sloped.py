@@ -15,6 +15,7 @@ from .._density.bounding.slots import where
 from .._density.bounding.tape import Tape
 from .._density.formula import Formula, near_formula
 from .._density.graph import Graph
+from .._density.intake.domain import strictly_contains
 from .._native import Array
 from .envelope import Envelope, Needs, Picker, Trials, Weight, breach, require
 
@@ -108,7 +109,7 @@ class Sloped(Envelope):
             offsets += column[:, None] * z[axis]
             bounds -= falls[axis]
         points, logs = offsets.T + self.centre, np.full(len(rows), -np.inf)
-        is_inside = ((self.limits[:, 0] < points) & (points < self.limits[:, 1])).all(axis=1)
+        is_inside = strictly_contains(self.limits, points)
         logs[is_inside] = self._formula.log_at(points[is_inside])
         if len(over := np.flatnonzero(logs > bounds + TOUCHING)):
             for i in over[self._formula.least_log(points[over]) > bounds[over] + TOUCHING][:1]:

@@ -51,7 +51,6 @@ class Elimination(NamedTuple):
     steps: list[Pivot | Mixing]
     log_height: Node  # of the density where every Gaussian axis is at its mean
     log_width: Node  # the log of its integral over those axes, less that
-    work: int
     is_solved: bool  # in part by normal equations, which are best near their typical point
 
 
@@ -183,7 +182,7 @@ def eliminated(
                 raise TooLargeError("its Gaussian axes are too entangled to integrate out")
     log_height = reduce(add, state.heights) + state.linear.get(None, 0.0)
     log_width = (reduce(add, state.log_variances) + len(axes) * math.log(2 * math.pi)) / 2
-    return Elimination(state.steps, log_height, log_width, work, is_solved)
+    return Elimination(state.steps, log_height, log_width, is_solved)
 
 
 def drawn(

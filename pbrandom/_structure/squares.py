@@ -59,8 +59,8 @@ def quadratic_of(products: list[Product], piece: Piece) -> Quadratic:
             quadratic.others.append(Term(-constant / 2, as_node(scale, piece.pool)))
         if not quadratic.squares[scale]:
             del quadratic.squares[scale]
-    for scale, rows in quadratic.squares.items():
-        if rows and not piece.facts.is_positive(as_node(scale, piece.pool)):
+    for scale in quadratic.squares:
+        if not piece.facts.is_positive(as_node(scale, piece.pool)):
             raise NoProofError("the factor of a square in it may change sign")
     return quadratic
 

@@ -17,7 +17,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._density.bounding.operations import OPERATIONS
 from .._density.bounding.program import Ranger
 from .._density.graph import Graph, Node, Pool, in_order, pack, restricted, rewrite
 from .._native import Array
@@ -138,7 +137,7 @@ def piece_of(log: Node, facts: Facts, axes: tuple[int, ...]) -> Piece:
 
 def _with_tests_decided(root: Node, facts: Facts) -> Node:
     def rule(node: Node) -> Node:
-        if node.args and OPERATIONS[node.op].is_test:
+        if node.is_test:
             least, most = facts.range_of(node)
             return node.pool.constant(least) if least == most else node
         return node
@@ -163,11 +162,7 @@ def _narrows(domain: Array, guard: Node) -> bool:
 
 
 def _is_denial(node: Node) -> bool:
-    return node.op == "equal" and node.args[1].value == 0 and _is_test(node.args[0])
-
-
-def _is_test(node: Node) -> bool:
-    return bool(node.args) and OPERATIONS[node.op].is_test
+    return node.op == "equal" and node.args[1].value == 0 and node.args[0].is_test
 
 
 def _conjuncts(test: Node) -> Iterator[Node]:
@@ -330,7 +325,7 @@ def log_of_choice(term: Term, _: Facts) -> _Parts | None:
     if node.op != "log":
         return None
     [inner] = node.args
-    if _is_test(inner):
+    if inner.is_test:
         return _Parts([Term(weight, inner.to("where", 0, -math.inf))])
     if inner.op != "where" or not (inner.args[0].is_fixed or 0 in [x.value for x in inner.args]):
         return None

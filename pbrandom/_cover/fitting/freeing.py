@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._density.bounding.slots import where
+from ..._density.intake.domain import strictly_contains
 from ..._native import Array
 
 # These protect nothing.
@@ -82,4 +83,4 @@ class Freeing:
         return below + above - width  # type: ignore[no-any-return]
 
     def is_inner(self, points: Array) -> Any:
-        return ((self.domain[:, 0] < points) & (points < self.domain[:, 1])).all(axis=1)
+        return strictly_contains(self.domain, points)

@@ -32,13 +32,15 @@ SLIGHT = np.log(1e-20)  # a share of the heaviest mode's mass
 
 @dataclass(frozen=True)
 class Mode:
-    """A peak of the density in free coordinates, carried back to the user's."""
+    """A peak of the density in free coordinates, carried back to the user's.
+
+    If it is not smooth, as at a cusp or a cliff, the fields are a weighted sample's moments.
+    """
 
     centre: Array
     covariance: Array
     log_mass: float  # an estimate; Laplace's, if it is smooth
     root: Array  # times its transpose, the covariance; it keeps the digits that the product loses
-    is_smooth: bool  # if not, as at a cusp or a cliff, these are a weighted sample's moments
 
 
 @quiet
@@ -144,4 +146,4 @@ def _beyond_valleys(
 def _as_mode(hill: Hill, freeing: Freeing) -> Mode:
     centre = freeing.placed(hill.centre[None])
     root = np.exp(freeing.log_slopes(centre)).T * hill.root
-    return Mode(centre[0], root @ root.T, hill.log_mass, root, hill.is_smooth)
+    return Mode(centre[0], root @ root.T, hill.log_mass, root)

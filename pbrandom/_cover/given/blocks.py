@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ... import _native
 from ..._density.intake.domain import contains, scatter
-from ..._drawing.found import LEAST_ADOPTION, Density
+from ..._drawing.found import LEAST_ADOPTION, STUCK, Density
 from ..._errors import DensityError
 from ..._native import Array, Stream
 from ..._progress import DRAWS, advance
@@ -26,9 +26,6 @@ from ..._shapes import Block, Box, Shape, bounds_of, extra_uniforms_of, place_in
 # These tune speed.
 BATCH = 1 << 15  # trials at once
 RATE_TRIALS = 1 << 17  # to measure the adoption rate
-
-# This protects against a hang, and is so high that no sound cover meets it.
-STUCK = 1000  # failures in a row, and the draws that they should have given
 
 
 def checked_blocks(blocks: Any) -> tuple[Block, ...]:

@@ -1,1 +1,1 @@
-"""Boxes for a function that cannot be traced: a survey, then bounds, on a line or in space."""
+"""Covers for a function that cannot be traced: a survey, and then boxes or a fitted shape."""

@@ -20,7 +20,6 @@ from .rims import (
     check_no_return,
     closest,
     is_noise,
-    logs_on_pole,
     shell_step,
     short_of,
 )
@@ -130,7 +129,7 @@ def _shells(survey: Survey, rim: Rim, n: int) -> Shells:
         is_sound = not is_noise(survey.x[outward], survey.logs[outward])
         is_endless = is_sound and rim.edge in (survey.low, survey.high)
         return Shells(rim, masses, sheet, np.array([rim.edge]), is_endless)
-    cap = float(logs_on_pole(survey.function, np.array([[rim.anchor]]))[0])
+    cap = float(survey.function.logs_if_defined(np.array([[rim.anchor]]))[0])
     is_finite = survey.logs[survey.nearest(rim.edge)] < cap < np.inf
     is_guard = is_finite and _is_centred(survey, rim.anchor)
     place = np.array([rim.anchor])

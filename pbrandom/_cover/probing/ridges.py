@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._density.intake.domain import scatter
+from ..._density.intake.domain import ray_directions
 from ..._errors import at, cannot_tell, not_integrable
 from ..._native import Array
 from ..boxes import NARROWEST
@@ -35,8 +35,6 @@ SCAN = 128  # points on each side of where a crest was expected, and not found
 SCAN_FROM, SCAN_TO = 1e-2, 8.0  # of the first window, and of the step
 FAR = 1e6  # first windows: so far out, a window of few doubles is a thin ridge, and no pole
 
-SIGNS_START = 17  # any place in the scatter that keeps the rays' signs apart from their slopes
-
 
 class Crest(NamedTuple):
     """The highest points found on planes across `axis`, ever farther from `origin`."""
@@ -60,14 +58,10 @@ class Reach(NamedTuple):
 
 def _check_rays(cloud: Cloud, centre: Array) -> None:
     """A floor under the density, however low, outweighs the crest in the end."""
-    is_infinite, ndim = np.isinf(cloud.domain), len(centre)
-    if not is_infinite.any():
+    if not np.isinf(cloud.domain).any():
         return
-    signs = np.where(scatter(RAYS, ndim, start=SIGNS_START) < 0.5, -1, 1)
-    signs[0], signs[1] = -1, 1
-    signs = np.where(is_infinite.all(axis=1), signs, np.diff(1 * is_infinite)[:, 0])
     radii = np.geomspace(1, FARTHEST / 2, RADII)
-    for direction in signs * (scatter(RAYS, ndim) + 0.5):
+    for direction in ray_directions(cloud.domain, RAYS):
         points, logs = cloud.evaluate(centre + radii[:, None] * direction)
         shells = logs + np.count_nonzero(direction) * np.log(radii)
         live = np.flatnonzero(logs > -np.inf)

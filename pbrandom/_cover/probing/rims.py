@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._density.function import Function
 from ..._errors import at, cannot_tell, not_integrable
 from ..._native import Array
 from ..boxes import NARROWEST, NEGLIGIBLE, Boxes, log_sum
@@ -119,14 +118,6 @@ def stays_level(falls: Array) -> bool:
     """
     spread = np.ptp(falls)
     return bool(falls.max() + spread <= SLOWEST_FALL and falls[-1] <= spread + ROUNDING)
-
-
-def logs_on_pole(function: Function, points: Array) -> Array:
-    """A sound density may raise anything at a pole or on a face, and then has no value there."""
-    try:
-        return function.logs(points)
-    except Exception:
-        return np.full(len(points), np.nan)
 
 
 class Rest:

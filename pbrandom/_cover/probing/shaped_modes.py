@@ -76,7 +76,7 @@ def _guessed_mode(cloud: Cloud) -> Mode:
     if not (widths.all() and Freeing.of(cloud.domain).is_inner(centre[None])):
         raise MisfitError(f"no peak was found to fit a cover to, from {at(centre)}. {CURE}")
     log_mass = cloud.peak + np.log(widths).sum()
-    return Mode(centre, np.diag(widths**2), log_mass, np.diag(widths), is_smooth=False)
+    return Mode(centre, np.diag(widths**2), log_mass, np.diag(widths))
 
 
 def _as_mixture(domain: Array, modes: list[Mode]) -> tuple[Freeing, Mixture]:

@@ -146,8 +146,7 @@ class _Attempt:
         """Points spread as the volume is, and the log of the mass that each stands for."""
         n, volumes = self._job.effort.pilot // TRIALS_PART, self.boxes.log_volumes
         u = self._cloud.uniforms(n, self.boxes.ndim)
-        shares = np.cumsum(np.exp(volumes - volumes.max()))
-        boxes = self.boxes[np.searchsorted(shares, (np.arange(n) + 0.5) / n * shares[-1])]
+        boxes = self.boxes.by_volume(n)
         points, logs = self._cloud.evaluate(boxes.at(u))
         return points, logs - boxes.upper + log_sum(volumes) - np.log(n)
 

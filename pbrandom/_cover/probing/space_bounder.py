@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._density.intake.domain import contains, strictly_contains
 from ..._native import Array
 from ..boxes import Boxes, Indices, Tree, log_sum
 from .chart import Chart
@@ -93,7 +94,7 @@ class SpaceBounder:
 
     def _witness(self, points: Array, logs: Array) -> None:
         """Remember evaluations, for whichever boxes come to hold them."""
-        inside = ((points >= self._root[:, 0]) & (points <= self._root[:, 1])).all(axis=1)
+        inside = contains(self._root, points)
         self._points, self._logs = (
             np.vstack([self._points, points[inside]]),
             np.r_[self._logs, logs[inside]],
@@ -257,9 +258,7 @@ class SpaceBounder:
             ]
         )
         points = boxes[rows].at(0.5 + (u[:, :-2] - 0.5) * AUDIT_REACH ** u[:, -2:-1])
-        points, logs = self._cloud.evaluate(
-            points[((points > self._root[:, 0]) & (points < self._root[:, 1])).all(axis=1)]
-        )
+        points, logs = self._cloud.evaluate(points[strictly_contains(self._root, points)])
         new = self._rows_of(boxes, self._tree.locate(points, np.zeros(len(points), np.intp)))
         points, logs, new = points[new >= 0], logs[new >= 0], new[new >= 0]
         wrong = self._learn(boxes, new, points, logs)
@@ -286,7 +285,7 @@ class SpaceBounder:
     def exceeded(self, boxes: Boxes, wide: Boxes, points: Array, logs: Array) -> Any:
         """Which of these evaluations are above the bounds of `wide`. `boxes` are mended."""
         rows = self._rows_of(boxes, self._tree.locate(points, np.zeros(len(points), np.intp)))
-        is_inside = ((points >= self._root[:, 0]) & (points <= self._root[:, 1])).all(axis=1)
+        is_inside = contains(self._root, points)
         is_above = is_inside & (rows >= 0) & (logs > wide.upper[rows])
         if is_above.any():
             self._witness(points[is_above], logs[is_above])

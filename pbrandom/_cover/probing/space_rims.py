@@ -22,7 +22,6 @@ from .rims import (
     Rim,
     Shells,
     closest,
-    logs_on_pole,
     shell_step,
     short_of,
     stays_level,
@@ -150,7 +149,7 @@ def rests_in_space(
             place[rim.axis] = rim.edge
             rests.append(Rest(Shells(rim, masses, last, place, is_endless=False)))
         else:
-            is_capped = np.isfinite(logs_on_pole(cloud.function, pole.point[None])[0])
+            is_capped = np.isfinite(cloud.function.logs_if_defined(pole.point[None])[0])
             closing = _closing(chart, sheets[1], last, rim)
             point, is_singular = pole.point.copy(), pole.axes > 0
             for axis, (anchor, _) in closing.items():
@@ -231,6 +230,6 @@ def _cap(cloud: Cloud, chart: Chart, sheet: Boxes, rim: Rim) -> float:
     if not is_exact:
         return np.inf
     points, shares = _points(chart, sheet, rim.axis, rim.anchor, 0)
-    logs = logs_on_pole(cloud.function, points).reshape(shares.shape)
+    logs = cloud.function.logs_if_defined(points).reshape(shares.shape)
     cap = log_sum((logs + shares + sheet.log_size).ravel())
     return np.inf if np.isnan(cap) else cap

@@ -13,7 +13,7 @@ from ..._errors import NoProofError, at
 from ..._native import Array
 from ..boxes import NARROWEST
 from .climbing import FLAT, Climbers, climb
-from .rims import closest, logs_on_pole
+from .rims import closest
 from .space_survey import Cloud
 
 # These protect the law. The first two are shares of an axis's unit.
@@ -108,7 +108,7 @@ class Summits:
         if abs(nearest - x) < ASIDE * self._unit[axis]:
             line = np.stack([point] * len(CLOSER))
             line[:, axis] = nearest + (x - nearest) * CLOSER
-            is_overflow = not (logs_on_pole(function, line) < np.inf).any()
+            is_overflow = not (function.logs_if_defined(line) < np.inf).any()
         if is_overflow or abs(nearest - x) <= SNAP_WINDOWS * window + SNAP_DOUBLES * np.spacing(
             abs(x)
         ):
@@ -116,7 +116,7 @@ class Summits:
         elif is_spent:
             line = np.stack([point] * len(NEIGHBOURS))
             line[:, axis] = x + np.spacing(abs(x)) * NEIGHBOURS
-            point[axis] = line[(~(logs_on_pole(function, line) < np.inf)).argmax(), axis]
+            point[axis] = line[(~(function.logs_if_defined(line) < np.inf)).argmax(), axis]
         return is_overflow
 
     def _is_known(self, axis: int, x: float) -> bool:

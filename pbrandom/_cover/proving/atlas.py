@@ -13,12 +13,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._density.formula import Formula
 from ..._density.rewriting.centring import BLUR
 from ..._native import Array
-from ..boxes import Boxes, Indices
+from ..boxes import Boxes, Indices, Mask
 from ..charts import each_chart
 
 # Protects the law: in a wider box, rounding a trial's point is a small part of a small gap.
@@ -28,8 +27,6 @@ RADIUS = 2.0**-12  # of an origin's distance from zero
 NEARBY = RADIUS / 4  # what is this near a place will be well within the radius of an origin there
 MOST_ORIGINS = 1024
 GRID = 512  # boxes in each closer look for the highest
-
-Mask = NDArray[np.bool_]
 
 
 class Origin(NamedTuple):

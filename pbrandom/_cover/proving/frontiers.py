@@ -14,8 +14,8 @@ import numpy as np
 
 from ..._errors import NoProofError, at
 from ..._native import Array
-from ..boxes import FAINTEST, Boxes
-from .atlas import Atlas, Mask
+from ..boxes import FAINTEST, Boxes, Mask
+from .atlas import Atlas
 
 # These protect the law.
 CLEAR = 100.0  # noise is taken for a point only if the mass lies this many times further off

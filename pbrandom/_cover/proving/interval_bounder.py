@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from ..._density.formula import SLIVER, Formula
 from ..._density.intake.domain import scatter
 from ..._native import Array
-from ..boxes import NEGLIGIBLE, Boxes, log_gap, log_sum
-from .atlas import NEARBY, RADIUS, Atlas, Mask, is_cramped
+from ..boxes import NEGLIGIBLE, Boxes, Mask, log_gap, log_sum
+from .atlas import NEARBY, RADIUS, Atlas, is_cramped
 from .faults import try_points
 
 # Protects the law: a box is tried within this share of each end before it is cleared or given up.

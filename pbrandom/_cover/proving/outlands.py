@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..._density.formula import Formula
-from ..._density.intake.domain import scatter
+from ..._density.intake.domain import ray_directions
 from ..._errors import at, not_integrable
 from ..._native import Array
-from ..boxes import Boxes
+from ..boxes import Boxes, Mask
 from ..refinement import Cutter
-from .atlas import Atlas, Mask
+from .atlas import Atlas
 from .frontiers import Frontier
 from .interval_bounder import IntervalBounder
 from .rays import LAST_POLE, LAST_TAIL, never_falls
@@ -23,7 +23,6 @@ RAYS_ON_LINE, RAYS_IN_SPACE = 2, 8
 RUNGS = 16  # boxes along a ray
 RUNG_WIDTH = 1e-9  # of a box's distance
 KNOWN = np.log(2)  # bounds on a mass that are this near need no more cuts
-SIGNS_START = 17  # in the scatter, so that a ray's signs are unrelated to its slopes
 
 
 def check_rays(domain: Array, start: Array, formula: Formula) -> None:
@@ -31,10 +30,7 @@ def check_rays(domain: Array, start: Array, formula: Formula) -> None:
     infinite = np.isinf(domain)
     if not infinite.any():
         return
-    u = scatter(RAYS_ON_LINE if len(domain) == 1 else RAYS_IN_SPACE, len(domain)) + 0.5
-    signs = np.where(scatter(len(u), len(domain), start=SIGNS_START) < 0.5, -1, 1)
-    signs[0], signs[1] = -1, 1
-    directions = u * np.where(infinite.all(axis=1), signs, 1.0 * infinite[:, 1] - infinite[:, 0])
+    directions = ray_directions(domain, RAYS_ON_LINE if len(domain) == 1 else RAYS_IN_SPACE)
     reach = np.maximum(-formula.low, formula.high)[infinite.any(1)].min()
     radii = (reach / 2) ** (np.arange(RUNGS) / (RUNGS - 1))
     points = start + radii[:, None, None] * directions

@@ -11,9 +11,9 @@ from ..._density.formula import Formula
 from ..._density.intake.domain import scatter
 from ..._errors import at
 from ..._native import Array
-from ..boxes import NEGLIGIBLE, Boxes
+from ..boxes import NEGLIGIBLE, Boxes, Mask
 from ..trend import BEND, keeps_level
-from .atlas import Atlas, Mask
+from .atlas import Atlas
 from .frontiers import SPACING, Frontier
 
 # These protect the law.

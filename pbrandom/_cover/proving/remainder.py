@@ -17,10 +17,10 @@ import numpy as np
 
 from ..._errors import DensityError, NoProofError, cannot_tell, not_integrable
 from ..._native import Array
-from ..boxes import NEGLIGIBLE, Boxes, log_sum
+from ..boxes import NEGLIGIBLE, Boxes, Mask, log_sum
 from ..refinement import DROPPED, FORGOTTEN, Cutter
 from ..trend import SLOWEST_FALL, keeps_level, trend
-from .atlas import Atlas, Mask
+from .atlas import Atlas
 from .frontiers import THICKEST, Frontier, shells
 from .interval_bounder import IntervalBounder
 from .rays import change_across, is_level_along_rays, shows_no_fall, takeover

@@ -12,9 +12,8 @@ import numpy as np
 from ..._density.formula import Formula
 from ..._density.intake.domain import scatter
 from ..._native import Array
-from ..boxes import Boxes, Indices, Splitter, log_gap
+from ..boxes import Boxes, Indices, Mask, Splitter, log_gap
 from ..refinement import Cutter, cut
-from .atlas import Mask
 from .interval_bounder import IntervalBounder
 
 # These tune speed: a region that they cut short gets wider bounds, which are still true.

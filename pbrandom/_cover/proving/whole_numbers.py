@@ -14,9 +14,8 @@ from ..._density.intake.domain import LAST_WHOLE, numbers_in, scatter
 from ..._drawing.found import FoundCover
 from ..._errors import NoProofError, at, past_last_whole
 from ..._native import Array
-from ..boxes import NEGLIGIBLE, Boxes, Tree, log_sum
+from ..boxes import NEGLIGIBLE, Boxes, Mask, Tree, log_sum
 from ..refinement import DROPPED, Cutter
-from .atlas import Mask
 from .faults import FAINT
 from .interval_bounder import IntervalBounder
 from .remainder import SLIGHT, TWICE

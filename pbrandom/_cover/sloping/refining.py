@@ -12,7 +12,7 @@ import numpy as np
 from ..._allowance import is_running_out
 from ..._density.formula import Formula, near_formula
 from ..._density.graph import Graph
-from ..._density.intake.domain import scatter
+from ..._density.intake.domain import scatter, strictly_contains
 from ..._envelopes.sloped import TOUCHING, Sloped, distances
 from ..._errors import NoProofError, SpentError, at
 from ..._native import Array
@@ -123,7 +123,7 @@ def _chances(cells: Cells, frame: Frame, formula: Formula) -> Array:
     rates = np.abs(cells.slopes)
     steps = distances(scatter(*rates.shape), rates, cells.high - cells.low)
     points = frame.placed(cells.corners - np.where(cells.slopes > 0, steps, -steps))
-    is_inside = ((frame.limits[:, 0] < points) & (points < frame.limits[:, 1])).all(axis=1)
+    is_inside = strictly_contains(frame.limits, points)
     logs = np.full(len(cells), -np.inf)
     logs[is_inside] = formula.log_at(points[is_inside])
     return np.exp(np.fmin(logs - cells.top + (rates * steps).sum(axis=1), 0))  # type: ignore[no-any-return]

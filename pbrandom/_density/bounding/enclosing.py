@@ -9,7 +9,6 @@ computed in doubles, as constants are. Rounding it outward would leave a test su
 `floor(x) % 2 == 0` undecided everywhere.
 """
 
-from collections.abc import Callable
 from functools import reduce
 from operator import and_, or_
 from typing import Any, NamedTuple
@@ -38,9 +37,6 @@ class Bound(NamedTuple):
     middle: Interval = iv.EVERYTHING
     slopes: dict[int, Interval] = {}  # noqa: RUF012
     has_whole_ends: bool = False  # before they were rounded outward, which can then be undone
-
-
-Rule = Callable[[Node, list[Bound]], Bound]
 
 
 def value_of(node: Node, args: list[Any]) -> Any:

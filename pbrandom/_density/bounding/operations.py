@@ -126,7 +126,7 @@ def _not(a: Any) -> Any:
 
 
 def _truth(a: Any) -> Any:
-    return a if a.op in OPERATIONS and OPERATIONS[a.op].is_test else _not(_not(a))
+    return a if a.is_test else _not(_not(a))
 
 
 def _on_ends(f: Rule) -> Rule:

@@ -21,6 +21,7 @@ LAST_WHOLE = 2.0**53  # past this, the doubles skip whole numbers
 # These only say where a density is first tried.
 FIRST_DECADES, MORE_DECADES = 0.3, 1.7  # either side of distance 1: the first point's, and the rest
 SHUFFLE = 7  # unties a point's distance from its sign
+SIGNS_START = 17  # in the scatter, so that a ray's signs are unrelated to its slopes
 LEAST_STEP = 1e-9  # of a large end: the unit of distance from it, so that no point rounds onto it
 FIRST_WHOLE = 40  # how far from zero, or from the end nearest it; factorial(10**9) takes hours
 RATIO_ROUNDS = 40  # enough for the scatter's ratio to settle in doubles
@@ -114,6 +115,10 @@ def contains(domain: Array, points: Array) -> Any:
     return ((points >= domain[:, 0]) & (points <= domain[:, 1])).all(axis=1)
 
 
+def strictly_contains(domain: Array, points: Array) -> Any:
+    return ((domain[:, 0] < points) & (points < domain[:, 1])).all(axis=1)
+
+
 @cache
 def _steps(ndim: int) -> Array:
     ratio = 2.0
@@ -125,6 +130,15 @@ def _steps(ndim: int) -> Array:
 def scatter(n: int, ndim: int, start: int = 0) -> Array:
     """Evenly spread points of the unit cube, at no round number. Set-up uses no randomness."""
     return (0.5 + np.arange(start + 1, start + n + 1)[:, None] * _steps(ndim)) % 1
+
+
+def ray_directions(domain: Array, n: int) -> Array:
+    """Toward the infinite ends, with 0 on a finite axis."""
+    is_infinite = np.isinf(domain)
+    signs = np.where(scatter(n, len(domain), start=SIGNS_START) < 0.5, -1, 1)
+    signs[0], signs[1] = -1, 1
+    signs = np.where(is_infinite.all(axis=1), signs, np.diff(1 * is_infinite)[:, 0])
+    return signs * (scatter(n, len(domain)) + 0.5)
 
 
 @lru_cache(32)

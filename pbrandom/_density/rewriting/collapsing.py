@@ -20,7 +20,6 @@ from typing import Any
 import numpy as np
 
 from ..._native import Array
-from ..bounding.operations import OPERATIONS
 from ..bounding.program import Program
 from ..graph import Node, in_order, restricted, rewrite
 from .affine import as_affine, fit
@@ -85,7 +84,7 @@ def _with_tests_decided(root: Node, low: Array, high: Array) -> Node:
     """A test that the domain decides, as of a spread's sign, would keep its sum from collapsing."""
     ranges, new = Program(root).ranges(low, high), dict[Node, Node]()
     for node, (least, most) in ranges.items():
-        is_decided = node.args and OPERATIONS[node.op].is_test and least == most
+        is_decided = node.is_test and least == most
         new[node] = (
             node.pool.constant(least)
             if is_decided

@@ -67,7 +67,7 @@ def _forms(
     node: Node, args: list[Forms], span: Span, usual: Span, floor: float, choice: str
 ) -> Forms:
     low, high = span
-    if node.args and OPERATIONS[node.op].is_test and low == high:
+    if node.is_test and low == high:
         node, args = node.pool.constant(low), []
     value = node.with_args(arg.value for arg in args)
     known = 1 if low >= 0 else -1 if high <= 0 else None

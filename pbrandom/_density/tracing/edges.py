@@ -17,7 +17,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._native import Array
-from ..bounding.operations import OPERATIONS
 from ..bounding.program import Program
 from ..graph import Node, in_order, restricted
 from ..rewriting.rolling import rolled
@@ -101,11 +100,7 @@ def _with_some_rows(root: Node) -> list[Node]:
 
 
 def _is_test(node: Node) -> bool:
-    return node.op in ("less", "less_equal", "equal") and not any(map(_is_boolean, node.args))
-
-
-def _is_boolean(node: Node) -> bool:
-    return bool(node.args) and OPERATIONS[node.op].is_test
+    return node.op in ("less", "less_equal", "equal") and not any(arg.is_test for arg in node.args)
 
 
 def _has_edge(node: Node) -> bool:

@@ -169,13 +169,13 @@ def _spelled_out(index: Any, ndim: int) -> list[Any] | None:
     return None if missing < 0 else [*parts[:at], *[slice(None)] * missing, *parts[at + 1 :]]
 
 
-def each_cell(cells: Any, rule: Any, kind: type | None = None) -> Any:
+def each_cell(cells: Any, rule: Any) -> Any:
     """New cells, with `rule` applied to each one's node."""
 
     def changed(cell: Any) -> Any:
         if type(cell) is not Traced:
             return cell
-        return Traced(cell.trace, rule(cell.trace.node(cell)), kind or cell.kind)
+        return Traced(cell.trace, rule(cell.trace.node(cell)), cell.kind)
 
     new = cells.copy()
     flat = np.asarray(new).reshape(-1)

@@ -326,12 +326,10 @@ class Traced:
             return self
         if name in ("shape", "ndim", "size", "imag", "dtype", "nbytes", "itemsize"):
             return getattr(self.kind(0), name)
-        if name in ("conj", "conjugate"):
+        if name in ("conj", "conjugate", "copy", "squeeze"):
             return lambda: self
         if name == "astype":
             return lambda dtype, **_: self.converted(np.dtype(dtype).type)
-        if name in ("copy", "squeeze"):
-            return lambda: self
         if not hasattr(np.ndarray, name):
             self.trace.refuse(f"it uses a number's {name}")
         return getattr(self.trace.arrays.as_array(self), name)

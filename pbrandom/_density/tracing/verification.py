@@ -24,7 +24,14 @@ from ..bounding.operations import OPERATIONS
 from ..bounding.program import Program
 from ..function import Function, agree
 from ..graph import Graph, Node, Pool, in_order, pack, rewrite
-from ..intake.domain import LAST_WHOLE, contains, on_lattice, ordinary_points, scatter
+from ..intake.domain import (
+    LAST_WHOLE,
+    contains,
+    on_lattice,
+    ordinary_points,
+    scatter,
+    strictly_contains,
+)
 from ..intake.signatures import FORMS, as_number
 from ..rewriting.rolling import rolled
 from ..rewriting.sealing import sealed
@@ -185,7 +192,7 @@ def _more_points(root: Node, domain: Array, given: Array, calls: int, again: boo
     ordinary = given[:0] if again else ordinary_points(domain, ORDINARY_POINTS)
     outlying = given[:0] if again else _outlying_points(domain)
     starts = np.vstack([given[:: 1 + len(given) // 4], ordinary])
-    inner = ((domain[:, 0] < starts) & (starts < domain[:, 1])).all(axis=1)
+    inner = strictly_contains(domain, starts)
     scattered = np.vstack([outlying, ordinary])[:: 1 if calls > FEW_CALLS else 4]
     points = np.vstack([scattered, points_by_edges(root, domain, starts[inner])])
     return points[contains(domain, points)][:calls]  # type: ignore[no-any-return]
@@ -200,7 +207,7 @@ def _outlying_points(domain: Array) -> Array:
     near = end + inward * np.where(np.isfinite(high - low), high - low, 1.0) / factor
     far = center - inward * np.where(u * 5 % 1 < 0.75, factor, 1 / factor)
     points = np.where(np.isfinite(end), near, far)
-    return points[((low < points) & (points < high)).all(axis=1)]  # type: ignore[no-any-return]
+    return points[strictly_contains(domain, points)]  # type: ignore[no-any-return]
 
 
 def _values(function: Function, points: Array) -> tuple[Array, Any]:

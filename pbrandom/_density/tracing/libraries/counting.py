@@ -46,8 +46,12 @@ def factorial(n: Any) -> Any:
     return np.where(n < 0, 0.0, np.exp(log_factorial(n)))[()]
 
 
+def choose(n: Any, k: Any) -> Any:
+    return log_factorial(n) - log_factorial(k) - log_factorial(n - k)
+
+
 def comb(n: Any, k: Any) -> Any:
-    log = log_factorial(n) - log_factorial(k) - log_factorial(n - k)
+    log = choose(n, k)
     return np.where(_is_past(n, k), 0.0, np.exp(log))[()]
 
 

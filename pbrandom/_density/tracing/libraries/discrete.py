@@ -11,6 +11,7 @@ from scipy.special import betainc, betaln, gammainc, gammaincc, gammaln
 from ...._errors import NoProofError
 from ...bounding.special_bounds import log_beta
 from ..arrays import has_traced
+from .counting import choose
 from .families import (
     HALF,
     LINE,
@@ -18,7 +19,6 @@ from .families import (
     Family,
     Formula,
     binomial,
-    choose,
     is_large,
     pick,
     poisson,

@@ -14,7 +14,7 @@ from scipy.special import betaln, gammaln, log_ndtr, xlog1py, xlogy
 
 from ...bounding.operations import OPERATIONS
 from ..arrays import each, has_traced, traced_in
-from .counting import log_factorial
+from .counting import choose
 
 Formula = Callable[..., Any]
 
@@ -98,10 +98,6 @@ def poisson(k: Any, mean: Any) -> Any:
     if is_large(k, mean) and (has_traced(k) or np.all(k >= 0)):
         return _saddle(k, mean)
     return times_log(k, mean) - mean - gammaln(k + 1)
-
-
-def choose(n: Any, k: Any) -> Any:
-    return log_factorial(n) - log_factorial(k) - log_factorial(n - k)
 
 
 def binomial(k: Any, n: Any, p: Any, *, is_stable: bool = False) -> Any:

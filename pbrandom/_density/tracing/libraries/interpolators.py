@@ -16,6 +16,7 @@ from scipy import interpolate
 
 from ...._errors import NoProofError
 from ...._native import Array
+from ...bounding.slots import clip
 from ..arrays import each, rerouted
 from ..indexing import look_up
 from .families import pick
@@ -47,10 +48,6 @@ def _is_outside(axes: Sequence[Array], point: Sequence[Any]) -> Any:
     return reduce(lambda a, b: a | b, tests)
 
 
-def _clipped(x: Any, low: Any, high: Any) -> Any:
-    return np.minimum(np.maximum(x, low), high)
-
-
 def _linear(axes: Sequence[Array], values: Array, point: Sequence[Any]) -> Any:
     indices, fractions, is_outside = _cells(axes, point)
     corners = [
@@ -64,8 +61,8 @@ def _linear(axes: Sequence[Array], values: Array, point: Sequence[Any]) -> Any:
             ends = [(1 - t) * a + t * b for a, b in zip(ends[::2], ends[1::2], strict=True)]
         return ends[0]
 
-    inner = blended([_clipped(t, 0, 1) for t in fractions])
-    inner = _clipped(inner, reduce(np.minimum, corners), reduce(np.maximum, corners))
+    inner = blended([clip(t, 0, 1) for t in fractions])
+    inner = clip(inner, reduce(np.minimum, corners), reduce(np.maximum, corners))
     return _marked(pick(is_outside, blended(fractions), inner), values)
 
 
@@ -99,7 +96,7 @@ def _polynomial(
         return reduce(lambda total, term: total * fractions[0] + term, terms)
 
     low, high = (look_up(ends, indices) for ends in _ranges(taylor, ndim))
-    inner = _clipped(horner(taylor, [_clipped(t, 0, 1) for t in fractions]), low, high)
+    inner = clip(horner(taylor, [clip(t, 0, 1) for t in fractions]), low, high)
     return _marked(pick(is_outside, horner(taylor, fractions), inner), taylor)
 
 
@@ -125,7 +122,7 @@ def _beyond(axes: Sequence[Array], rule: Rule, mode: Any, point: Sequence[Any]) 
     """`mode` says what lies outside the knots: True, "periodic", "flat", or a number."""
     if isinstance(mode, str):
         point = [
-            _clipped(x, a, b) if mode == "flat" else a + (x - a) % (b - a)
+            clip(x, a, b) if mode == "flat" else a + (x - a) % (b - a)
             for x, (a, *_, b) in zip(point, axes, strict=True)
         ]
     elif mode is not True:

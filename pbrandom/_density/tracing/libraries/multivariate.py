@@ -19,7 +19,6 @@ from .proxies import Forms, as_reals
 
 def _matrix(cov: Any, ndim: int) -> list[list[Any]]:
     """From a number, a diagonal or a matrix."""
-    cov = as_reals(getattr(cov, "covariance", cov) if not has_traced(cov) else cov)
     if np.ndim(cov) == 2:
         return [[cov[i, j] for j in range(ndim)] for i in range(ndim)]
     diagonal = list(cov) if np.ndim(cov) else [cov] * ndim
