@@ -1,5 +1,6 @@
 """A Family's draws. Each goes through its own distribution function, and must come out uniform."""
 
+import contextlib
 import math
 import pickle
 import runpy
@@ -201,6 +202,27 @@ def test_full_conditionals_against_quadrature(density, given):
     top = density(np.median(draws), *given)
     assert law_p(draws, tabulated(lambda x: np.exp(density(x, *given) - top), 0, 60)) > P_FLOOR
     assert proofs(family) == 0
+
+
+def test_a_weight_that_cancels_to_rounding_makes_no_tail():
+    family = Family(
+        lambda x, c: c * x * np.log(c * x) - c * x - special.gammaln(c * x), HALF, log=True
+    )
+    for c in 0.3, 0.6, 1.1:  # it grows as the root of x
+        with pytest.raises(DensityError):
+            family.rvs(c)
+
+
+def test_scales_at_the_ends_of_the_doubles():
+    shape = Family(
+        lambda x, c: c * x * np.log(c * x) - special.gammaln(c * x) - 2 * c * x, HALF, log=True
+    )
+    cdf = tabulated(lambda u: np.exp(u * np.log(u) - special.gammaln(u) - 2 * u), 0, 40)
+    assert law_p(1e40 * shape.rvs(1e40, size=20_000, random_state=1), cdf) > P_FLOOR
+    arc = Family(lambda x, c, p: np.where(c * x * x < p, (p - c * x * x) ** -0.5, 0))
+    with contextlib.suppress(DensityError):
+        draws = arc.rvs(1e300, 7e-24, size=2000, random_state=1)
+        assert abs(draws).max() * 1e150 == pytest.approx(7e-24**0.5, rel=1e-3, abs=0)
 
 
 def test_that_test_sees_a_planted_bias(gamma):

@@ -397,3 +397,14 @@ def test_the_parts_of_a_poisson_term_are_enclosed(name):
 def test_equal_chances_whose_strips_would_fill_every_slot(count):
     draws = pbrandom.Sampler(lambda k: 1.0 + 0 * k, (1, count), integer=True).rvs(50_000, 1)
     assert stats.chisquare(np.bincount(draws)[1:]).pvalue > P_FLOOR
+
+
+@pytest.mark.parametrize("step", [np.multiply, np.add])
+def test_a_step_that_a_longer_run_shares_is_still_exact(step):
+    def density(k):
+        inner = step(k, 0.1)
+        return np.where((inner >= step(2, 0.1)) & (step(inner, 1.37) < 9.1), 1, 0.2)
+
+    sampler = pbrandom.Sampler(lambda x: density(np.floor(x)), (0, 31))
+    assert sampler.certified
+    assert sampler.mass[0] <= density(np.arange(31)).sum() <= sampler.mass[1]

@@ -22,11 +22,19 @@ typedef struct {
 } straights;
 
 /* The line that has this value at one end, and rises so fast from there into the box. */
-INLINE straights from_end(extents size, real value, real rise, double inward) {
+INLINE straights line_from(extents size, real value, real rise, double inward, double slack) {
     const real gain = rise * size.span, fall = smaller(magnitude(rise), size.fastest);
     const real top = pick(WHERE(rise > 0) & WHERE(gain > 0),
-                          value + gain + SLACK_OF_A_SUM * (gain + magnitude(value)), value);
+                          value + gain + slack * (gain + magnitude(value)), value);
     return (straights){top, rise * inward, top - rough_logs(fall + size.inverse)};
+}
+
+/* A roof is rounded up, and a floor down. Only a floor's volume is wanted. */
+INLINE straights from_end(extents size, real value, real rise, double inward) {
+    return line_from(size, value, rise, inward, SLACK_OF_A_SUM);
+}
+INLINE real floor_from(extents size, real value, real rise) {
+    return line_from(size, value, rise, 1, -SLACK_OF_A_SUM).volume;
 }
 
 INLINE straights lesser(straights best, straights other, word holds) {
@@ -76,12 +84,9 @@ INLINE void fit_some(double *found, size_t step, size_t n, bool in_logs, bool is
     above = lesser(above, from_end(size, apex(first, last, least, most, span), zero, 1),
                    has_first & has_last & WHERE(least < 0) & WHERE(most > 0));
 
-    const real from_first =
-        from_end(size, under(FOUND(FIRST_LOWER), low, in_logs), least, 1).volume;
-    const real from_last =
-        from_end(size, under(FOUND(LAST_LOWER), high, in_logs), -most, -1).volume;
-    real sure = larger(
-        from_end(size, in_logs ? FOUND(LOWER) + high : FOUND(LOWER), level, -1).volume, none);
+    const real from_first = floor_from(size, under(FOUND(FIRST_LOWER), low, in_logs), least);
+    const real from_last = floor_from(size, under(FOUND(LAST_LOWER), high, in_logs), -most);
+    real sure = larger(floor_from(size, in_logs ? FOUND(LOWER) + high : FOUND(LOWER), level), none);
     sure = larger(pick(has_first, from_first, none), larger(pick(has_last, from_last, none), sure));
 
     real noise = smaller(FOUND(UPPER) - FOUND(LOWER), one);

@@ -14,6 +14,7 @@ from collections.abc import Collection
 from typing import Any
 
 from .._density.bounding.operations import OPERATIONS
+from .._density.formula import NARROWEST
 from .._density.graph import Node, in_order, rewrite
 from .._density.rewriting.sums import as_sum
 
@@ -114,7 +115,7 @@ def with_plain_zeros(root: Node) -> Node:
 
 
 def _factored(node: Node, lines: Lines) -> tuple[Node, Node, Node, Node] | None:
-    """c u**2 - p = c (u - q) (u + q), where q = sqrt(p / c). First, a test that q is real."""
+    """c u**2 - p = c (u - q) (u + q), where q = sqrt(p / c). First, a test that q is sound."""
     lines.learn(node)
     terms = {term: float(weight) for term, weight in as_sum(node).items() if weight}
     if len(terms) != 2 or node.rows:
@@ -132,7 +133,7 @@ def _factored(node: Node, lines: Lines) -> tuple[Node, Node, Node, Node] | None:
         holds, q = one, math.sqrt(-v / w) * other.args[0]
     else:
         ratio = -v / w * (one if other is None else other) / rest
-        holds, q = (ratio > 0).to("both", ratio < math.inf), ratio**0.5
+        holds, q = (ratio > NARROWEST).to("both", ratio < math.inf), ratio**0.5
     lines.learn(u)
     return holds, w * rest, u - q, u + q
 

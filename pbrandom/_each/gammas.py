@@ -13,6 +13,8 @@ from .._density.graph import Node, in_order, rewrite
 from .._density.rewriting.sums import Sum, as_node, as_sum, with_sums_changed
 from .anchors import Lines
 
+CLEAR = 1e-9  # protects the law: the least share of its parts that a weight may keep
+
 _Terms = dict[Node, Node]  # the weight of each, which depends on parameters alone
 
 
@@ -98,6 +100,9 @@ def with_stirling(root: Node) -> Node:
     """For x > 0. In `x log(x) - gammaln(x)` the leading terms cancel, and so they are taken out:
 
     gammaln(u) = u log(u) - u - log(u) - stirling(u), for u = c x
+
+    The other terms' weights are then rounded sums. One that is lost in its rounding could pass for
+    a tail, so it makes the result NaN, and the row is left to a Sampler's proof.
     """
     if all(node.op != "gammaln" for node in in_order(root)):
         return root
@@ -140,7 +145,28 @@ def with_stirling(root: Node) -> Node:
     is_written = any(log * x in known[n] and gammas.isdisjoint(known[n]) for n in known)
     if not is_written or gammas.isdisjoint(known[root]):
         return root
-    return reduce(operator.add, (weight * core for core, weight in known[root].items()))
+    terms, sizes = known[root], _sizes(known[root])
+    is_clear = one
+    for core in (core for core in terms if core not in (one, log) and core not in gammas):
+        test = (CLEAR * sizes[terms[core]]).to("less_equal", abs(terms[core]))
+        if core is log * x:  # which is meant to cancel
+            test = test.to("either", terms[core].to("equal", 0))
+        is_clear = is_clear.to("both", test)
+    total = reduce(operator.add, (weight * core for core, weight in terms.items()))
+    return total + is_clear.to("where", 0, np.nan)
+
+
+def _sizes(terms: _Terms) -> dict[Node, Node]:
+    """What each part of the weights would be if nothing in it cancelled."""
+    sizes: dict[Node, Node] = {}
+    for node in in_order(*terms.values()):
+        if node.op in ("add", "multiply"):
+            sizes[node] = node.with_args(sizes[arg] for arg in node.args)
+        elif node.op == "divide":
+            sizes[node] = sizes[node.args[0]] / abs(node.args[1])
+        else:
+            sizes[node] = sizes[node.args[0]] if node.op == "negative" else abs(node)
+    return sizes
 
 
 def _added(a: _Terms, b: _Terms) -> _Terms:

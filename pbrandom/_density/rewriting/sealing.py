@@ -33,7 +33,6 @@ def sealed(root: Node) -> Node:
     new: dict[Node, Node] = {}
     twins: dict[Node, Node] = {}
     exact: dict[Node, Node] = {}
-    joined = {own for node in beneath for own in _in_long_run(node)}
     for node in nodes:
         if node.is_parameter:
             twins[node] = node
@@ -41,15 +40,24 @@ def sealed(root: Node) -> Node:
             twins[node] = node.pool.node("floor", (node,))
         elif node in deciding or node in beneath:
             args = tuple(twins.get(arg, new[arg]) for arg in node.args)
-            twins[node] = node.pool.node(_sealed_name(node, joined), args, node.numbers)
+            twins[node] = node.pool.node(_sealed_name(node), args, node.numbers)
         new[node] = (
             twins[node] if node in deciding else node.with_args(map(new.__getitem__, node.args))
         )
         if node in beneath or _is_step(node):
             exact[node] = _adds_exactly(node, twin := twins.get(node, new[node]), exact)
             if twin.op == "rounded add":
-                twins[node] = exact[node].to("where", node.pool.node("exact add", twin.args), twin)
+                twins[node] = _long_sum(twin.args, exact[node])
     return new[root]
+
+
+def _long_sum(args: tuple[Node, ...], is_exact: Node) -> Node:
+    """Its first step is in doubt too, though not where a test uses that step by itself."""
+    make = is_exact.pool.node
+    loose = [
+        make("rounded add", x.args) if x.op == "exact add" and not x.is_whole else x for x in args
+    ]
+    return is_exact.to("where", make("exact add", args), make("rounded add", tuple(loose)))
 
 
 def _adds_exactly(node: Node, twin: Node, known: dict[Node, Node]) -> Node:
@@ -92,16 +100,12 @@ def _decides(node: Node, level: set[Node]) -> bool:
     return any(arg.args and not OPERATIONS[arg.op].is_test for arg in node.args)
 
 
-def _in_long_run(node: Node) -> list[Node]:
-    """The steps here of a sum or product of three or more, which may have run in another order."""
-    inner = [x for x in node.args if x.op == node.op in ("add", "multiply") and not x.is_whole]
-    return [node, *inner] if inner else []
-
-
-def _sealed_name(node: Node, joined: set[Node]) -> str:
+def _sealed_name(node: Node) -> str:
     if not node.args or node.op in _NEVER_ROUND:
         return node.op
     is_alike = node.op in _ROUND_ALIKE or (node.op == "power" and node.numbers[0] in _POWERS_ALIKE)
-    return (
-        f"{'exact' if (is_alike and node not in joined) or node.is_whole else 'rounded'} {node.op}"
-    )
+    if node.op in ("add", "multiply") and any(
+        x.op == node.op and not x.is_whole for x in node.args
+    ):
+        is_alike = False  # NumPy may have joined three or more in another order
+    return f"{'exact' if is_alike or node.is_whole else 'rounded'} {node.op}"
