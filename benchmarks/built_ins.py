@@ -67,3 +67,9 @@ def run() -> None:
             f"{size:,}", readable(time / size), f"{tracemalloc.get_traced_memory()[1] - 8 * size} B"
         )
         tracemalloc.stop()
+
+    heading("10^7 normals", "values that repeat an earlier one")
+    sources = {"ours, Xoshiro256x8": partial(fastest.standard_normal, MILLION)} | peers.NORMAL
+    for name, draw in sources.items():
+        values = np.concatenate([draw() for _ in range(10)])
+        row(name, f"{len(values) - len(np.unique(values)):,}")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from densities import afresh
 from scipy.special import expit, gammaln
-from timing import heading, medians, readable, row, seconds
+from timing import heading, judged, medians, readable, row, seconds
 
 LINE, HALF = (None, None), (0, None)
 Posterior = tuple[Callable[..., Any], Any]
@@ -49,7 +49,7 @@ def run() -> None:
     ):
         work = set_up(model, rows)
         [time] = medians(work, rounds=3)
-        verdict = "2 s MISSED" if time > 2 else "2 s"
+        verdict = judged("2 s", time <= 2)
         row(label, f"{rows:,}", readable(time), verdict, f"{work().adoption_rate:.3g}")
 
     sizes = 1000, 10_000, 100_000

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import special, stats
 from scipy.stats.sampling import TransformedDensityRejection
-from timing import heading, medians, race, readable, row
+from timing import heading, judged, medians, race, readable, row
 
 import pbrandom
 
@@ -64,7 +64,7 @@ def races() -> None:
         ("the same, a call for each", singly / FEW, 10),
     ):
         ratio = peer / FEW / time
-        verdict = f"{target}x" + " MISSED" * (ratio < target)
+        verdict = judged(f"{target}x", ratio >= target)
         row(work, readable(time), "SciPy's TDR", readable(peer / FEW), f"{ratio:.1f}x", verdict)
 
 

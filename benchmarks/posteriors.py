@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 from densities import afresh
-from timing import heading, readable, row
+from timing import heading, judged, readable, row
 
 import pbrandom
 
@@ -142,7 +142,5 @@ def run() -> None:
         ours = DRAWS / (time.perf_counter() - start)
         ensemble, nuts = (effective_rate(chain, model) for chain in (by_emcee, by_nuts))
         rates = [f"{rate:,.0f}" if rate else "not installed" for rate in (ours, ensemble, nuts)]
-        verdict = (
-            [f"{ours / nuts:.1f}x", "10x" + " MISSED" * (ours < 10 * nuts)] if nuts else ["", ""]
-        )
+        verdict = [f"{ours / nuts:.1f}x", judged("10x", ours >= 10 * nuts)] if nuts else ["", ""]
         row(label, readable(set_up), f"{fit.adoption_rate:.2f}", *rates, *verdict)

@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from timing import heading, medians, readable, row
+from timing import heading, judged, medians, readable, row
 
 import pbrandom
 
@@ -38,6 +38,6 @@ def run() -> None:
             mine, theirs = medians(*calls, repeats=500)
             cells += [
                 readable(mine),
-                f"{theirs / mine:.2f}x" + " MISSED" * (theirs / mine < target),
+                judged(f"{theirs / mine:.2f}x", theirs / mine >= target),
             ]
         row(name, *cells)

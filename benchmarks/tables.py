@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import stats
 from scipy.stats.sampling import DiscreteAliasUrn
-from timing import MILLION, Call, heading, medians, race, readable, row
+from timing import MILLION, Call, heading, judged, medians, race, readable, row
 
 import pbrandom
 from pbrandom import Sampler
@@ -55,10 +55,8 @@ def images() -> None:
         tracemalloc.stop()
         calls = partial(Sampler.from_histogram, image), partial(rng.pattern_block, sampler, MILLION)
         time, drawn = medians(*calls, rounds=3)
-        set_up = readable(time), "3 s" + " MISSED" * (time > 3)
-        row(
-            dtype, *set_up, f"{peak:.2f}x", "4x" + " MISSED" * (peak > 4), readable(drawn / MILLION)
-        )
+        set_up = readable(time), judged("3 s", time <= 3)
+        row(dtype, *set_up, f"{peak:.2f}x", judged("4x", peak <= 4), readable(drawn / MILLION))
 
 
 def run() -> None:

@@ -36,6 +36,10 @@ def row(*cells: object) -> None:
     print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
+def judged(text: str, is_met: bool) -> str:
+    return text if is_met else f"{text} MISSED"
+
+
 def race(
     work: str,
     ours: Call,
@@ -50,5 +54,5 @@ def race(
         return row(work, "", "not installed", "", "", "")
     mine, *others = medians(ours, *peers.values(), repeats=repeats)
     theirs, peer = min(zip(others, peers, strict=True))
-    verdict = f"{target:.2g}x" + " MISSED" * (theirs / mine < target)
+    verdict = judged(f"{target:.2g}x", theirs / mine >= target)
     row(work, readable(mine / per), peer, readable(theirs / per), f"{theirs / mine:.2f}x", verdict)

@@ -214,6 +214,10 @@ class Node:
         return self.op == "variable" and any(self.numbers[2:])
 
     @property
+    def is_square(self) -> bool:
+        return self.op == "power" and self.numbers[0] == 2
+
+    @property
     def is_test(self) -> bool:
         return bool(self.args) and OPERATIONS[self.op].is_test
 

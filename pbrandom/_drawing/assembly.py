@@ -33,7 +33,7 @@ def check_not_zero(boxes: Boxes, domain: Array) -> None:
     ).any(axis=1)
     if (boxes.stalled & is_point)[live].all():
         example = ordinary_points(domain, 1)[0]
-        but = ", but for isolated points; a discrete law needs integer=True" if live.any() else ""
+        but = ", but for isolated points; for counts, pass integer=True" if live.any() else ""
         raise DensityError(
             f"the density is zero throughout its domain, as at {at(example)}{but}. Check the "
             "domain; if the density underflows, pass its logarithm with log=True"

@@ -13,7 +13,6 @@ import math
 from collections.abc import Collection
 from typing import Any
 
-from .._density.bounding.operations import OPERATIONS
 from .._density.formula import NARROWEST
 from .._density.graph import Node, in_order, rewrite
 from .._density.rewriting.sums import as_sum
@@ -129,7 +128,7 @@ def _factored(node: Node, lines: Lines) -> tuple[Node, Node, Node, Node] | None:
     if linear[1] is not u:
         rest, u = rest * lines.slopes[u] * lines.slopes[linear[1]], lines.x - lines.zero_of(u)
     one = node.pool.constant(1)
-    if rest is one and other is not None and _is_square(other):
+    if rest is one and other is not None and other.is_square:
         holds, q = one, math.sqrt(-v / w) * other.args[0]
     else:
         ratio = -v / w * (one if other is None else other) / rest
@@ -143,7 +142,7 @@ def _linear_factors(node: Node, lines: Lines, depth: int = 4) -> list[Node] | No
     one = node.pool.constant(1)
     if node not in lines.moving or node in lines.slopes:
         return [one, node] if node in lines.slopes else [node]
-    if _is_square(node) and node.args[0] in lines.slopes:
+    if node.is_square and node.args[0] in lines.slopes:
         return [one, *node.args * 2]
     if not depth or node.op not in ("multiply", "divide"):
         return None
@@ -153,10 +152,6 @@ def _linear_factors(node: Node, lines: Lines, depth: int = 4) -> list[Node] | No
     return [first[0].to(node.op, last[0]), *first[1:], *last[1:]]
 
 
-def _is_square(node: Node) -> bool:
-    return node.op == "power" and tuple(node.numbers) == (2,)
-
-
 def anchors_of(root: Node) -> list[Node]:
     """For a formula with plain zeros. Those of mere squares, where no pole can be, come last."""
     lines, found = Lines(root), dict[Node, bool]()
@@ -164,11 +159,11 @@ def anchors_of(root: Node) -> list[Node]:
         if node in lines.slopes or node.op in _SMOOTH:
             continue
         parts = node.args[1:] if node.op == "divide" else node.args
-        if node.op in ("maximum", "minimum") or (node.args and OPERATIONS[node.op].is_test):
+        if node.op in ("maximum", "minimum") or node.is_test:
             parts = (node.args[0] - node.args[-1],)
         for part in filter(lines.is_line, parts):
             zero = lines.zero_of(part)
-            found[zero] = found.get(zero, True) and _is_square(node)
+            found[zero] = found.get(zero, True) and node.is_square
     return sorted(found, key=found.__getitem__)
 
 

@@ -12,8 +12,8 @@ from itertools import permutations
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._cover.boxes import Mask
 from .._density.function import Function
 from .._density.graph import Pool, pack
 from .._density.intake import domain as domains
@@ -31,7 +31,6 @@ MOST_ORDERED = 3  # up to this many parameters, they are tried in every order
 MOST_RELAXED = 16  # past this many, what one parameter needs is asked of all
 LARGEST_WHOLE = 12
 
-Mask = NDArray[np.bool_]
 _Result = TypeVar("_Result")
 
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from .._cover.boxes import Mask
 from .._density.bounding.tape import Tape
 from .._density.formula import Formula
 from .._drawing.cells import CellCover
@@ -27,8 +28,6 @@ SLIGHT = 1e-7  # of a stretch, that may be estimated even if less of the whole c
 LEAST_SURE = 0.05  # of a stretch's volume
 LEAST_IF_MOVED = 0.9  # of the whole cover's sure share
 MOST_WORK = 2000  # operations in a tape that C may run on a trial, without a turn for Ctrl-C
-
-Mask = NDArray[np.bool_]
 
 
 class Ready:

@@ -22,3 +22,11 @@ capsule_is = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.py_object, ctypes.c_char_p)(
 
 def pointer(array: NDArray[Any], kind: str) -> Any:
     return ffi.from_buffer(f"{kind}[]", array)
+
+
+def pointers_to(arrays: dict[str, NDArray[Any]]) -> dict[str, Any]:
+    """For arrays of doubles or of uint32."""
+    kinds = {"f": "double", "u": "uint32_t"}
+    return {
+        name: pointer(np.ascontiguousarray(a), kinds[a.dtype.kind]) for name, a in arrays.items()
+    }

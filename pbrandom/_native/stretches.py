@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._c import ffi, lib
 from . import Stream
-from .pointers import Array, doubles, pointer
+from .pointers import Array, doubles, pointer, pointers_to
 from .tapes import TapeView
 
 STRETCH = np.dtype([("volume", float), ("sure", float), ("first", "i8"), ("last", "i8")])
@@ -43,14 +43,7 @@ class ReadyView:
             raise ValueError("the arrays do not fit the boxes")
         arrays["volumes"] = _tree(volumes)
         arrays["sure"] = arrays["volumes"] if sure is None else _tree(sure)
-        kinds = {"f": "double", "u": "uint32_t"}
-        self._tape, self._pointers = (
-            tape,
-            {
-                name: pointer(np.ascontiguousarray(a), kinds[a.dtype.kind])
-                for name, a in arrays.items()
-            },
-        )
+        self._tape, self._pointers = tape, pointers_to(arrays)
         own = {"n": len(volumes), "is_whole": is_whole, "tape": tape.c if tape else ffi.NULL}
         self._c = ffi.new("pb_ready *", own | self._pointers)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._c import ffi, lib
-from .pointers import Array, pointer
+from .pointers import Array, pointer, pointers_to
 from .tapes import TapeView
 
 STRIPS: int = lib.PB_STRIPS
@@ -53,8 +53,7 @@ class TableView:
     """A found cover's table as C sees it. The caller has checked every length and index."""
 
     def __init__(self, ndim: int, n_strips: int, whole: Any, **arrays: NDArray[Any]) -> None:
-        kinds = {"f": "double", "u": "uint32_t"}
-        self._pointers = {name: pointer(a, kinds[a.dtype.kind]) for name, a in arrays.items()}
+        self._pointers = pointers_to(arrays)
         sizes = {"n_pieces": len(arrays["pieces"]), "columns": len(arrays["alias"])}
         sizes["n_moved"], self.last_chart = len(arrays["charts"]), len(arrays["origins"])
         sizes["whole"] = sum(1 << axis for axis in np.flatnonzero(whole).tolist())

@@ -1,4 +1,4 @@
-"""Covers to plain arrays and back, for files and pickles. docs/saving.md gives the format.
+"""Covers to plain arrays and back, for files and pickles. docs/format.md gives the format.
 
 The first pickles and files hold no witness values, and open without that check.
 """

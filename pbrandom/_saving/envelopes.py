@@ -1,4 +1,4 @@
-"""An envelope as plain arrays, and back. docs/saving.md gives the format.
+"""An envelope as plain arrays, and back. docs/format.md gives the format.
 
 Its *outline* is JSON: each envelope's kind and its fields, in which an array is its shape. The
 arrays' numbers follow one another in one long array, in the outline's order.

@@ -12,17 +12,13 @@ from .terms import Facts, listed
 _LINEAR = ("add", "negative", "total")
 
 
-def _is_square(node: Node) -> bool:
-    return node.op == "power" and node.numbers[0] == 2
-
-
 def nonlinear_axes(nodes: list[Node], facts: Facts) -> int:
     """The bits of the axes in which these are no polynomial."""
     found = 0
     for node in in_order(*nodes):
         if node.op == "divide":
             found |= facts.axes_of(node.args[1])
-        elif node.op not in (*_LINEAR, "multiply") and not _is_square(node):
+        elif node.op not in (*_LINEAR, "multiply") and not node.is_square:
             found |= facts.axes_of(*node.args)
     return found
 
@@ -57,7 +53,7 @@ def _degrees(ordered: list[Node], chosen: int) -> dict[Node, int]:
         elif node.op == "multiply":
             degrees[node] = min(sum(own), 3)
         else:
-            degrees[node] = min(max(own, default=0) * (2 if _is_square(node) else 1), 3)
+            degrees[node] = min(max(own, default=0) * (2 if node.is_square else 1), 3)
     return degrees
 
 
