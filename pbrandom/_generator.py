@@ -41,10 +41,10 @@ _numpy_rng: Any = quiet(np.random.default_rng)  # seeding changes the error stat
 
 
 class Generator(np.random.Generator):
-    """A `numpy.random.Generator` with faster continuous laws, and `pattern_block`.
+    """A `numpy.random.Generator` with faster continuous distributions, and `pattern_block`.
 
-    The methods defined here take NumPy's arguments and follow the same laws, but most give other
-    values than NumPy's for a seed. Every other method is inherited.
+    The methods defined here take NumPy's arguments and follow the same distributions, but most
+    give other values than NumPy's for a seed. Every other method is inherited.
 
     Parameters
     ----------
@@ -147,7 +147,7 @@ class Generator(np.random.Generator):
     def random(
         self, size: Size = None, dtype: DTypeLike = np.float64, out: NDArray[Any] | None = None
     ) -> Any:
-        """Draw from the uniform law on [0, 1). The values are NumPy's own."""
+        """Draw from the uniform distribution on [0, 1). The values are NumPy's own."""
         if (
             size < FEW if type(size) is int else size is None and out is None
         ) or not self._stream.makes_uniforms:
@@ -160,7 +160,7 @@ class Generator(np.random.Generator):
 
     @typed_as(_NumPy.uniform)
     def uniform(self, low: ArrayLike = 0.0, high: ArrayLike = 1.0, size: Size = None) -> Any:
-        """Draw from the uniform law on [low, high). The values are NumPy's own."""
+        """Draw from the uniform distribution on [low, high). The values are NumPy's own."""
         if self._stream.makes_uniforms:
             start, end = parameter(low, "low", ANY), parameter(high, "high", ANY)
             if (width := positive_width(start, end)) is not None:
@@ -192,7 +192,7 @@ class Generator(np.random.Generator):
     def standard_normal(
         self, size: Size = None, dtype: DTypeLike = np.float64, out: NDArray[Any] | None = None
     ) -> Any:
-        """Draw from the normal law with mean 0 and standard deviation 1."""
+        """Draw from the normal distribution with mean 0 and standard deviation 1."""
         if dtype is float64 and out is None:
             return self._stream.new(c.NORMAL, size, 0.0, 1.0)
         dtype = float_dtype(dtype, "standard_normal")
@@ -200,7 +200,7 @@ class Generator(np.random.Generator):
 
     @typed_as(_NumPy.normal)
     def normal(self, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0, size: Size = None) -> Any:
-        """Draw from the normal law with mean `loc` and standard deviation `scale`."""
+        """Draw from the normal distribution with mean `loc` and standard deviation `scale`."""
         loc, scale = parameter(loc, "loc", ANY), parameter(scale, "scale", NON_NEGATIVE)
         return draws(self._stream, c.NORMAL, size, loc, scale)
 
@@ -212,7 +212,7 @@ class Generator(np.random.Generator):
         method: str = "zig",
         out: NDArray[Any] | None = None,
     ) -> Any:
-        """Draw from the exponential law with mean 1. ``method="inv"`` is NumPy's own."""
+        """Draw from the exponential distribution with mean 1. ``method="inv"`` is NumPy's own."""
         if method != "zig":
             return super().standard_exponential(size, dtype, method, out)  # type: ignore[call-overload]
         if dtype is float64 and out is None:
@@ -222,7 +222,7 @@ class Generator(np.random.Generator):
 
     @typed_as(_NumPy.exponential)
     def exponential(self, scale: ArrayLike = 1.0, size: Size = None) -> Any:
-        """Draw from the exponential law with mean `scale`."""
+        """Draw from the exponential distribution with mean `scale`."""
         return draws(self._stream, c.EXPONENTIAL, size, parameter(scale, "scale", NON_NEGATIVE))
 
     @typed_as(_NumPy.lognormal)
@@ -233,7 +233,7 @@ class Generator(np.random.Generator):
 
     @typed_as(_NumPy.rayleigh)
     def rayleigh(self, scale: ArrayLike = 1.0, size: Size = None) -> Any:
-        """Draw from the Rayleigh law whose mode is `scale`."""
+        """Draw from the Rayleigh distribution whose mode is `scale`."""
         return draws(self._stream, c.RAYLEIGH, size, parameter(scale, "scale", NON_NEGATIVE))
 
     @typed_as(_NumPy.standard_gamma)
@@ -244,7 +244,7 @@ class Generator(np.random.Generator):
         dtype: DTypeLike = np.float64,
         out: NDArray[Any] | None = None,
     ) -> Any:
-        """Draw from the gamma law with scale 1."""
+        """Draw from the gamma distribution with scale 1."""
         if dtype is float64 and out is None:
             return draws(self._stream, c.GAMMA, size, parameter(shape, "shape", NON_NEGATIVE), 1.0)
         dtype = float_dtype(dtype, "standard_gamma")
@@ -255,7 +255,7 @@ class Generator(np.random.Generator):
 
     @typed_as(_NumPy.gamma)
     def gamma(self, shape: ArrayLike, scale: ArrayLike = 1.0, size: Size = None) -> Any:
-        """Draw from the gamma law, whose mean is ``shape * scale``."""
+        """Draw from the gamma distribution, whose mean is ``shape * scale``."""
         shape, scale = (
             parameter(shape, "shape", NON_NEGATIVE),
             parameter(scale, "scale", NON_NEGATIVE),
@@ -264,24 +264,24 @@ class Generator(np.random.Generator):
 
     @typed_as(_NumPy.chisquare)
     def chisquare(self, df: ArrayLike, size: Size = None) -> Any:
-        """Draw from the chi-square law with `df` degrees of freedom."""
+        """Draw from the chi-square distribution with `df` degrees of freedom."""
         return draws(self._stream, c.CHISQUARE, size, parameter(df, "df", POSITIVE))
 
     @typed_as(_NumPy.beta)
     def beta(self, a: ArrayLike, b: ArrayLike, size: Size = None) -> Any:
-        """Draw from the beta law, whose mean is ``a / (a + b)``."""
+        """Draw from the beta distribution, whose mean is ``a / (a + b)``."""
         a, b = parameter(a, "a", POSITIVE), parameter(b, "b", POSITIVE)
         return draws(self._stream, c.BETA, size, a, b)
 
     @typed_as(_NumPy.f)
     def f(self, dfnum: ArrayLike, dfden: ArrayLike, size: Size = None) -> Any:
-        """Draw from the F law with these degrees of freedom."""
+        """Draw from the F distribution with these degrees of freedom."""
         dfnum, dfden = parameter(dfnum, "dfnum", POSITIVE), parameter(dfden, "dfden", POSITIVE)
         return draws(self._stream, c.F, size, dfnum, dfden)
 
     @typed_as(_NumPy.standard_t)
     def standard_t(self, df: ArrayLike, size: Size = None) -> Any:
-        """Draw from Student's t law with `df` degrees of freedom."""
+        """Draw from Student's t distribution with `df` degrees of freedom."""
         return draws(self._stream, c.STUDENT_T, size, parameter(df, "df", POSITIVE))
 
     @typed_as(_NumPy.dirichlet)

@@ -536,6 +536,7 @@ def test_the_functions_own_error_is_seen():
         lambda: pbrandom.Sampler(lambda x, a: math.exp(-a * x * x), args=([1, 2, 3],)),
         lambda: pbrandom.Sampler(lambda x: np.exp(-x), (np.arange(5.0), None)),
         lambda: pbrandom.Sampler(lambda x: np.exp(-x), (np.arange(5.0), np.arange(5.0) + 1)),
+        lambda: pbrandom.Sampler(stats.norm([1, 2, 3])),
         lambda: pbrandom.Sampler(lambda x: np.exp(-x), np.c_[0:5, 1:6]),
         lambda: pbrandom.Sampler(lambda x: np.exp(-x), (np.zeros(2), np.ones(2))),
     ],

@@ -185,3 +185,9 @@ def test_a_second_init_leaves_its_generators_working():
     del bits
     gc.collect()
     assert rng.random() == np.random.Generator(Xoshiro256x8(2)).random(2)[1]
+
+
+@pytest.mark.parametrize(("given", "error"), [(42, AttributeError), (Xoshiro256x8, ValueError)])
+def test_a_generator_needs_an_instance(given, error):
+    with pytest.raises(error, match=r"Xoshiro256x8\(42\)"):
+        pbrandom.Generator(given)

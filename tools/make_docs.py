@@ -22,13 +22,30 @@ DOCS = Path(__file__).parents[1] / "docs"
 
 
 def markdown(docstring: str) -> str:
-    """From numpydoc. The parts under a heading keep their layout."""
-    summary, *sections = re.split(r"\n(\w+)\n-+\n", docstring)
-    parts = [summary.strip().replace("``", "`")]
+    """From numpydoc."""
+    summary, *sections = re.split(r"\n(\w+)\n-+\n", docstring.replace("``", "`"))
+    parts = [summary.strip()]
     for title, body in zip(sections[::2], sections[1::2], strict=True):
-        fence = "pycon" if title == "Examples" else "text"
-        parts.append(f"{title}:\n\n```{fence}\n{body.strip()}\n{chr(10) * (fence == 'pycon')}```")
+        parts.append(f"**{title}**")
+        if title == "Examples":
+            parts.append(f"```pycon\n{body.strip()}\n\n```")
+        else:
+            parts.append("\n".join(map(list_item, re.split(r"\n(?=\S)", body.strip()))))
     return "\n\n".join(parts)
+
+
+def list_item(entry: str) -> str:
+    """From a line of "names : type", and the indented lines that describe them."""
+    head, *lines = entry.splitlines()
+    names, _, kind = head.partition(" : ")
+    item = ", ".join(f"`{name}`" for name in names.split(", "))
+    if kind:
+        item += f" ({kind})"
+    if lines:
+        item += ": " + " ".join(line.strip() for line in lines)
+    return textwrap.fill(
+        item, 100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+    )
 
 
 def signature(function: Any) -> str:
@@ -41,7 +58,10 @@ def entries(name: str, thing: Any, level: int) -> Iterator[str]:
     is_class = inspect.isclass(thing)
     plain = is_class and (issubclass(thing, Exception) or thing is pbrandom.blocks.Block)
     call = "" if plain or not callable(thing) else signature(thing.__init__ if is_class else thing)
-    yield f"{'#' * level} `{name}{call}`\n\n{markdown(inspect.getdoc(thing) or '')}"
+    yield f"{'#' * level} `{name}`"
+    if call:
+        yield textwrap.fill(f"`{name}{call}`", 100)
+    yield markdown(inspect.getdoc(thing) or "")
     if inspect.ismodule(thing):
         for member in thing.__all__:
             yield from entries(f"{name}.{member}", getattr(thing, member), level + 1)
@@ -49,7 +69,7 @@ def entries(name: str, thing: Any, level: int) -> Iterator[str]:
         members = vars(thing) | (vars(Distribution) if issubclass(thing, Distribution) else {})
         for member, value in members.items():
             if not member.startswith("_") and value.__doc__:
-                yield from entries(f"{thing.__name__}.{member}", value, level + 1)
+                yield from entries(f"{thing.__name__}.{member}", getattr(thing, member), level + 1)
 
 
 def quoted(names: Iterable[str]) -> list[str]:
@@ -69,7 +89,7 @@ def pages() -> dict[Path, str]:
     reference = ["# API reference\n\nWritten from the docstrings by `tools/make_docs.py`."]
     for name in sorted(
         pbrandom.__all__,
-        key=lambda name: (name not in ("default_rng", "Generator", "Sampler"), name),
+        key=lambda name: (name not in ("default_rng", "Family", "Generator", "Sampler"), name),
     ):
         reference += entries(name, getattr(pbrandom, name), 2)
     ufuncs = [
@@ -83,7 +103,7 @@ def pages() -> dict[Path, str]:
     ]
     return {
         DOCS / "api.md": "\n\n".join(reference) + "\n",
-        DOCS / "densities.md": filled("densities.md", operations=quoted(ufuncs)),
+        DOCS / "tracing.md": filled("tracing.md", operations=quoted(ufuncs)),
         DOCS / "scipy.md": filled("scipy.md", families=families, special=quoted(FORMS)),
     }
 

@@ -80,12 +80,12 @@ class Stream:
 
     def __init__(self, bit_generator: np.random.BitGenerator) -> None:
         self.bit_generator = bit_generator  # the pointers below do not keep it alive
-        self.lock = bit_generator.lock
         self._c = c = ffi.new("pb_stream *")
         # A copy, as NumPy's Generator keeps: calling a BitGenerator's __init__ again clears its
         # pointer to the state, and leaves it so if the seed is refused.
         c.bitgen = self._bitgen = ffi.new("pb_bitgen *", bitgen_of(bit_generator)[0])
         set_route(c, bit_generator)
+        self.lock = bit_generator.lock
         self.makes_uniforms = c.route not in (lib.PB_POINTER, lib.PB_MT19937) and path != "portable"
 
     def new(self, law: Law, size: Any, a: float, b: float = 0.0) -> Any:

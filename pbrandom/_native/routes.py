@@ -24,6 +24,12 @@ class Route(NamedTuple):
 
 
 def bitgen_of(bit_generator: BitGenerator) -> Any:
+    is_class = isinstance(bit_generator, type)
+    if is_class or not hasattr(bit_generator, "capsule"):
+        raise (ValueError if is_class else AttributeError)(  # NumPy's own types
+            f"a Generator needs a BitGenerator, such as Xoshiro256x8(42), not {bit_generator!r}. "
+            "To start from a seed, use default_rng"
+        )
     return ffi.cast("pb_bitgen *", capsule_pointer(bit_generator.capsule, b"BitGenerator"))
 
 

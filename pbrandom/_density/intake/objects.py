@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import DensityError
+from ..._errors import FOR_EACH_DRAW, DensityError
 from ..._native import Array
 from .signatures import LAMBDIFY, is_symbolic
 
@@ -155,7 +155,11 @@ def _add_geometry(described: Described) -> None:
         if ends.shape != (2,) or np.isnan(ends).any():
             raise DensityError(
                 f"the distribution's support is {ends.tolist()}: its parameters are "
-                + ("invalid" if ends.shape == (2,) else "arrays. Give one value for each")
+                + (
+                    "invalid"
+                    if ends.shape == (2,)
+                    else f"arrays. Give one value for each. {FOR_EACH_DRAW}"
+                )
             )
         values = np.r_[getattr(getattr(owner, "dist", owner), "xk", []), ends[np.isfinite(ends)]]
         if described.is_discrete and (values % 1).any():
