@@ -155,8 +155,7 @@ typedef struct {
     double floor, finest;
 } pb_cutter;
 
-/* Where to cut each interval, whose typical length is `unit`; NaN where the doubles have run out.
- */
+/* Where to cut each interval, whose typical length is `unit`; NaN where the doubles run out. */
 void pb_cuts(const pb_cutter *cutter, double *cuts, const double *low, const double *high,
              const double *unit, const uint8_t *is_unbounded, size_t n);
 
@@ -378,8 +377,7 @@ typedef struct {
     struct pb_roofing_state *state;
 } pb_roofing;
 
-/* Lays a job's state out in `memory`, and returns the bytes that it takes. NULL only counts them.
- */
+/* Lays a job's state out in `memory`, and returns its size in bytes. NULL only counts them. */
 size_t pb_open_roofing(pb_roofing *job, void *memory, size_t most_rows);
 void pb_give_rows(pb_roofing *job, const double *rows, size_t n);
 

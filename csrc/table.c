@@ -1,5 +1,4 @@
-/* The scalar work on a found cover's table: building it, its rarest branch, and dropping rejects.
- */
+/* Scalar work on a found cover's table: building it, its rarest branch, and dropping rejects. */
 #include <math.h>
 #include <string.h>
 

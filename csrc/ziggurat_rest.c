@@ -3,8 +3,7 @@
 
 #include "tables.h"
 
-/* An exponential with no upper limit: a word too small to hold 52 bits starts afresh, further out.
- */
+/* An exponential with no upper limit: a word too small for 52 bits starts afresh, further out. */
 static double unbounded_exponential(source *src) {
     for (int restarts = 0; restarts < PATIENCE; restarts++) {
         uint64_t w = source_word(src);

@@ -14,15 +14,8 @@ INLINE uint64_t word_for(source *src, size_t remaining) {
     return src->words[src->next++];
 }
 
-INLINE double layered(source *src, const ziggurat *table, bool is_normal, size_t remaining) {
-    const uint64_t w = word_for(src, remaining);
-    if (RARELY(w % SLOTS >= table->layers)) return pb_ziggurat_rest(src, table, w);
-    return (double)(is_normal ? (int64_t)w >> 10 | 1 : (int64_t)(w >> 11 | 1)) *
-           table->widths[w % SLOTS];
-}
-
 INLINE double an_exponential(source *src, size_t remaining) {
-    return layered(src, &pb_exponential, false, remaining);
+    return one_draw(src, &pb_exponential, false, word_for(src, remaining));
 }
 
 typedef bool bounded_trial(source *src, double low, double high, size_t remaining, double *x);
@@ -31,7 +24,7 @@ typedef bool bounded_trial(source *src, double low, double high, size_t remainin
 INLINE bool normal_trial(source *src, double low, double high, size_t remaining, double *x) {
     const double side = low + high < 0 ? -1 : 1, a = side < 0 ? -high : low, width = high - low;
     if (a < 0 && width >= NARROW_MIDDLE) {
-        *x = layered(src, &pb_normal, true, remaining);
+        *x = one_draw(src, &pb_normal, true, word_for(src, remaining));
         return low <= *x && *x <= high;
     }
     const double peak = a > 0 ? a : 0, excess = 2 / (peak + sqrt(peak * peak + 4));

@@ -131,8 +131,7 @@ INLINE void queue_piece(source *src, const pb_table *table, size_t trial, queue 
     PREFETCH(queued->rows[i] = piece_row(table, 1, piece));
 }
 
-/* Until there are n trials or the queue is full; or with `once`, until the words in hand are used.
- */
+/* Until there are n trials or the queue is full; with `once`, until the words in hand are used. */
 INLINE void strip_trials(source *src, const pb_table *table, pb_batch *batch, size_t n, bool once) {
     const pb_table copy = *table; /* which no store to the output can alias */
     size_t made = batch->made;

@@ -9,8 +9,7 @@ typedef struct {
     size_t ndim, entries, few;
 } low_form;
 
-/* A batch of trials, before they are placed. `picks` are words, or the components that they pick.
- */
+/* A batch of trials, not yet placed. `picks` are words, or the components that they pick. */
 typedef struct {
     _Alignas(64) double z[2][BATCH + LANES];
     _Alignas(64) uint64_t picks[BATCH / 2 + LANES];

@@ -79,8 +79,11 @@ static bool rough_rounds(const pb_tape *tape, pb_line *line, double *spare, int 
         const size_t n = line->n = parts.n;
         memcpy(line->low, parts.low, n * sizeof *parts.low);
         memcpy(line->high, parts.high, n * sizeof *parts.high);
-        pb_run run = {
-            {line->low, line->high}, line->bounds, line->registers, n, n, 0, 0, 0, 0, 0, 0};
+        pb_run run = {.inputs = {line->low, line->high},
+                      .outputs = line->bounds,
+                      .registers = line->registers,
+                      .n = n,
+                      .stop = n};
         run_tape(tape, &run);
         for (size_t i = 0; i < n; i++)
             if (!is_ordinary(line, i)) return false;

@@ -28,7 +28,8 @@ static void note_surprise(pb_job *job, const pb_undecided *trial, const double *
 static void judge(pb_job *job, const pb_tape *tape, pb_batch *batch, const chart_group *group) {
     const size_t n = group->n, ndim = tape->ndim;
     double *logs = group->values, *signs = logs + n;
-    pb_run run = {{group->points, NULL}, logs, job->registers, n, n, 0, 0, 0, 0, 0, 0};
+    pb_run run = {
+        .inputs = {group->points}, .outputs = logs, .registers = job->registers, .n = n, .stop = n};
     run_tape(tape, &run);
     for (size_t i = 0; i < n; i++) {
         const pb_undecided *trial = batch->undecided + group->which[i];

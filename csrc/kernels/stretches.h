@@ -115,7 +115,8 @@ static int judge_in_stretch(const pb_ready *ready, pb_stretching *job) {
     if (job->height * ready->volumes[n + i] < ready->sure[n + i] || !ready->bounds) return 1;
     if (!ready->tape || (ready->charts && ready->charts[i])) return -1;
     double found[2], share[LANES];
-    pb_run run = {{&job->point, NULL}, found, job->registers, 1, 1, 0, 0, 0, 0, 0, 0};
+    pb_run run = {
+        .inputs = {&job->point}, .outputs = found, .registers = job->registers, .n = 1, .stop = 1};
     pb_run_tape(ready->tape, &run);
     const double lower = ready->bounds[2 * i], upper = ready->bounds[2 * i + 1];
     if (!(lower <= found[0] && found[0] <= upper) || found[1] < 0) return -1;

@@ -62,7 +62,7 @@ INLINE real whole_strip_draws(const void *cover, const uint64_t *words, unsigned
     const word w = load_words(words, 1);
     real low, width;
     look_up_pairs(table->strips, words, PB_STRIPS - 1, &low, &width);
-    const real x = width * fraction(w) - 0.5, index = (x + 0x1.8p52) - 0x1.8p52;
+    const real x = width * fraction(w) - 0.5, index = (x + ROUNDER) - ROUNDER;
     *is_sure = word_less(w & (PB_STRIPS - 1), table->n_strips) &
                less(magnitude(x - index), 0.5 - width * 0x1p-50);
     return low + index;

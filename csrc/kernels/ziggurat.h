@@ -17,11 +17,14 @@ INLINE real exponential_layers(const void *table, const uint64_t *words, unsigne
     return layer_draws(table, false, words, 1, in_layer);
 }
 
-INLINE double one_normal(source *src) {
-    const uint64_t w = source_word(src);
-    if (RARELY(w % SLOTS >= pb_normal.layers)) return pb_ziggurat_rest(src, &pb_normal, w);
-    return (double)((int64_t)w >> 10 | 1) * pb_normal.widths[w % SLOTS];
+/* The draw that starts with the word `w`. */
+INLINE double one_draw(source *src, const ziggurat *table, bool is_normal, uint64_t w) {
+    if (RARELY(w % SLOTS >= table->layers)) return pb_ziggurat_rest(src, table, w);
+    return (double)(is_normal ? (int64_t)w >> 10 | 1 : (int64_t)(w >> 11 | 1)) *
+           table->widths[w % SLOTS];
 }
+
+INLINE double one_normal(source *src) { return one_draw(src, &pb_normal, true, source_word(src)); }
 
 INLINE void ziggurat_fill(source *src, const ziggurat *table, bool is_normal, double *out,
                           size_t n) {

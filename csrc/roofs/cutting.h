@@ -95,8 +95,7 @@ static double guessed_cut(const box *part, double anchor) {
     return is_at_low ? part->low + distance : part->high - distance;
 }
 
-/* A place that leaves both parts something, or NaN. Of whole numbers, it is the left part's last.
- */
+/* A place that leaves both parts something, or NaN. Of whole numbers, the left part's last. */
 static double checked_cut(const box *part, double place, bool is_whole) {
     if (is_whole && part->low < part->high) {
         place = larger(part->low, smaller(whole_below(place), part->high - 1));

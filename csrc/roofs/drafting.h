@@ -8,8 +8,7 @@ static const double NEGLIGIBLE = -64 * 0.6931471805599453 - 12; /* the log of a 
 static const double PAST_WHOLE = 1e-7, PAST_REAL = 0.01; /* shares that may lie past every draw */
 static const double FINE = 1e-7; /* a box whose doubles are finer, for its size, adds nothing */
 static const double LAST_DEPTH = 709; /* the log of the largest doubles */
-/* These trade speed against how small a negative or NaN stretch is found before a trial meets it.
- */
+/* These trade speed against how small a negative or NaN stretch is found before any trial. */
 enum { SUSPECT_DEPTH = 20, SUSPECT_CUTS = 96 };
 /* Tunes speed. A box that ends on a jump looks noisy, and a few cuts tell that from true noise. */
 enum { NOISY_CUTS = 64 };

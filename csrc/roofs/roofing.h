@@ -154,17 +154,11 @@ INLINE bool answer(pb_roofing *job) {
     job->state->spent += job->count * job->family->work;
     if (!tape || (tape->n_registers + 1) * (tape->width + PB_PADDING) > job->n_registers)
         return !(job->is_waiting = true);
-    pb_run run = {{job->inputs, NULL},
-                  job->outputs,
-                  job->registers,
-                  job->count,
-                  job->count,
-                  0,
-                  0,
-                  0,
-                  0,
-                  0,
-                  0};
+    pb_run run = {.inputs = {job->inputs},
+                  .outputs = job->outputs,
+                  .registers = job->registers,
+                  .n = job->count,
+                  .stop = job->count};
     return pb_run_tape(tape, &run);
 }
 
