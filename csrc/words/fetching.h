@@ -31,9 +31,8 @@ static void fetch_warming(source *src, size_t n, const double *warm) {
     default: pointer_words(*stream->bitgen, words, n - held, warm);
     }
     /* Idle lanes read past the end, and must find no stray value there. */
-    const word zero = splat_word(0);
     for (size_t i = 0; LANES > 1 && i < SLACK; i += LANES)
-        memcpy(src->words + n + i, &zero, sizeof zero);
+        store_words(src->words + n + i, splat_word(0));
 }
 
 static void fetch(source *src, size_t n) { fetch_warming(src, n, (const double *)src->words); }

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from .._arguments import FLOAT32, FLOAT64, INT64, Size, float_dtype, output, shape_of
+from .._density.intake.domain import LAST_WHOLE
 from .._drawing.builtin import Builtin
 from .._drawing.target import Cover, OpenTarget, Target, progress_of, source_for
 from .._errors import DensityError
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
 BATCH = 1 << 12  # rows, if they are short
 BATCH_NUMBERS = 1 << 18
 
-LAST_WHOLE = 2.0**53
 _NUMBERS = {float, int, np.float64, np.int64}
 
 

@@ -45,10 +45,9 @@ def with_gamma_poles(root: Node) -> Node:
         for test in (test for term, test in poles.items() if terms[term] > 0):
             nothing = test.to("where", np.nan, nothing)
         whole = as_node(terms, root)
+        is_zero = reduce(lambda a, b: a.to("either", b), zeros)
         terms.clear()
-        terms[reduce(lambda a, b: a.to("either", b), zeros).to("where", nothing, whole)] = Fraction(
-            1
-        )
+        terms[is_zero.to("where", nothing, whole)] = Fraction(1)
         return True
 
     return with_sums_changed(root, branched)
