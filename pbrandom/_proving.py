@@ -6,7 +6,7 @@ still. In more dimensions, or when boxes adopt little, the formula is taken apar
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -29,6 +29,7 @@ from ._native import Array
 from ._structure.blocks import Plan
 from ._structure.planning import EXACT, LONG_SUM, WORTH_SLOPES, as_normals, planned, whole_piece
 from ._structure.terms import Piece
+from ._util.caching import cached_property
 
 Proved = FoundCover | ShapedCover
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -14,6 +13,7 @@ from ._density.unpickling import rebuilt
 from ._errors import CoverError, DensityError
 from ._native import Array
 from ._quiet import quiet
+from ._util.caching import cached_property
 
 Proposals = tuple[Array, Array, Any]  # points, heights, and which of them lie in the block
 

@@ -16,6 +16,7 @@ TREES = {
 # A stage may import those before it. A module belongs to the longest name that it starts with.
 STAGES = [
     (
+        "_util",
         "_errors",
         "_native",
         "_quiet",

@@ -1,7 +1,6 @@
 """A 1-D density as its integrator sees it: along each chart, and with a mass of about one."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from .._density.formula import Formula
 from .._density.intake.domain import LAST_WHOLE
 from .._drawing.found import FoundCover
 from .._native import Array
+from .._util.caching import cached_property
 from .values import affordable, unchecked_logs
 
 TAIL = 0.01  # of a cover's volume; tunes speed

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from .._native import Array
+from .._util.caching import cached_property
 from .cells import Cells, of_boxes
 from .line import Line
 from .outskirts import end_of_support, walked

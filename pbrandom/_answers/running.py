@@ -10,12 +10,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from .._cover.boxes import Indices
 from .._native import Array
+from .._util.caching import cached_property
 from . import polynomials
 from .cells import Cells, placed
 from .polynomials import GRID

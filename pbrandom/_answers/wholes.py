@@ -11,13 +11,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from .._cover.boxes import Boxes
 from .._density.intake.domain import LAST_WHOLE
 from .._native import Array
+from .._util.caching import cached_property
 from .cells import SAFETY, Cells, of_boxes
 from .line import Line
 from .outskirts import is_proved_end, walked

@@ -1,6 +1,6 @@
 """A traced density: its values in logarithms, and proved bounds on boxes."""
 
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from .._allowance import EACH_NODE, spend
 from .._native import Array
 from .._progress import EVALUATIONS, advance
 from .._quiet import quiet
+from .._util.caching import cached_property
 from .bounding.operations import OPERATIONS
 from .bounding.program import Program
 from .bounding.slots import where

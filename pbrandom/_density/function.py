@@ -1,7 +1,6 @@
 """A user's function, called on points: in batches where that is safe, and else one by one."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from .._errors import DensityError, at
 from .._native import Array
 from .._progress import EVALUATIONS, advance
 from .._quiet import quiet
+from .._util.caching import cached_property
 from .intake import compiled
 from .intake.domain import as_rows
 from .intake.signatures import (

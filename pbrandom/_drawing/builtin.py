@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from .._builtin import (
     normal,
     singular_beta,
 )
+from .._util.caching import cached_property
 
 ZIGGURAT_SLOTS = 2048
 

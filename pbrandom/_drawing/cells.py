@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, overload
 
 import numpy as np
@@ -14,6 +13,7 @@ from .._native import RUN, Array, Stream
 from .._native.cells import CellTable
 from .._progress import DRAWS, advance
 from .._quiet import quiet
+from .._util.caching import cached_property
 
 # These protect the law.
 ROUNDINGS, ROUNDINGS_AN_AXIS = 8, 2  # in a mass, each of one part in 2**52

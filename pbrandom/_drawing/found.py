@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Protocol, overload
 
 import numpy as np
@@ -19,6 +18,7 @@ from .._native import Array, Stream, tables
 from .._progress import DRAWS, advance
 from .._quiet import quiet
 from .._shapes import Box
+from .._util.caching import cached_property
 from .table import Table
 
 LEAST_ADOPTION = 1e-4  # a looser cover is refused, since its draws would seem to hang

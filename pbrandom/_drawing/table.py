@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from .._cover.boxes import Boxes
 from .._density.intake.domain import LAST_WHOLE
 from .._native import Array, tables
 from .._native.tables import COLUMN_WEIGHT, STRIPS
+from .._util.caching import cached_property
 from .plinths import Plinths
 
 CACHE_LINE, HUGE_PAGE = 64, 2 << 20  # bytes; tune speed

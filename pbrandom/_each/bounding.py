@@ -5,7 +5,7 @@ computed in doubles, just as a Sampler's constants are folded. The rest is bound
 """
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from .._density.rewriting.logarithms import in_logarithms
 from .._density.rewriting.rolling import rolled
 from .._density.rewriting.sealing import sealed
 from .._native.roofs import BOUNDS, MOST_ANCHORS, Chart
+from .._util.caching import cached_property
 from .anchors import Lines, anchors_of, lost_in_sums, seen_from, with_plain_zeros
 from .collecting import with_powers_collected
 from .gammas import with_gamma_gaps, with_gamma_pole_at, with_stirling

@@ -7,7 +7,7 @@ Either way its cover depends on that row alone, so it does not matter what is ke
 import threading
 from collections import deque
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from .._native import Array, Stream
 from .._native.roofs import BOUNDS, FamilyView, Roofing, chart_of, is_for_points
 from .._progress import EVALUATIONS, advance
 from .._quiet import quiet
+from .._util.caching import cached_property
 from .bounding import Charts
 from .drawers import Drawer, RowError, split
 from .template import Template

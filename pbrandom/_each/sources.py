@@ -1,6 +1,6 @@
 """Each kind of 1-D cover, as a Source of draws between bounds."""
 
-from functools import cache, cached_property, partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from .._drawing.target import Cover
 from .._errors import DensityError
 from .._native import Array, Stream
 from .._quiet import quiet
+from .._util.caching import cached_property
 from .drawers import Drawer, Maker, Mixed, RowError, Source, split
 from .ready import Ready, of_boxes, of_cells
 from .reprobing import Reprober

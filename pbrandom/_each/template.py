@@ -1,7 +1,6 @@
 """A traced density whose parameters are still open. Axis 0 is x, and the rest are those."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from .._density.rewriting.sealing import sealed
 from .._drawing.found import FoundCover
 from .._errors import DensityError, NoProofError, is_improper, past_last_whole
 from .._native import Array
+from .._util.caching import cached_property
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,6 @@
 """Axes that are normal given the others; and factors of a density that are left to the trials."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from .._density.bounding.program import Program
 from .._density.formula import Formula, formula_on
 from .._density.graph import Graph, Pool
 from .._native import Array
+from .._util.caching import cached_property
 from .envelope import Envelope, Needs, Trials, Weight, breach, require
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from .._errors import CoverError, at
 from .._native import Array, Stream
 from .._progress import DRAWS, advance
 from .._quiet import quiet
+from .._util.caching import cached_property
 from .envelope import Envelope, Trials
 from .normals import Normals
 from .students import Students

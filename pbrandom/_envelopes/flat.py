@@ -1,7 +1,6 @@
 """Proved boxes with flat tops, as one part of a larger envelope."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from .._density.formula import Formula
 from .._density.graph import Graph
 from .._drawing.found import FoundCover
 from .._native import Array
+from .._util.caching import cached_property
 from .envelope import Envelope, Needs, Picker, Trials, Weight, breach, require
 
 

@@ -1,12 +1,12 @@
 """Envelopes for a product of densities on separate axes, and for a sum on the same ones."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from .._cover.boxes import log_sum
 from .._native import Array
+from .._util.caching import cached_property
 from .envelope import Envelope, Needs, Picker, Trials, Weight, require
 
 

@@ -5,7 +5,6 @@ A trial picks a component by its weight, and is then `mean + root @ z` for stand
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from .._native.normals import MOST_AXES as MOST_AXES
 from .._native.normals import NormalsView
 from .._progress import DRAWS, advance
 from .._quiet import quiet
+from .._util.caching import cached_property
 from .envelope import Envelope, Needs, Picker, Trials, Weight, require
 
 KINDS = np.dtype(np.float64), np.dtype(np.float32)

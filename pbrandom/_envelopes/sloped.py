@@ -5,7 +5,7 @@ axis. So a trial's distance from that corner is a truncated exponential on each.
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from .._density.formula import Formula, near_formula
 from .._density.graph import Graph
 from .._density.intake.domain import strictly_contains
 from .._native import Array
+from .._util.caching import cached_property
 from .envelope import Envelope, Needs, Picker, Trials, Weight, breach, require
 
 # These protect the law.

@@ -5,7 +5,6 @@ against the envelope. Like probed boxes, it ends where the density was seen to h
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from .._density.function import Function
 from .._density.intake.domain import contains
 from .._errors import CoverError, at
 from .._native import Array
+from .._util.caching import cached_property
 from .envelope import Envelope, Needs, Picker, Trials, Weight, require
 
 CALL_WORK = 20_000  # operations that a call of the function is taken for; tunes speed

@@ -6,7 +6,7 @@ the search missed. The search only chooses coordinates and cores; no bound depen
 """
 
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,7 @@ from .._envelopes.flat import Flat
 from .._envelopes.joined import Stack
 from .._errors import NoProofError, SpentError
 from .._native import Array
+from .._util.caching import cached_property
 from .concavity import by_concavity
 from .terms import Piece
 

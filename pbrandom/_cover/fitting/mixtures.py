@@ -6,13 +6,13 @@ a part may be *flared*: each entry t of the vector first becomes sinh(flare * t)
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..._errors import NoProofError
 from ..._native import Array
+from ..._util.caching import cached_property
 from ..boxes import Indices, log_sum
 from .moments import log_student, student_points
 

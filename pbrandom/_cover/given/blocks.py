@@ -8,7 +8,6 @@ so their places follow the density.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from ..._native import Array, Stream
 from ..._progress import DRAWS, advance
 from ..._quiet import quiet
 from ..._shapes import Block, Box, Shape, bounds_of, extra_uniforms_of, place_in
+from ..._util.caching import cached_property
 
 # These tune speed.
 BATCH = 1 << 15  # trials at once

@@ -9,7 +9,7 @@ nothing lies past it.
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from ..._drawing.assembly import assemble, check_not_zero
 from ..._drawing.found import FoundCover
 from ..._errors import DensityError, NoProofError, SpentError, at
 from ..._native import Array
+from ..._util.caching import cached_property
 from ..boxes import NARROWEST, NEGLIGIBLE, Boxes, Tree, log_gap, log_sum
 from ..refinement import AMPLE_TOLERANCE, Budget, Cutter, refine
 from .atlas import Atlas

@@ -11,12 +11,12 @@ This is the one part of a certified cover that is estimated. Each frontier gets 
 """
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
 from ..._errors import DensityError, NoProofError, cannot_tell, not_integrable
 from ..._native import Array
+from ..._util.caching import cached_property
 from ..boxes import NEGLIGIBLE, Boxes, Mask, log_sum
 from ..refinement import DROPPED, FORGOTTEN, Cutter
 from ..trend import SLOWEST_FALL, keeps_level, trend

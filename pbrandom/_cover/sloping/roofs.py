@@ -7,7 +7,7 @@ volume is known (Nygren and Nygren 2006). The best point for a tangent is its ro
 """
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from ..._density.rewriting.rolling import rolled
 from ..._envelopes.sloped import log_lengths
 from ..._native import Array
 from ..._progress import EVALUATIONS, advance
+from ..._util.caching import cached_property
 from .frames import Frame
 
 ROUNDING = 64 * EPSILON  # protects the law: of the sizes of a top's terms, which are few

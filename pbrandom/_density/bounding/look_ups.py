@@ -7,12 +7,13 @@ block is bounded by the few tiles that cover it, which overhang it unless they a
 
 import itertools
 from collections.abc import Callable
-from functools import cached_property, lru_cache, reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
 
 from ..._native import Array
+from ..._util.caching import cached_property
 from .entries import Operation, between_jumps
 from .intervals import Interval
 from .slots import foreign, look_up, search

@@ -1,12 +1,13 @@
 """Runs a graph on points and on boxes. Each way of running has its own tape, made when needed."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..._native import Array
+from ..._util.caching import cached_property
 from ..graph import Node, in_order
 from .enclosing import Bound, MeanValue, of_constant, of_fixed, plain, value_of
 from .intervals import ONE, ZERO, Interval, exactly
