@@ -67,7 +67,7 @@ def _heights(cover: FoundCover, boxes: Boxes, fractions: Array) -> Array:
 def _lobatto(count: int) -> tuple[Array, Array]:
     """Its nodes reach the corners, so no straight jump across a box can pass between them."""
     last = np.polynomial.Legendre.basis(count - 1)
-    nodes = np.r_[-1, last.deriv().roots(), 1]
+    nodes = np.r_[-1, last.deriv().roots().real, 1]  # they are typed complex from NumPy 2.5
     return nodes * (1 - WITHIN), 2 / (count * (count - 1) * last(nodes) ** 2)
 
 

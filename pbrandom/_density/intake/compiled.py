@@ -8,13 +8,13 @@ that it reads when it compiled.
 """
 
 import copy
-import dis
 import functools
 from collections.abc import Callable
 from types import CellType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 from ..._errors import DensityError
+from ..._util import bytecode
 from .reachable import Parts, is_numbas, reachable
 
 Call = tuple[Callable[..., Any], tuple[Any, ...]]  # a function, and its args
@@ -123,13 +123,6 @@ def length_indexed(call: Call) -> int:
     length = 0
     for thing, _ in reachable(call).values():
         if _takes_arrays(thing):
-            code = thing.py_func.__code__
-            steps = list(dis.get_instructions(code))
-            for name, index, use in zip(steps, steps[1:], steps[2:], strict=False):
-                # Python 3.13 loads two names in one step, and 3.14 counts [] as an operator.
-                loaded = name.argval[-1:] if type(name.argval) is tuple else (name.argval,)
-                is_first = "FAST" in name.opname and loaded == code.co_varnames[:1]
-                is_subscript = use.opname == "BINARY_SUBSCR" or use.argrepr == "[]"
-                if is_first and is_subscript and type(index.argval) is int:
-                    length = max(length, index.argval + 1, -index.argval)
+            for index in bytecode.constant_indices(thing.py_func.__code__):
+                length = max(length, index + 1, -index)
     return length

@@ -15,6 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._util.bytecode import code_objects
+
 # Their code leads to nothing of the user's, though their objects may.
 _LIBRARIES = sys.stdlib_module_names | {"numpy", "scipy", "numba", "pbrandom"}
 _PLAIN = (int, float, complex, str, bytes, type(None), np.generic)
@@ -64,10 +66,7 @@ def _is_users(module: Mapping[str, Any]) -> bool:
 
 
 def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
+    return (name for part in code_objects(code) for name in part.co_names)
 
 
 def _parts(thing: Any, names: set[str]) -> _Held:

@@ -1,7 +1,6 @@
 """How many coordinates a function takes, and in what form it takes one point."""
 
 import contextlib
-import dis
 import inspect
 import math
 import numbers
@@ -12,6 +11,7 @@ import numpy as np
 
 from ..._errors import FOR_EACH_DRAW, DensityError, at
 from ..._native import Array
+from ..._util import bytecode
 from . import compiled
 from .domain import check_dimensions, ordinary_points, whole_space
 
@@ -63,12 +63,12 @@ def _is_from_a_builtin(error: Exception) -> bool:
 
     Python's releases word this differently, so it is known by the step that was being run.
     """
-    step, frame = "", error.__traceback__
+    is_call, frame = False, error.__traceback__
     while frame:
         if frame.tb_lasti > 0:  # Cython adds frames that have no steps
-            step = dis.opname[frame.tb_frame.f_code.co_code[frame.tb_lasti]]
+            is_call = bytecode.is_call(frame.tb_frame.f_code, frame.tb_lasti)
         frame = frame.tb_next
-    return "CALL" in step
+    return is_call
 
 
 def explained(error: Exception) -> Exception:

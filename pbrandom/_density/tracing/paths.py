@@ -1,6 +1,5 @@
 """Calls a function once for each path through its branches, and joins the results in one graph."""
 
-import dis
 import re
 import sys
 from collections.abc import Callable
@@ -10,6 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..._errors import DensityError, NoProofError, TooLargeError
+from ..._util import bytecode
 from ..graph import MAX_NODES, Node, Pool
 
 MAX_PATHS = 512
@@ -120,13 +120,13 @@ def _was_deliberate(error: Exception) -> bool:
     last = error.__traceback__
     while last and last.tb_next:
         last = last.tb_next
-    return last is not None and is_users_step(last.tb_frame, last.tb_lasti, "RAISE_VARARGS")
+    if last is None or not is_users_frame(last.tb_frame):
+        return False
+    return bytecode.is_raise(last.tb_frame.f_code, last.tb_lasti)
 
 
-def is_users_step(frame: FrameType, offset: int, instruction: str) -> bool:
-    """Whether this is the user's own code, at an instruction of this name."""
-    found = dis.opname[frame.f_code.co_code[offset]]
-    return found == instruction and not is_library(frame.f_globals.get("__name__"))
+def is_users_frame(frame: FrameType) -> bool:
+    return not is_library(frame.f_globals.get("__name__"))
 
 
 def is_library(module: object) -> bool:

@@ -12,23 +12,23 @@ shared becomes an obstacle, which ends the trace if it is used.
 
 import abc
 import array
+import builtins
 import collections
 import copy
-import dis
 import enum
 import functools
 import gc
-import itertools
 import logging
 import operator
 import threading
 import types
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from ..._util import bytecode
 from .libraries.proxies import Proxy
 from .paths import is_library
 from .stand_ins import StandIns
@@ -45,6 +45,8 @@ _VALUES = (tuple, frozenset, int, float, str)
 _RECORDS = (object, types.SimpleNamespace, threading.local)
 _VIEWS = (type({}.keys()), type({}.values()), type({}.items()), memoryview, *weakref.ProxyTypes)
 _CACHED = type(functools.cache(len))
+# These two are new in Python 3.15.
+_LAZY_IMPORT, _FROZEN_DICT = vars(types).get("LazyImportType"), vars(builtins).get("frozendict")
 # A class makes these for itself; and a twin must neither announce its birth nor act on its death.
 _NOT_COPIED = {"__dict__", "__weakref__", "_abc_impl", "__init_subclass__", "__del__"}
 _HEAP_TYPE, _IMMUTABLE_TYPE = 1 << 9, 1 << 8
@@ -61,46 +63,20 @@ class Curiosity(enum.IntEnum):
     LIKELY = 2
 
 
-def _code_objects(code: types.CodeType) -> Iterator[types.CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _code_objects(constant)
-
-
-def _pairs(code: types.CodeType, second: str) -> Iterator[tuple[dis.Instruction, dis.Instruction]]:
-    """Neighbouring instructions, in those parts of the code that have one of this name."""
-    for part in _code_objects(code):
-        if dis.opmap[second] in part.co_code[::2]:
-            yield from itertools.pairwise(dis.get_instructions(part))
-
-
 @functools.lru_cache(1024)
 def _catches(code: types.CodeType) -> bool:
     """An exception is a branch that tracing cannot see. `with` blocks are let through."""
-    return code.co_name == "__exit__" or any(
-        first.opname == "PUSH_EXC_INFO" and second.opname != "WITH_EXCEPT_START"
-        for first, second in _pairs(code, "PUSH_EXC_INFO")
-    )
+    return code.co_name == "__exit__" or bytecode.has_try(code)
 
 
 @functools.lru_cache(1024)
 def _curiosity(code: types.CodeType) -> Curiosity:
     """`is None` is harmless, and `is Kind.A` most likely so; any other `is` may be of a number."""
-
-    def of(operand: dis.Instruction) -> Curiosity:
-        if operand.opname == "LOAD_CONST" and operand.argval is None:
-            return Curiosity.NONE
-        is_named = operand.opname in ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_ATTR")
-        is_named &= operand.argval not in ("True_", "False_")
-        return Curiosity.POSSIBLE if is_named else Curiosity.LIKELY
-
     if code.co_name == "__eq__":  # as a dataclass's, which begins with `self is other`
         return Curiosity.NONE
-    found = [of(a) for a, b in _pairs(code, "IS_OP") if b.opname == "IS_OP"]
-    if any(_ASKING.intersection(part.co_names) for part in _code_objects(code)):
-        found.append(Curiosity.POSSIBLE)
-    return max(found, default=Curiosity.NONE)
+    asks = any(_ASKING.intersection(part.co_names) for part in bytecode.code_objects(code))
+    by_name = Curiosity.POSSIBLE if asks else Curiosity.NONE
+    return max(Curiosity(bytecode.identity_operand(code)), by_name)
 
 
 def _is_compiled(kind: type) -> bool:
@@ -169,6 +145,8 @@ class Rebinder:
 
     def fresh(self, value: Any) -> Any:
         """A twin that shares nothing with earlier ones."""
+        if not bytecode.is_understood():
+            self._trace.refuse("this release of pbrandom cannot read this Python's bytecode")
         self._twins, self._spaces = {}, {}
         try:
             return self._twin(value)
@@ -233,6 +211,10 @@ class Rebinder:
             return kind(twin(gc.get_referents(value)[0]))
         if kind is weakref.ref:
             return value if twin(value()) is value() else kind(twin(value()))
+        if kind is _LAZY_IMPORT:
+            return twin(value.resolve())
+        if kind is _FROZEN_DICT:
+            return kind(twin(dict(value)))
         if kind in (bytearray, array.array):
             return copy.copy(value)
         if issubclass(kind, types.ModuleType):

@@ -18,13 +18,14 @@ import numpy as np
 
 from ..._errors import NoProofError, TooLargeError
 from ..._native import Array
+from ..._util import bytecode
 from ..bounding.operations import OPERATIONS
 from ..bounding.program import Program
 from ..graph import MAX_ROWS, Node, in_order
 from .finiteness import Finiteness
 from .idioms import IDIOMS
 from .kinds import BITWISE, BOOLEANS, PYTHON, is_wide, kind_of_number, result_kind
-from .paths import MAX_PATHS, ClosedArrayError, Paths, TooManyRowsError, is_users_step
+from .paths import MAX_PATHS, ClosedArrayError, Paths, TooManyRowsError, is_users_frame
 from .wrappers import PANDAS_PRIORITY, Wrapper, is_foreign
 
 INSET = 16  # doubles: an index that rounding puts out of range so near an end is not checked
@@ -195,7 +196,7 @@ def _operator(name: str, *, swapped: bool = False) -> Any:
         if kind is np.bool_ and name == "add":
             # A library that sums objects uses `+`, where for real booleans it would count.
             caller = sys._getframe(1)
-            if not is_users_step(caller, caller.f_lasti, "BINARY_OP"):
+            if not (is_users_frame(caller) and bytecode.is_operator(caller.f_code, caller.f_lasti)):
                 self.trace.refuse("it has a library add up comparisons")
         return self.trace.handed_out(self.trace.apply(name, kind, *operands))
 
