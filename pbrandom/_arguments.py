@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ._native import Array, Law, Stream
 from ._quiet import quiet
+from ._util.units import without_units
 
 Size = SupportsIndex | Sequence[SupportsIndex] | None
 
@@ -35,6 +36,7 @@ def parameter(value: ArrayLike, name: str, limit: Limit | None) -> float | Array
     if type(value) is float and value > 0.0:
         return value
     if not isinstance(value, (float, int)):
+        value = without_units(value, name)
         if isinstance(value, np.ndarray):
             array = np.asarray(value).astype(FLOAT64, casting="safe", copy=False)
         else:

@@ -30,6 +30,7 @@ from ._drawing.target import Cover, OpenTarget, Target, cover_of, draws_from
 from ._progress import EVALUATIONS, Meter
 from ._quiet import quiet
 from ._signatures import typed_as
+from ._util.units import without_units
 
 # Below this many, NumPy's `random` is done before a call to our C could be.
 FEW = 300
@@ -161,11 +162,13 @@ class Generator(np.random.Generator):
     @typed_as(_NumPy.uniform)
     def uniform(self, low: ArrayLike = 0.0, high: ArrayLike = 1.0, size: Size = None) -> Any:
         """Draw from the uniform distribution on [low, high). The values are NumPy's own."""
+        if type(low) is not float or type(high) is not float:
+            low, high = without_units(low, "low"), without_units(high, "high")
         if self._stream.makes_uniforms:
             start, end = parameter(low, "low", ANY), parameter(high, "high", ANY)
             if (width := positive_width(start, end)) is not None:
                 return draws(self._stream, c.UNIFORM, size, start, width)
-        return super().uniform(low, high, size)  # type: ignore[arg-type]
+        return super().uniform(low, high, size)
 
     @typed_as(_NumPy.choice)
     def choice(

@@ -18,6 +18,7 @@ from ._generator import as_cover, scipy_rng
 from ._progress import EVALUATIONS, Meter
 from ._quiet import quiet
 from ._signatures import rvs, typed_as
+from ._util.units import without_units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -94,6 +95,7 @@ class Sampler(Distribution):
         if progress not in (None, True, False):
             raise ValueError(f"progress must be True, False or None, not {progress!r}")
         progress = None if progress is None else bool(progress)
+        points = without_units(points, "points")
         with Meter(progress, EVALUATIONS):
             cover, names = build_cover(
                 density, domain, log, integer, args, blocks, certify, points, max_blocks

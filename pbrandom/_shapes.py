@@ -14,6 +14,7 @@ from ._errors import CoverError, DensityError
 from ._native import Array
 from ._quiet import quiet
 from ._util.caching import cached_property
+from ._util.units import without_units
 
 Proposals = tuple[Array, Array, Any]  # points, heights, and which of them lie in the block
 
@@ -195,6 +196,7 @@ class Ball(_Prism):
 
     @quiet
     def __init__(self, center: ArrayLike, radius: float, heights: tuple[float, float]) -> None:
+        center = without_units(center, "center")
         self.center, self.radius = np.array(center, float).ravel(), _positive(radius, "radius")
         ndim = len(self.center)
         area = math.pi ** (ndim / 2) / math.gamma(ndim / 2 + 1) * self.radius**ndim

@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 from .._drawing.target import Cover
 from .._native import Array
 from .._quiet import quiet
+from .._util.units import without_units
 from .law import Law
 
 CHUNK = 1 << 14  # points at once, which fit the cache; tunes speed
 
 
 def _as_doubles(x: ArrayLike) -> Array:
+    x = without_units(x, "the argument")
     if np.iscomplexobj(x):
         raise TypeError("points and probabilities must be real numbers, not complex")
     return np.asarray(x, float)

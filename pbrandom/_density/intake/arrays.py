@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..._errors import DensityError
 from ..._native import Array
 from ..._native.cells import MAX_CELLS
+from ..._util.units import without_units
 from ..tabulated import Grid, Histogram, Weights
 
 # The narrowest type that C reads and that loses nothing, so that an image stays small.
@@ -176,7 +177,7 @@ def _marks(given: Any, name: str, shape: tuple[int, ...], extra: int) -> list[Ar
 
 def _axis(given: Any, name: str, axis: int, length: int) -> Array:
     place = f"axis {axis} of {name}"
-    marks = _numbers(_filled(given, np.nan), place, np.nan)
+    marks = _numbers(_filled(without_units(given, place), np.nan), place, np.nan)
     if marks.shape != (length,):
         rule = "one more than its bins" if name == "edges" else "one for each node"
         raise DensityError(

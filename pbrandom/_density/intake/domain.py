@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..._errors import FOR_EACH_DRAW, DensityError, past_last_whole
 from ..._native import Array
+from ..._util.units import UnitsError, without_units
 
 EXAMPLES = 32  # points at which a function is tried first
 MAX_DIMENSIONS = 2000
@@ -24,22 +25,21 @@ SHUFFLE = 7  # unties a point's distance from its sign
 SIGNS_START = 17  # in the scatter, so that a ray's signs are unrelated to its slopes
 LEAST_STEP = 1e-9  # of a large end: the unit of distance from it, so that no point rounds onto it
 FIRST_WHOLE = 40  # how far from zero, or from the end nearest it; factorial(10**9) takes hours
+MOST_CACHED = 4096  # coordinates in one cached set of points, so the cache stays under 4 MB
 RATIO_ROUNDS = 40  # enough for the scatter's ratio to settle in doubles
 
 
 def parse(domain: Any, integer: Any = False) -> Array:
     try:
-        is_plain = isinstance(domain, np.ndarray) and not _has_units(domain)
-        pairs = domain.tolist() if is_plain else list(domain)
+        plain = without_units(domain, "the domain")
+        pairs = plain.tolist() if isinstance(plain, np.ndarray) else list(plain)
+        pairs = without_units(pairs, "the domain")  # what an iterator gave
         if not any(isinstance(end, list | tuple) or np.ndim(end) for end in pairs):
             pairs = [pairs]
         ends = [(_end(low, -np.inf), _end(high, np.inf)) for low, high in pairs]
+    except UnitsError as error:
+        raise DensityError(str(error)) from None
     except (TypeError, ValueError, OverflowError):
-        if _has_units(domain):
-            raise DensityError(
-                f"the domain {domain!r} has units, but points and draws are plain numbers. Give "
-                "its ends in the unit that the density expects, as with astropy's q.to_value(unit)"
-            ) from None
         raise DensityError(
             f"the domain {domain!r} is not (low, high), nor one such pair for each axis. "
             f"{FOR_EACH_DRAW}"
@@ -74,12 +74,6 @@ def _whole_ends(low: float, high: float) -> tuple[float, float]:
     if low >= LAST_WHOLE or high < -LAST_WHOLE:
         raise past_last_whole(f"its domain is ({low:g}, {high:g})")
     return float(np.ceil(low)) + 0.0, float(np.floor(high)) + 1
-
-
-def _has_units(ends: Any, depth: int = 2) -> bool:
-    if depth and isinstance(ends, list | tuple):
-        return any(_has_units(end, depth - 1) for end in ends)
-    return hasattr(ends, "unit") or hasattr(ends, "units")
 
 
 def _end(end: Any, default: float) -> float:
@@ -141,7 +135,6 @@ def ray_directions(domain: Array, n: int) -> Array:
     return signs * (scatter(n, len(domain)) + 0.5)
 
 
-@lru_cache(32)
 def _spread(n: int, ndim: int) -> tuple[Array, Array, Array]:
     """For any domain: fractions of a finite axis, distances along an endless one, and signed."""
     u = scatter(n, ndim)
@@ -150,9 +143,13 @@ def _spread(n: int, ndim: int) -> tuple[Array, Array, Array]:
     return u, distance, distance * np.sign(u - 0.5)
 
 
+_short_spread = lru_cache(32)(_spread)
+
+
 def ordinary_points(domain: Array, n: int) -> Array:
     """Points all over a finite axis, and from 0.01 to 100 along an infinite one, nearest first."""
-    (u, distance, signed), (low, high) = _spread(n, len(domain)), domain.T
+    spread = _short_spread if n * len(domain) <= MOST_CACHED else _spread
+    (u, distance, signed), (low, high) = spread(n, len(domain)), domain.T
     if np.isinf(domain).all():
         return signed.copy()
     from_low = np.where(
@@ -185,7 +182,7 @@ def numbers_in(window: Array) -> Array:
 
 def as_rows(coordinates: tuple[Any, ...], ndim: int) -> tuple[Array, tuple[int, ...]]:
     """Points given as an array for each axis, or as one whose last axis holds the coordinates."""
-    arrays = [np.asarray(x, float) for x in coordinates]
+    arrays = [np.asarray(without_units(x, "a coordinate"), float) for x in coordinates]
     joined = arrays[0] if len(arrays) == 1 < ndim else np.stack(np.broadcast_arrays(*arrays), -1)
     if joined.shape[-1:] != (ndim,):
         raise ValueError(f"the density takes {ndim} coordinates")
