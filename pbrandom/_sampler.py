@@ -300,7 +300,7 @@ class Sampler(Distribution):
         Raises
         ------
         ValueError
-            For a Sampler with your own blocks. Nothing is written.
+            For a Sampler with your own blocks, or one that would not load. Nothing is written.
         OSError
             If `path` is read-only, or is a folder, a pipe or a device. It is left as it was.
         """
@@ -349,7 +349,7 @@ def load(path: str | os.PathLike[str], density: Any = None) -> Sampler:
     Raises
     ------
     ValueError
-        If the file is cut, altered, of another kind, of a newer version, or too large.
+        If the file is cut, altered, of another kind, or of a newer version.
     CoverError
         If `density` is not the one that was saved.
     """

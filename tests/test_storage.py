@@ -274,3 +274,34 @@ def test_c_never_trusts_a_file_with_a_forged_checksum(name, tmp_path):
         except ValueError:
             refused += 1
     assert 50 < refused < 250
+
+
+def test_long_names_are_saved_and_loaded(tmp_path):
+    names = "a" * 50_000, "\N{GREEK SMALL LETTER BETA}" * 50_000
+    density = eval(f"lambda {names[0]}, {names[1]}: {names[0]} + {names[1]}")
+    sampler = pbrandom.Sampler(density, [(0, 1)] * 2, max_blocks=30)
+    sampler.save(tmp_path / "file")
+    assert pbrandom.load(tmp_path / "file").names == names
+    assert pickle.loads(pickle.dumps(sampler)).names == names
+
+
+@pytest.mark.parametrize("has_64_bit_sizes", [False, True])
+def test_a_large_archive_is_read(has_64_bit_sizes, monkeypatch):
+    if has_64_bit_sizes:  # as a member of 2 GiB has
+        monkeypatch.setattr(zipfile, "ZIP64_LIMIT", 1000)
+    numbers = np.arange(1000 if has_64_bit_sizes else 2**26 + 1, dtype=float)
+    _, arrays = archive.unpack(io.BytesIO(archive.pack({}, {"numbers": numbers})))
+    assert np.array_equal(arrays["numbers"], numbers)
+
+
+@pytest.mark.parametrize(
+    ("limit", "message"), [("archive._MOST_HEADER", "names"), ("graphs.MAX_NODES", "not load")]
+)
+def test_what_would_not_load_is_not_saved(limit, message, tmp_path, monkeypatch):
+    sampler = pbrandom.Sampler(lambda x: 1 - x * x, (-1, 1))
+    (path := tmp_path / "file").write_bytes(b"old")
+    monkeypatch.setattr(f"pbrandom._saving.{limit}", 2)
+    for store in lambda: sampler.save(path), lambda: pickle.dumps(sampler):
+        with pytest.raises(ValueError, match=message):
+            store()
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"old"]

@@ -18,9 +18,8 @@ from numpy.typing import NDArray
 
 FORMAT = "pbrandom sampler"
 VERSION = 2
-MAX_BYTES = 2**29
-# A Sampler from an array holds up to 2**27 doubles, and in 1-D as many edges.
-MAX_ARRAY_BYTES = 2**31 + 2**20
+# A file may have any size. Nothing in it is compressed, so it takes memory in proportion to that.
+_MOST_HEADER = 2**26  # bytes; JSON is parsed before the checksum is known, and swells as it is
 _MOST_PARTS = 80  # an array may have 64 axes
 _DIGEST = 64  # hexadecimal digits, which end the file as its zip comment
 _DTYPES = ("<f8", "<f4", "<u2", "<u4", "<i4", "|u1")
@@ -30,11 +29,15 @@ Arrays = dict[str, NDArray[Any]]
 
 def pack(header: dict[str, Any], arrays: Arrays) -> bytes:
     text = json.dumps({"format": FORMAT, "version": VERSION} | header).encode()
+    if len(text) >= _MOST_HEADER:
+        raise ValueError(f"its axes' names take {len(text):,} bytes to store. Shorten them")
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         archive.comment = bytes(_DIGEST)
         for name, array in ({"header": np.frombuffer(text, np.uint8)} | arrays).items():
-            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
+            info = zipfile.ZipInfo(f"{name}.npy")
+            info.file_size = array.nbytes  # from which zipfile decides on 64-bit sizes
+            with archive.open(info, "w") as member:
                 np.save(member, np.asarray(array, array.dtype.newbyteorder("<"), order="C"))
     content = buffer.getbuffer()
     content[-_DIGEST:] = hashlib.sha256(content[:-_DIGEST]).hexdigest().encode()
@@ -118,7 +121,6 @@ def refusals(name: str) -> Iterator[None]:
 
 def unpack(file: IO[bytes]) -> tuple[dict[str, Any], Arrays]:
     size = file.seek(0, os.SEEK_END)
-    _check_size(size, MAX_ARRAY_BYTES)
     file.seek(0)
     start = file.read(40)
     if not (b"PK\3\4".startswith(start[:4]) and b"header.npy".startswith(start[30:])):
@@ -131,9 +133,7 @@ def unpack(file: IO[bytes]) -> tuple[dict[str, Any], Arrays]:
     try:
         with zipfile.ZipFile(file) as archive:
             header, parts = _header(archive, size), archive.infolist()
-            limit = MAX_ARRAY_BYTES if "cells" in header else MAX_BYTES
             claimed = sum(part.file_size for part in parts)
-            _check_size(max(size, claimed), limit)
             _check_digest(file, size)
             if claimed > size or len(parts) > _MOST_PARTS:
                 raise RefusedError("it is damaged: its parts claim more than it has")
@@ -144,13 +144,8 @@ def unpack(file: IO[bytes]) -> tuple[dict[str, Any], Arrays]:
         raise RefusedError(f"it is damaged or altered ({type(error).__name__}: {error})") from None
 
 
-def _check_size(size: int, limit: int) -> None:
-    if size > limit:
-        raise RefusedError(f"it has or claims a size past the limit of {limit:,} bytes")
-
-
 def _header(archive: zipfile.ZipFile, size: int) -> dict[str, Any]:
-    text = _array(archive, "header.npy", min(size, 2**16)).tobytes()
+    text = _array(archive, "header.npy", min(size, 2 * _MOST_HEADER)).tobytes()
     header = json.loads(text) if text.startswith(b"{") else None
     if not isinstance(header, dict) or header.get("format") != FORMAT:
         raise RefusedError("it is not a pbrandom sampler")
@@ -179,7 +174,8 @@ def _array(archive: zipfile.ZipFile, name: str, limit: int) -> NDArray[Any]:
     with archive.open(info) as member:
         np.lib.format.read_magic(member)
         shape, fortran, dtype = np.lib.format.read_array_header_1_0(member)
-        _check_size(math.prod(shape) * dtype.itemsize, MAX_ARRAY_BYTES)
         if fortran or dtype.str not in _DTYPES:
             raise RefusedError(f"it was altered: {name} is not an array of plain numbers")
+        if math.prod(shape) * dtype.itemsize > limit:
+            raise RefusedError(f"it was altered: {name} claims a size past the limit of the file")
         return np.frombuffer(member.read(), dtype).reshape(shape).astype(dtype.newbyteorder("="))

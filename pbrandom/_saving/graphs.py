@@ -7,15 +7,24 @@ import numpy as np
 from .._density.bounding.look_ups import LOOK_UPS
 from .._density.bounding.operations import OPERATIONS, PRIMITIVES
 from .._density.graph import MAX_NODES, MAX_ROWS, Graph, Numbers
+from .._density.intake.domain import MAX_DIMENSIONS
 from .._native import Array
 
 
 def flattened(graph: Graph) -> tuple[list[str], Any, Array]:
+    """Raises ValueError for a graph that could not be read back, so that none is ever stored."""
     names = sorted({op for op, _, _ in graph})
     steps = [
         [names.index(op), *(*args, -1, -1, -1)[:3], len(numbers)] for op, args, numbers in graph
     ]
-    return names, np.array(steps, np.int32), np.concatenate([row for *_, row in graph], dtype=float)
+    parts = names, np.array(steps, np.int32), np.concatenate([x for *_, x in graph], dtype=float)
+    try:
+        checked_graph(*parts, MAX_DIMENSIONS)
+    except ValueError as error:
+        raise ValueError(
+            f"this cannot be stored, since it would not load: {error}. Keep the code that builds it"
+        ) from None
+    return parts
 
 
 def checked_graph(names: list[str], steps: Any, numbers: Array, ndim: int) -> Graph:
