@@ -1,9 +1,15 @@
 """No cache takes a lock that another thread, or a forked child, could wait on."""
 
+import gc
 import threading
+import weakref
 from pathlib import Path
 
+import numpy as np
+
 import pbrandom
+from pbrandom._density.bounding.special_bounds import polyline
+from pbrandom._density.graph import Numbers
 from pbrandom._util.caching import cached_property
 
 PATIENCE = 60  # seconds; only a deadlock reaches it
@@ -51,3 +57,15 @@ def test_the_package_does_not_use_the_property_that_locks():
         if "functools" in line and "cached_property" in line
     ]
     assert set(users) == {"caching.py"}
+
+
+def test_what_is_built_from_a_table_is_shared_and_is_freed_with_it():
+    first, equal, other = (Numbers(np.r_[0, 1, 5, top]) for top in (6, 6, 7))
+    built = weakref.ref(polyline(first))
+    assert polyline(equal) is built() is not polyline(other)
+    del first
+    gc.collect()
+    assert polyline(equal) is built()
+    del equal
+    gc.collect()
+    assert built() is None

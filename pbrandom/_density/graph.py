@@ -26,6 +26,7 @@ class Numbers(Sequence[float]):
         self.array = np.array(values, float)
         self.array.flags.writeable = False
         self._hash = hash(self.array.tobytes())
+        self.derived: dict[Any, Any] = {}  # see cached_on_numbers
 
     def __hash__(self) -> int:
         return self._hash

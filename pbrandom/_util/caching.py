@@ -1,7 +1,13 @@
-"""Caches that take no lock, so that neither a thread nor a forked child can wait on one."""
+"""Caches that are freed with their owner, and take no lock for a thread or a child to wait on."""
 
+import hashlib
+import weakref
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+_Result = TypeVar("_Result")
 
 if TYPE_CHECKING:
     from functools import cached_property as cached_property
@@ -25,3 +31,25 @@ else:
             if instance is None:
                 return self
             return vars(instance).setdefault(self._name, self._compute(instance))
+
+
+def cached_on_numbers(build: Callable[..., _Result]) -> Callable[..., _Result]:
+    """Cache `build(numbers, *options)` for as long as a node's fixed numbers are alive.
+
+    The result is kept in their `derived` dict; a plain tuple has none, and is not cached. Equal
+    numbers share one result, since a formula may read the same table in a thousand places.
+    """
+    shared = weakref.WeakValueDictionary[Any, _Result]()
+
+    def cached(numbers: Any, *options: Any) -> _Result:
+        derived: dict[Any, _Result] | None = getattr(numbers, "derived", None)
+        if derived is None:
+            return build(numbers, *options)
+        if (build, options) not in derived:
+            content = hashlib.sha256(np.asarray(numbers).tobytes()).digest(), options
+            if (result := shared.get(content)) is None:
+                result = shared.setdefault(content, build(numbers, *options))
+            derived.setdefault((build, options), result)
+        return derived[build, options]
+
+    return cached

@@ -1,12 +1,13 @@
 """The operations whose values or bounds take more than a line. Each works on slots or numbers."""
 
-from functools import lru_cache, reduce
+from functools import reduce
 from operator import add
 from typing import Any
 
 import numpy as np
 
 from ..._native import Array
+from ..._util.caching import cached_on_numbers
 from . import intervals as iv
 from .intervals import EPSILON, Interval, choose
 from .slots import clip, fold, look_up, search, where
@@ -251,5 +252,5 @@ class SumOfSquares:
         return [2 * half for half in self._half_slopes(z)]
 
 
-polyline = lru_cache(64)(Polyline)
-sum_of_squares = lru_cache(2048)(SumOfSquares)
+polyline = cached_on_numbers(Polyline)
+sum_of_squares = cached_on_numbers(SumOfSquares)

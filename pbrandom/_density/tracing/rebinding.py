@@ -63,13 +63,11 @@ class Curiosity(enum.IntEnum):
     LIKELY = 2
 
 
-@functools.lru_cache(1024)
 def _catches(code: types.CodeType) -> bool:
     """An exception is a branch that tracing cannot see. `with` blocks are let through."""
     return code.co_name == "__exit__" or bytecode.has_try(code)
 
 
-@functools.lru_cache(1024)
 def _curiosity(code: types.CodeType) -> Curiosity:
     """`is None` is harmless, and `is Kind.A` most likely so; any other `is` may be of a number."""
     if code.co_name == "__eq__":  # as a dataclass's, which begins with `self is other`
@@ -139,6 +137,7 @@ class Rebinder:
         self._builtins = self._stand_ins.builtins | {
             "__import__": lambda *args, **options: self._twin(__import__(*args, **options))
         }
+        self._catches, self._curiosity = functools.cache(_catches), functools.cache(_curiosity)
         self._work = 0
         self._twins: dict[int, tuple[Any, Any]] = {}  # the original is kept so that its id is
         self._spaces: dict[int, _Globals] = {}
@@ -230,9 +229,9 @@ class Rebinder:
     def _function(self, function: types.FunctionType) -> Any:
         code, space = function.__code__, function.__globals__
         if _is_users(function):
-            if _catches(code):
+            if self._catches(code):
                 return lambda *_, **__: self._trace.refuse(f"{code.co_name} catches exceptions")
-            self.curiosity = max(self.curiosity, _curiosity(code))
+            self.curiosity = max(self.curiosity, self._curiosity(code))
             space = self._space(space)
         elif not function.__closure__:  # else it may be a decorator's wrapper
             return function
