@@ -5,6 +5,7 @@ map's characteristic one (Haramoto and others, 2008). Here a polynomial over GF(
 """
 
 import operator
+import threading
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -42,11 +43,26 @@ class Xoshiro256x8(np.random.BitGenerator):
 
     __module__ = "pbrandom"
     _memory: XoshiroState
+    _lock: Any
 
     def __new__(cls, *_: Any, **__: Any) -> Self:
         self = super().__new__(cls)
         self._memory = XoshiroState()  # here, so that it outlives a second __init__
+        self._lock = threading.RLock()
         return self
+
+    @property
+    def lock(self) -> Any:  # type: ignore[override]
+        """The lock that is held during a draw, and while `state` is read or set.
+
+        It is reentrant, as only newer NumPy's own are, so its holder may use `state`.
+        """
+        return self._lock
+
+    def random_raw(self, size: Any = None, output: Any = True) -> Any:
+        """Return the generator's 64-bit words, as NumPy's BitGenerators do."""
+        with self._lock:  # NumPy's method takes a lock that no Generator of this one uses
+            return super().random_raw(size, output)
 
     @quiet
     def __init__(self, seed: Any = None) -> None:
@@ -55,9 +71,10 @@ class Xoshiro256x8(np.random.BitGenerator):
         lanes = [seed.generate_state(4, np.uint64).tolist()]
         while len(lanes) < LANES:
             lanes.append(jumped(lanes[-1], TO_NEXT_LANE))
-        self._memory.write(_checked(lanes), 0)
-        super().__init__(seed)  # last, since it clears the pointer to the state
-        self._memory.attach(self)
+        with self._lock:
+            self._memory.write(_checked(lanes), 0)
+            super().__init__(seed)  # last, since it clears the pointer to the state
+            self._memory.attach(self)
 
     @property
     def state(self) -> dict[str, Any]:
@@ -66,7 +83,8 @@ class Xoshiro256x8(np.random.BitGenerator):
         Its ``"state"`` has ``"s"``, a uint64 array with a row of four for each lane; and
         ``"lane"``, the one that is next. A row of zeros is refused.
         """
-        lanes, lane = self._memory.read()
+        with self._lock:
+            lanes, lane = self._memory.read()
         return {"bit_generator": type(self).__name__, "state": {"s": lanes, "lane": lane}}
 
     @state.setter
@@ -82,12 +100,14 @@ class Xoshiro256x8(np.random.BitGenerator):
             raise ValueError('state["state"] must be a dict, with "s" and "lane"') from None
         if not 0 <= lane < LANES:
             raise ValueError(f"lane must be from 0 to {LANES - 1}, not {lane}")
-        self._memory.write(_checked(lanes), lane)
+        with self._lock:
+            self._memory.write(_checked(lanes), lane)
 
     def jumped(self, jumps: int = 1) -> Self:
         """A new one, in which each lane is ``jumps * 2**192`` steps further on."""
         polynomial = _power(LONG_JUMP, operator.index(jumps) % PERIOD)
-        lanes, lane = self._memory.read()
+        with self._lock:
+            lanes, lane = self._memory.read()
         other = type(self)()
         other._memory.write(_checked([jumped(own, polynomial) for own in lanes.tolist()]), lane)
         return other

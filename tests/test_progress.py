@@ -89,3 +89,14 @@ def test_tqdm_is_imported_only_for_a_bar():
         "import pbrandom, sys; pbrandom.Sampler(abs, (0, 1)).rvs(9); print('tqdm' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+
+
+def test_a_bar_leaves_the_start_method_unset():
+    code = (
+        "import multiprocessing, pbrandom\n"
+        "pbrandom.Sampler(lambda x: 1 - x * x, (-1, 1), progress=True).rvs(10**6)\n"
+        "assert multiprocessing.get_start_method(allow_none=True) is None"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "Drawing" in done.stderr

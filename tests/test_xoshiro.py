@@ -3,8 +3,10 @@
 import copy
 import gc
 import pickle
+import threading
 from functools import cache
 
+import dask.array
 import numpy as np
 import pytest
 from helpers import ONES, P_FLOOR, law_p, state_of
@@ -191,3 +193,36 @@ def test_a_second_init_leaves_its_generators_working():
 def test_a_generator_needs_an_instance(given, error):
     with pytest.raises(error, match=r"Xoshiro256x8\(42\)"):
         pbrandom.Generator(given)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda bits: bits.state,
+        lambda bits: setattr(bits, "state", pbrandom.Xoshiro256x8(2).state),
+        lambda bits: bits.jumped(),
+        lambda bits: bits.random_raw(3),
+        lambda bits: bits.__init__(2),
+        lambda bits: np.random.Generator(bits).random(),
+        lambda bits: np.random.RandomState(bits).rand(),
+        pickle.dumps,
+    ],
+)
+def test_the_state_is_used_only_under_the_lock(use):
+    bits = pbrandom.Xoshiro256x8(1)
+    other = threading.Thread(target=use, args=(bits,))
+    with bits.lock:
+        other.start()
+        other.join(0.2)
+        assert other.is_alive()
+        use(bits)  # its holder does not wait
+    other.join()
+
+
+def test_dask_draws_from_it():
+    rng = dask.array.random.default_rng(pbrandom.Xoshiro256x8(1))
+    children = pbrandom.Xoshiro256x8(1).spawn(2)
+    expected = [pbrandom.Generator(child).normal(size=3) for child in children]
+    np.testing.assert_array_equal(rng.normal(size=6, chunks=3).compute(), np.ravel(expected))
+    assert sorted(rng.permutation(dask.array.arange(5)).compute()) == [0, 1, 2, 3, 4]
+    assert sorted(rng.choice(5, 5, replace=False).compute()) == [0, 1, 2, 3, 4]
