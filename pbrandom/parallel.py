@@ -5,7 +5,8 @@ import math
 import operator
 import os
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ._arguments import Size, shape_of
 from ._drawing.target import cover_of, dtype_of, progress_of
 from ._generator import default_rng
 from ._native import Array
-from ._progress import DRAWS, Meter
+from ._progress import DRAWS, Cancelled, Meter
 from ._quiet import quiet
 from ._sampler import Sampler, as_sampler
 
@@ -26,6 +27,8 @@ __all__ = ["dask_array", "sample"]
 
 # Draw i comes from child i // _RUN of the seed. This length is part of the stream.
 _RUN = 1 << 18
+# Seconds: between looks for Ctrl-C, which an endless wait misses on Windows; and for a worker to end.
+_WAIT = 0.1
 
 
 def _seed_sequence(seed: Any) -> np.random.SeedSequence:
@@ -89,7 +92,7 @@ def sample(
     runs, next_lock = iter(range(count)), threading.Lock()
 
     def work() -> None:
-        try:
+        with Meter(False, DRAWS, stop=stop):
             while not stop.is_set():
                 with next_lock:
                     run = next(runs, None)
@@ -98,28 +101,101 @@ def sample(
                 _fill_run(sampler, sequence, run, part := rows[run * _RUN : (run + 1) * _RUN])
                 with next_lock:
                     meter.advance(DRAWS, len(part))
-        finally:
-            stop.set()
 
-    # The caller works too, and so sees Ctrl-C; the others end with the run that they are on.
-    meter = Meter(progress_of(sampler), DRAWS, len(rows))
-    with meter, ThreadPoolExecutor(max(1, workers - 1)) as pool:
-        helpers = [pool.submit(work) for _ in range(min(workers, count) - 1)]
-        work()
-    for helper in helpers:
-        helper.result()
+    with Meter(progress_of(sampler), DRAWS, len(rows), stop) as meter:
+        # A call to C can be long. But a lone worker that may run the user's code stays here.
+        if min(workers, count) > 1 or sampler.certified:
+            _on_threads(work, min(workers, count), stop)
+        else:
+            work()
     return out
 
 
-def _chunk(sampler: Sampler, seed: np.random.SeedSequence, total: int, block_info: Any) -> Array:
-    start, stop = block_info[None]["array-location"][0]
+def _on_threads(work: Callable[[], None], count: int, stop: threading.Event) -> None:
+    """Run `work` on each of `count` threads, and raise the first error of any.
+
+    The caller only waits, so it sees Ctrl-C at once. It does not wait long after that, since a
+    thread that is inside the user's function cannot stop until the function returns.
+    """
+    errors: list[BaseException] = []
+
+    def guarded(done: threading.Event) -> None:
+        try:
+            work()
+        except Cancelled:
+            pass
+        except BaseException as error:
+            errors.append(error)
+            stop.set()
+        finally:
+            done.set()
+
+    # On Python 3.11, Ctrl-C during `join` marks a running thread as ended. So events are used.
+    events = [threading.Event() for _ in range(count)]
+    threads = [threading.Thread(target=guarded, args=(done,), daemon=True) for done in events]
+    try:
+        for thread in threads:
+            thread.start()
+        for done in events:
+            while not done.wait(_WAIT):
+                pass
+    except BaseException:
+        stop.set()
+        for thread in filter(threading.Thread.is_alive, threads):
+            thread.join(_WAIT / count)
+        raise
+    for thread in threads:
+        thread.join()
+    if errors:
+        raise errors[0]
+
+
+def _chunk(
+    held: Any, seed: np.random.SeedSequence, shape: tuple[int, ...], block_info: Any
+) -> Array:
+    """Make one block of an array of draws. Its draws must be consecutive in C order."""
+    sampler = held if isinstance(held, Sampler) else held.item().sampler
+    start, total, sides = 0, math.prod(shape), []
+    for length, (low, high) in zip(shape, block_info[None]["array-location"], strict=False):
+        start = start * length + low
+        sides.append(high - low)
+    stop = start + math.prod(sides)
     first = start // _RUN
     count = min(-(-stop // _RUN) * _RUN, total) - first * _RUN
     rows = np.empty((count, *_point(sampler)), _dtype(sampler))
     for offset in range(0, len(rows), _RUN):
         _fill_run(sampler, seed, first + offset // _RUN, rows[offset : offset + _RUN])
     wanted = rows[start - first * _RUN : stop - first * _RUN]
-    return wanted if 2 * len(wanted) > len(rows) else wanted.copy()
+    wanted = wanted if 2 * len(wanted) > len(rows) else wanted.copy()
+    return wanted.reshape((*sides, *_point(sampler)))
+
+
+def _consecutive_chunks(shape: tuple[int, ...], most: int) -> tuple[int, ...]:
+    """Return the largest block of at most `most` draws that are consecutive in C order."""
+    sides = []
+    for length in reversed(shape):
+        sides.append(max(1, min(length, most)))
+        most //= length
+    return tuple(reversed(sides))
+
+
+@dataclass(frozen=True)
+class _Named:
+    """Dask names an array of one object by that object's repr, which many Samplers share."""
+
+    name: str
+    sampler: Sampler = field(repr=False)
+
+    def __dask_tokenize__(self) -> str:
+        return self.name
+
+
+def _as_task(dask: Any, sampler: Sampler, name: str) -> Any:
+    """Put the Sampler in the graph once, for every chunk to depend on."""
+    if not hasattr(dask.array.Array, "expr"):
+        return dask.delayed(sampler, name=name, traverse=False)
+    # Query planning loses a delayed argument, but keeps an array.
+    return dask.array.from_array(np.array(_Named(name, sampler), object), chunks=())
 
 
 def _token(sampler: Sampler, tokenize: Any) -> Any:
@@ -180,21 +256,21 @@ def dask_array(
         chunks = library.array.core.normalize_chunks(chunks, shape, limit, float) + point
     chunks = library.array.core.normalize_chunks(chunks, shape + point, dtype=float)
 
-    # Draws are made in a line, in pieces that match the chunks where those are whole rows.
-    lengths = tuple(rows * inner for rows in chunks[0]) if shape else (1,)
-    if len(shape) > 1 and max(lengths) > 4 * max(most, _RUN):
-        lengths = library.array.core.normalize_chunks(max(most, _RUN), (total,))[0]
+    # Draws are made in blocks of consecutive ones, which match the chunks if those are whole rows.
+    blocks = chunks[:1] + (shape + point)[1:] if shape else point
+    if len(shape) > 1 and max(chunks[0]) * inner > 4 * max(most, _RUN):
+        blocks = _consecutive_chunks(shape, max(most, _RUN)) + point
+    blocks = library.array.core.normalize_chunks(blocks, shape + point)
     sequence, token = _seed_sequence(seed), _token(sampler, library.base.tokenize)
-    key = token, sequence.entropy, sequence.spawn_key, sequence.pool_size, lengths
-    shared = library.delayed(sampler, name=f"sampler-pbrandom-{token}", traverse=False)
-    line = library.array.map_blocks(
+    key = token, sequence.entropy, sequence.spawn_key, sequence.pool_size, blocks, shape
+    draws = library.array.map_blocks(
         _chunk,
-        shared,
+        _as_task(library, sampler, f"sampler-pbrandom-{token}"),
         sequence,
-        total,
+        shape,
         name=f"pbrandom-{library.base.tokenize(*key)}",
-        chunks=(lengths, *((n,) for n in point)),
+        chunks=blocks,
         dtype=_dtype(sampler),
-        meta=np.empty((0,) * (1 + len(point)), _dtype(sampler)),
+        meta=np.empty((0,) * len(blocks), _dtype(sampler)),
     )
-    return line.reshape(shape + point).rechunk(chunks)  # type: ignore[no-any-return]
+    return draws.rechunk(chunks)  # type: ignore[no-any-return]

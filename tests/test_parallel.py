@@ -1,7 +1,11 @@
 """Threads and Dask give the same values however the work is divided."""
 
+import _thread
 import copy
+import subprocess
 import sys
+import textwrap
+import threading
 import tracemalloc
 import warnings
 
@@ -152,3 +156,59 @@ def test_small_automatic_chunks_change_no_value(plane):
     with dask.config.set({"array.chunk-size": "1MiB"}):
         lazy = dask_array(plane, (3, 100_000), 1)
     np.testing.assert_array_equal(lazy.compute(), sample(plane, (3, 100_000), 1))
+
+
+def test_blocks_within_long_rows_change_no_value(plane):
+    size, chunks = (2, 3, 400_000), (2, 2, 150_000)
+    with dask.config.set({"array.chunk-size": "1MiB"}):
+        lazy = dask_array(plane, size, 1, chunks=chunks)
+    np.testing.assert_array_equal(lazy.compute(), sample(plane, size, 1))
+
+
+def test_dask_with_query_planning():
+    """The setting must be made before dask.array is imported."""
+    code = """
+        import dask
+        dask.config.set({"array.query-planning": True})
+        import numpy as np, pbrandom
+        from pbrandom.parallel import dask_array, sample
+
+        first, second = (pbrandom.Sampler(lambda x, y: x + k * y, [(0, 1)] * 2) for k in (1, 2))
+        for size, chunks in (7, 3), ((), "auto"), ((300, 1000), (128, 400)):
+            a, b = (dask_array(target, size, 1, chunks=chunks) for target in (first, second))
+            expected = sample(first, size, 1) - sample(second, size, 1)
+            assert np.array_equal((a - b).compute(), expected)
+    """
+    subprocess.run([sys.executable, "-c", textwrap.dedent(code)], check=True)
+
+
+class Gate:
+    """A density that, once it is armed, holds each thread at its first call."""
+
+    def __init__(self):
+        self.is_armed, self.calls, self.threads = False, 0, set()
+        self.opened, self.arrival = threading.Event(), lambda: None
+
+    def __call__(self, x):
+        value = 1 - float(str(float(x))) ** 2  # which cannot be traced
+        if self.is_armed:
+            self.calls += 1
+            self.threads.add(threading.current_thread())
+            self.arrival()
+            assert self.opened.wait(60)
+        return value
+
+
+@pytest.mark.parametrize("options", [{"max_blocks": 8}, {"blocks": [Box((-1, 1), (0, 1))]}])
+def test_ctrl_c_does_not_wait_for_a_run_and_the_threads_then_stop(options):
+    gate = Gate()
+    sampler = pbrandom.Sampler(gate, (-1, 1), certify=False, **options)
+    both_in = threading.Barrier(2, action=_thread.interrupt_main)
+    gate.is_armed, gate.arrival = True, lambda: gate.opened.is_set() or both_in.wait(60)
+    with pytest.raises(KeyboardInterrupt):
+        sample(sampler, 8 * RUN, 1, workers=2)
+    assert [thread.is_alive() for thread in gate.threads] == [True, True]
+    gate.opened.set()
+    for thread in gate.threads:
+        thread.join()
+    assert gate.calls == 2

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._c import ffi, lib
+from .._progress import STEPS, advance
 from .pointers import Array, capsule_is, capsule_pointer, doubles, pointer
 
 _KERNELS = """add subtract multiply divide negative absolute sqrt maximum minimum fmax fmin less
@@ -87,6 +88,9 @@ class TapeView:
                 rows = registers[skipped:][: tape.n_registers * row].reshape(-1, row)
                 foreign(tape.steps[run.step].index, rows[:, : run.count])
                 run.step += 1
+                advance(STEPS, 0)
+            if run.stop < n:
+                advance(STEPS, 0)
         return outputs
 
 
