@@ -70,13 +70,20 @@ def negative(point: ArrayLike, value: float) -> DensityError:
     return error
 
 
-def not_a_number(point: ArrayLike) -> DensityError:
+def not_a_number(point: ArrayLike, *, log: bool | None = None) -> DensityError:
+    """Return the error for a NaN. `log` says whether the function gives logs, if that is known."""
+    zero = {False: "0", True: "-inf", None: "0 (or -inf, with log=True)"}[log]
     error = DensityError(
-        f"the density is NaN at {at(point)}. Pass a domain on which it is defined, or return 0 "
-        "outside its support"
+        f"the density is NaN at {at(point)}. Pass a domain on which it is defined, or return "
+        f"{zero} outside its support"
     )
     error._point = point
     return error
+
+
+def try_logarithm(condition: str, *, log: bool) -> str:
+    """Return a clause that advises log=True, or nothing if the function already gives logs."""
+    return "" if log else f"; if it {condition}, pass its logarithm with log=True"
 
 
 def fault_point(error: DensityError) -> Any:

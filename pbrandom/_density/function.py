@@ -1,5 +1,6 @@
 """A user's function, called on points: in batches where that is safe, and else one by one."""
 
+import traceback
 from collections.abc import Callable
 from typing import Any
 
@@ -31,6 +32,8 @@ SAME_IN_BATCH = 1e-6  # relative, between a batch and single calls, which may ta
 UNDERFLOW = 1e-300  # absolute, in either case
 LOG_SLACK, LOG_ROUNDING = 1e-9, 1e-14  # the absolute and relative error allowed in a log density
 NUDGE, NUDGE_AT_ZERO = 1e-9, 1e-290  # a NaN is lone if a step of this share clears it
+TOWARD_BEST = 1e-8, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2  # shares of the way, from a solver's failure
+DIED_AWAY = 60.0  # in logs; about the 2**-88 at which a box is dropped
 # These trade speed against what is seen.
 BATCH_POINTS = 13  # at which a batch is compared; more than any dimension, so that it is not square
 MOST_SUSPECTS = 64  # NaNs that are looked into
@@ -38,10 +41,26 @@ MOST_SUSPECTS = 64  # NaNs that are looked into
 BATCH = 4096  # points in a call, in case the function makes a large array for each
 SPOT_CHECKS = 2  # a batch's first and last points are called singly, so it must have more
 
+# These raise where NumPy's functions give NaN: at a singular matrix, an overflow, or a lost root.
+_SOLVERS = ("numpy.linalg", "scipy.linalg", "scipy.optimize", "scipy.stats._multivariate")
+
 
 def agree(a: Any, b: Any, tolerance: float = SAME_CALL) -> Any:
     is_near = (np.abs(a - b) <= tolerance * np.abs(b) + UNDERFLOW) & np.isfinite(b)
     return is_near | (a == b) | (np.isnan(a) & np.isnan(b))
+
+
+def _is_solver_failure(error: Exception) -> bool:
+    """Return whether a numerical routine gave up on its input, so that the point has no value."""
+    if isinstance(error, np.linalg.LinAlgError):
+        return True
+    frames = traceback.walk_tb(error.__traceback__)
+    modules = [str(frame.f_globals.get("__name__")) for frame, _ in frames]
+    return (
+        isinstance(error, ValueError | RuntimeError)
+        and modules[-1].startswith(("numpy.", "scipy."))  # and not a callback of the user's
+        and any(module.startswith(_SOLVERS) for module in modules)
+    )
 
 
 class Function:
@@ -49,6 +68,7 @@ class Function:
 
     offset = 0.0
     parameters = 0  # how many of the last axes are a Family's parameters
+    _rated: tuple[Array, Array] | None = None  # the examples and their log densities, once needed
 
     @quiet
     def __init__(
@@ -85,17 +105,54 @@ class Function:
         return self.function(*FORMS[form](points), *self.args)
 
     def one_by_one(self, points: Array) -> Array:
-        """An overflow or the like, which plain Python raises, gives NaN as it would in NumPy."""
+        """An overflow or the like, which plain Python raises, gives NaN as it would in NumPy.
+
+        So does a solver's failure, unless the density has died away beside it. Then it gives zero.
+        """
         values = np.empty(len(points))
         for i, point in enumerate(points):
-            try:
-                values[i] = as_number(self.call(point, self.form), point)
-            except Exception as error:
-                if not is_numerical(error):
-                    raise
-                values[i] = np.nan
-            advance(EVALUATIONS, 1)
+            value = self._value(point)
+            if value is None and self._has_died_beside(point):
+                value = -np.inf if self.log else 0.0
+            values[i] = np.nan if value is None else value
         return values
+
+    def _value(self, point: Array) -> float | None:
+        """Return the value at one point, or None if a solver fails there."""
+        advance(EVALUATIONS, 1)
+        try:
+            return as_number(self.call(point, self.form), point)
+        except Exception as error:
+            if _is_solver_failure(error):
+                return None
+            if not is_numerical(error):
+                raise
+            return np.nan
+
+    def _plain_log(self, point: Array) -> float:
+        value = self._value(point)
+        return np.nan if value is None else value if self.log else float(np.log(value))
+
+    def _best_example(self) -> tuple[Array, float]:
+        """Return the example of greatest finite density, and its log density."""
+        if self._rated is None or self._rated[0] is not self.examples:  # a copy may be given others
+            logs = np.array([self._plain_log(point) for point in self.examples])
+            self._rated = self.examples, np.where(np.isfinite(logs), logs, -np.inf)
+        examples, logs = self._rated
+        return examples[logs.argmax()], logs.max()
+
+    def _has_died_beside(self, point: Array) -> bool:
+        """Return whether the nearest value on the way to the best example is close and negligible.
+
+        SciPy calls a covariance singular at a condition number of about 1e10. So its errors begin
+        well short of the domain's end, though the likelihood has mostly vanished by then.
+        """
+        best, top = self._best_example()
+        for share in TOWARD_BEST:
+            log = self._plain_log(np.where(self.whole, point, point + share * (best - point)))
+            if not np.isnan(log):
+                return bool(log < top - DIED_AWAY)
+        return False
 
     def _batch(self, points: Array, form: str, *, rehearsed: bool = False) -> Array | None:
         """None if the function fails on a batch, or gives anything but a float for each point."""
@@ -216,10 +273,12 @@ class Function:
             value = as_number(self.call(point, self.form), point)
         except OverflowError:
             return _errors.not_integrable(f"it overflows at {at(point)}")
-        except Warning as warning:
-            explained(warning).add_note(f"That was at {at(point)}")
+        except Exception as error:
+            explained(error).add_note(f"That was at {at(point)}")
             raise
-        return _errors.negative(point, value) if value < 0 else _errors.not_a_number(point)
+        if value < 0:
+            return _errors.negative(point, value)
+        return _errors.not_a_number(point, log=self.log)
 
 
 def _two_answers(points: Array, a: Array, b: Array, same: Any, when: str) -> DensityError:

@@ -162,7 +162,7 @@ def _guarded(formula: Formula, point: Array, ceiling: float) -> float:
     if not formula.whole[0]:
         nearby = np.outer([1 - SLIVER, 1, 1 + SLIVER], point).clip(formula.low, formula.high)
         if np.isnan(formula.log_magnitude(nearby)).all():
-            raise not_a_number(point)
+            raise not_a_number(point, log=formula.log)
     elif formula.may_tie and _is_tied(formula, point, ceiling):
         raise DensityError(
             f"the last bit of a rounded value decides one of the density's tests at {at(point)}. "

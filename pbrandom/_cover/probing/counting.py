@@ -12,7 +12,7 @@ from ..._density.function import LOG_SLACK, Function
 from ..._density.intake.domain import LAST_WHOLE, numbers_in
 from ..._drawing.assembly import assemble
 from ..._drawing.found import FoundCover
-from ..._errors import DensityError, NoProofError, at, past_last_whole
+from ..._errors import DensityError, NoProofError, at, past_last_whole, try_logarithm
 from ..._native import Array
 from ..boxes import NARROWEST, NEGLIGIBLE, Boxes, Tree, log_sum
 from ..refinement import Budget, Cutter, refine
@@ -50,8 +50,8 @@ def listed_logs(function: Function, window: Array) -> Array:
     for point in points[faults][:1]:
         if function.logs(point[None])[0] == np.inf:
             raise DensityError(
-                f"the density is infinite at {at(point)}. Leave that out of the domain; if it has "
-                "overflowed, pass its logarithm with log=True"
+                f"the density is infinite at {at(point)}. Leave that out of the domain"
+                + try_logarithm("has overflowed", log=function.log)
             )
         raise function.fault_at(point)
     return np.where(is_lost | is_negative, -np.inf, logs).reshape(shape)
@@ -82,7 +82,7 @@ def counted_cover(
     if not len(boxes := boxes[boxes.upper > -np.inf]):
         raise DensityError(
             f"the density is zero at every point probed, as at {at(start)}. Name a place where it "
-            "is not, in points=; if it underflows, pass its logarithm with log=True"
+            "is not, in points=" + try_logarithm("underflows", log=function.log)
         )
     boxes = boxes[boxes.log_volumes > log_sum(boxes.log_volumes) + 2 * NEGLIGIBLE]
     if max_blocks is not None and len(boxes) > max_blocks:

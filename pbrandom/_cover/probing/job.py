@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from ..._density.function import Function
-from ..._errors import DensityError, NoProofError, at, cannot_tell
+from ..._errors import DensityError, NoProofError, at, cannot_tell, try_logarithm
 from ..._native import Array
 from .effort import Effort
 
@@ -23,15 +23,15 @@ class Job:
     def found_nothing(self) -> DensityError:
         return DensityError(
             f"the density is zero at every point probed, such as {at(self.function.examples[0])}. "
-            "If its mass is in a small place, name it in points= or narrow the domain; if it "
-            "underflows, pass its logarithm with log=True"
+            "If its mass is in a small place, name it in points= or narrow the domain"
+            + try_logarithm("underflows", log=self.function.log)
         )
 
 
-def overflows(point: ArrayLike) -> DensityError:
+def overflows(point: ArrayLike, *, log: bool) -> DensityError:
     return cannot_tell(
-        f"it is infinite, or overflows, at {at(point)}. Check for a missing minus sign, or pass "
-        "its logarithm with log=True"
+        f"it is infinite, or overflows, at {at(point)}. Check for a missing minus sign"
+        + try_logarithm("is merely large", log=log)
     )
 
 

@@ -169,7 +169,8 @@ class Survey:
             elif not (is_outside and beside + reach < FAINT) and np.abs(run).min() < OVERFLOW_FROM:
                 worst = np.abs(np.log(np.abs(run - middle) / (last - first or 1) + TINY)).argmin()
                 if is_inf.any():
-                    raise overflows(run[is_inf][np.abs(run[is_inf] - middle).argmin()])
+                    nearest = run[is_inf][np.abs(run[is_inf] - middle).argmin()]
+                    raise overflows(nearest, log=self.function.log)
                 raise self.function.fault_at(run[worst : worst + 1])
             self.logs[start:stop] = -np.inf
 

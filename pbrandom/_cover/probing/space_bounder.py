@@ -325,7 +325,7 @@ class SpaceBounder:
         """As a draw would."""
         is_inf = self._cloud.function.log_at(invalid) == np.inf
         if is_inf.any():
-            raise overflows(invalid[is_inf][0])
+            raise overflows(invalid[is_inf][0], log=self._cloud.function.log)
 
     def revise(self, boxes: Boxes) -> None:
         self._owners = self._tree.locate(self._points, self._owners)

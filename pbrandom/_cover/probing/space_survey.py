@@ -132,7 +132,7 @@ class Cloud:
         logs = self.function.logs(moved)
         for point, log in zip(moved, logs, strict=True):
             if log == np.inf:
-                raise overflows(point)
+                raise overflows(point, log=self.function.log)
             if np.isnan(log) and not self.function.noise_at(point[None])[0]:
                 raise self.function.fault_at(point)
 
