@@ -27,7 +27,7 @@ __all__ = ["dask_array", "sample"]
 
 # Draw i comes from child i // _RUN of the seed. This length is part of the stream.
 _RUN = 1 << 18
-# Seconds: between looks for Ctrl-C, which an endless wait misses on Windows; and for a worker to end.
+# Seconds between looks for Ctrl-C, which an endless wait misses on Windows; and for workers to end.
 _WAIT = 0.1
 
 
