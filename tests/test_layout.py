@@ -60,7 +60,7 @@ THEIRS = {
     "_getframe",
     "_rand",
 }
-THEIRS |= {"_bit_generator"}
+THEIRS |= {"_bit_generator", "_hbins", "_support_points"}
 
 
 def imports(name):

@@ -1,6 +1,7 @@
 """What a distribution or interpolator knows of itself: its density, support and landmarks."""
 
 import contextlib
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,8 @@ import numpy as np
 
 from ..._errors import FOR_EACH_DRAW, DensityError
 from ..._native import Array
+from ..tracing.arrays import as_array, has_traced
+from .overrides import is_altered, override_depth
 from .signatures import LAMBDIFY, is_symbolic
 
 # These trade speed against what is seen of where a distribution's mass is.
@@ -17,6 +20,8 @@ _LEVELS = np.r_[
 ]
 _FEW_LEVELS = _LEVELS[12:-12:7]  # for an inverse that is slow
 _OWN_DRAWS = 2000
+
+_CALLS = ("__call__", "_call_as_normal", "_vectorize_call")  # of np.vectorize
 
 GIVES_LOGS = {"logpdf": True, "pdf": False, "logpmf": True, "pmf": False}
 
@@ -37,6 +42,7 @@ class Described:
     form: str | None = None
     called_as: str | None = None  # the form that was found to work
     grid: Array | None = None  # 1-D points at which the object tabulated itself
+    is_slow: bool = False  # SciPy's methods are too slow for these parameters, so none is called
 
     @property
     def is_family(self) -> bool:
@@ -47,6 +53,7 @@ class Described:
             self.ndim == 1
             and (named or kind.__module__ == "scipy.stats._new_distributions")
             and hasattr(self.owner, "support")
+            and not is_altered(self.owner)
         )
 
     @property
@@ -59,6 +66,7 @@ class Described:
             is_grid
             and self.owner.method == "linear"
             and np.ndim(self.owner.values) == len(self.owner.grid)
+            and not is_altered(self.owner)
         )
 
     def landmarks(self, ndim: int, *, slow: bool = False) -> Array:
@@ -76,10 +84,10 @@ def describe(density: Any, log: bool, args: tuple[Any, ...]) -> Described:
     if is_symbolic(density):
         raise DensityError(f"the density is a SymPy expression, not a function. {LAMBDIFY}")
     name = getattr(density, "__name__", None)
-    is_method = name in (*GIVES_LOGS, "evaluate") and hasattr(density, "__self__")
+    is_method = name in (*GIVES_LOGS, "evaluate", "ev") and hasattr(density, "__self__")
     owner = density.__self__ if is_method else density
     if isinstance(density, np.vectorize):
-        return Described([(density.pyfunc, log)], args=args)
+        return Described([(unvectorized(density), log)], args=args)
     if any(base.__module__ == "pbrandom" for base in type(owner).__mro__):
         if is_method:
             return Described([(density, log)], args=args, is_discrete="pmf" in str(name))
@@ -88,11 +96,7 @@ def describe(density: Any, log: bool, args: tuple[Any, ...]) -> Described:
             "pass the function that it was made from"
         )
     is_discrete = _is_discrete(owner)
-    methods = [
-        (getattr(owner, m), GIVES_LOGS[m])
-        for m in (("logpmf", "pmf") if is_discrete else ("logpdf", "pdf"))
-        if callable(getattr(owner, m, None))
-    ]
+    methods = _density_methods(owner, "pmf" if is_discrete else "pdf")
     if is_method:
         if GIVES_LOGS.get(str(name), log) != log:
             raise DensityError(
@@ -117,11 +121,51 @@ def describe(density: Any, log: bool, args: tuple[Any, ...]) -> Described:
             f"{type(density).__name__}"
         )
     is_scipy = any(base.__module__.startswith("scipy.") for base in type(owner).__mro__)
-    if is_method and is_scipy and name in ("pdf", "pmf"):
-        functions = methods
+    if is_method and is_scipy and name in ("pdf", "pmf") and not is_altered(owner):
+        functions = methods if (density, False) in methods else functions
     described = Described(functions, owner, args, is_scipy, is_discrete)
     _add_geometry(described)
+    if is_discrete and described.is_family and (quick := _quick_logpmf(owner, args)):
+        described.functions, described.is_slow = [(quick, True)], True
     return described
+
+
+def _quick_logpmf(owner: Any, args: tuple[Any, ...]) -> Callable[..., Any] | None:
+    from ..tracing.libraries.large_parameters import quick_logpmf  # which imports SciPy
+
+    name = type(getattr(owner, "dist", owner)).__name__
+    if not name.endswith("_gen"):
+        return None
+    return quick_logpmf(name.removesuffix("_gen"), *_arguments(owner, args)[:2])
+
+
+def unvectorized(density: Any) -> Any:
+    """Return the function of one point that `np.vectorize` wraps, cast to its `otypes`.
+
+    Anything else is returned as it is. So is a subclass that may be called in another way.
+    """
+    if not isinstance(density, np.vectorize) or override_depth(density, _CALLS) < np.inf:
+        return density
+    if not density.otypes or np.dtype(density.otypes[0]) in (np.float64, object):
+        return density.pyfunc
+    cast = functools.partial(_cast, density.pyfunc, np.dtype(density.otypes[0]))
+    vars(cast)["__wrapped__"] = density.pyfunc  # for its signature
+    return cast
+
+
+def _cast(function: Callable[..., Any], dtype: Any, /, *args: Any) -> Any:
+    value = function(*args)
+    return (as_array(value, dtype.type) if has_traced(value) else np.asarray(value, dtype))[()]
+
+
+def _density_methods(owner: Any, name: str) -> list[tuple[Callable[..., Any], bool]]:
+    """Return the object's `logpdf` and `pdf`, but not one inherited from above the other."""
+    behind = {m: (m, f"_{m}", f"_{m}_formula") for m in (f"log{name}", name)}
+    if any(base.__name__ == "gaussian_kde" for base in type(owner).__mro__):
+        behind |= {"pdf": ("pdf", "evaluate"), "__call__": ("__call__",)}  # type: ignore[dict-item]
+    depths = {m: override_depth(owner, behind[m]) for m in behind if callable(getattr(owner, m, 0))}
+    newest = [m for m, depth in depths.items() if depth == min(depths.values())]
+    return [(getattr(owner, m), GIVES_LOGS.get(m, False)) for m in newest[:2]]
 
 
 def _is_discrete(owner: Any) -> bool:
@@ -144,7 +188,8 @@ def _add_geometry(described: Described) -> None:
             described.ndim = owner.dim
         elif axes := _knots(owner):
             described.support = np.array([[axis.min(), axis.max()] for axis in axes])
-            if any(isinstance(getattr(owner, name, None), tuple) for name in ("grid", "x", "t")):
+            is_tensor = any(type(getattr(owner, name, 0)) is tuple for name in ("grid", "x", "t"))
+            if is_tensor or hasattr(owner, "kernel") or hasattr(owner, "points"):
                 described.form = "rows"
         if hasattr(owner, "cdf") and hasattr(owner, "support"):
             described.ndim, described.form = 1, "coordinates"
@@ -189,13 +234,44 @@ def _add_geometry(described: Described) -> None:
 
 def _period(owner: Any, args: tuple[Any, ...]) -> Array:
     """The turn on which a circular distribution's cdf goes from 0 to 1."""
-    given = (owner.args, owner.kwds) if hasattr(owner, "kwds") else (args, {})
-    _, loc, scale = getattr(owner, "dist", owner)._parse_args(*given[0], **given[1])
+    _, loc, scale = _arguments(owner, args)
     return np.array([[loc - np.pi * scale, loc + np.pi * scale]], float)
+
+
+def _arguments(owner: Any, args: tuple[Any, ...]) -> Any:
+    """Return the shapes, location and scale of a SciPy distribution, frozen or not."""
+    given = (owner.args, owner.kwds) if hasattr(owner, "kwds") else (args, {})
+    return getattr(owner, "dist", owner)._parse_args(*given[0], **given[1])
+
+
+def _inner_knots(spline: Any) -> list[Array]:
+    return [t[k : len(t) - k] for t, k in zip(spline.tck[:2], spline.degrees, strict=True)]
+
+
+def _scattered_points(interpolator: Any) -> Any:
+    """With `rescale=True`, SciPy keeps only the rescaled points."""
+    points, scale = interpolator.points, interpolator.scale
+    return (points if scale is None else points * scale + interpolator.offset).T
+
+
+# For the classes that keep them under another name than `grid`, `x` or `t`: the knots or data
+# points on each axis.
+_KNOTS: dict[str, Callable[[Any], Any]] = {
+    "UnivariateSpline": lambda spline: [spline.get_knots()],
+    "_BivariateSplineBase": _inner_knots,
+    "_Interpolator1DWithDerivatives": lambda polynomial: [polynomial.xi],
+    "_BarycentricRational": lambda f: [np.real(getattr(f, "_points", f._support_points))],
+    "NDInterpolatorBase": _scattered_points,
+    "RBFInterpolator": lambda f: f.y.T,
+    "Rbf": lambda f: f.xi,
+}
 
 
 def _knots(interpolator: Any) -> list[Array]:
     """The knots between which one of SciPy's interpolators is defined, on each axis."""
+    classes = {base.__name__ for base in type(interpolator).__mro__}
+    for name in classes & _KNOTS.keys():
+        return list(_KNOTS[name](interpolator))
     for name in "grid", "x", "t":
         knots: Any = getattr(interpolator, name, None)
         axes = list(knots) if isinstance(knots, tuple) else [knots]
@@ -214,9 +290,11 @@ def _data(described: Described) -> Any:
         return described.grid
     if described.form == "rows":
         return []  # a grid has too many nodes to name
-    names = ("_hbins", "x", "t") if described.is_scipy else ()
-    knots = next((getattr(owner, name) for name in names if hasattr(owner, name)), None)
-    knots = np.unique(owner.get_knots() if knots is None else knots)
+    if described.is_scipy:
+        [knots] = [owner._hbins] if hasattr(owner, "_hbins") else _knots(owner)
+    else:
+        knots = owner.get_knots()
+    knots = np.unique(knots)
     return np.r_[knots, (knots[1:] + knots[:-1]) / 2]
 
 
@@ -231,6 +309,8 @@ def _middles(described: Described) -> Any:
 
 def _quantiles(described: Described) -> Any:
     owner = described.owner
+    if described.is_slow:
+        return []
     inverse = getattr(owner, "ppf", None) or owner.icdf
 
     def is_generic(name: str) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
 from ..._errors import NoProofError
+from . import degenerate
 from .contractions import as_cells_along, spelling
 from .kinds import BOOLEANS, promoted
 from .paths import ClosedArrayError
@@ -247,9 +248,13 @@ def each(name: str, *operands: Any) -> Any:
         return entry
     kinds = tuple(array_kind(x) if _is_array(x) else kind_of(x) for x in operands)
     kind, operands = trace.kind(name, kinds), trace.as_compared(name, operands, kinds)
-    if not any(map(_is_array, operands)):
-        return trace.apply(name, kind, *operands)
-    return elementwise(lambda *items: trace.apply(name, kind, *items), *operands)
+
+    def apply(*items: Any) -> Traced:
+        if name in degenerate.RULES:
+            return Traced(trace, degenerate.RULES[name](*map(trace.node, items)), kind)
+        return trace.apply(name, kind, *items)
+
+    return elementwise(apply, *operands) if any(map(_is_array, operands)) else apply(*operands)
 
 
 def product(function: Callable[..., Any], *operands: Any, **options: Any) -> Any:

@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ...intake.overrides import is_altered
 from ..indexing import look_up
 from . import laws, multivariate
 from .continuous import CONTINUOUS
 from .discrete import DISCRETE
 from .families import Family, pick
 from .laws import Law, methods_of, of_family
-from .proxies import Forms, Maker, Proxy, is_altered
+from .proxies import Forms, Maker, Proxy
 
 _METHODS = [*methods_of(Law(np.log)), "pmf", "logpmf"]
-_OVERRIDDEN = [*_METHODS, *(f"_{name}" for name in _METHODS), "_get_support", "_argcheck"]
 # The newer classes: each one's family, and that family's arguments.
 _CLASSES: dict[str, Any] = {
     "Normal": lambda mu=0, sigma=1: of_family(CONTINUOUS["norm"], (), mu, sigma),
@@ -36,7 +36,7 @@ def stand_in_for(value: Any) -> Any:
         return _for_class(value)
     if not type(value).__module__.startswith("scipy.stats") or type(value) is Proxy:
         return None
-    if hasattr(value, "__dict__") and is_altered(value, *_OVERRIDDEN):
+    if is_altered(value):
         return None
     forms = multivariate.forms_of(value, _with) or _forms_of(value)
     return Proxy(value, forms, stand_in_for) if forms else None
@@ -79,9 +79,9 @@ def _family_of(dist: Any) -> Family | None:
     """For the older interface."""
     if not isinstance(dist, stats.rv_continuous | stats.rv_discrete):
         return None
-    if is_altered(dist, *_OVERRIDDEN):
-        return None
     own: Any = dist
+    if is_altered(dist) or not np.isnan(own.badvalue):
+        return None
     if type(dist) is stats.rv_histogram:
         return _histogram(own._hbins, own._hpdf, own._hcdf)
     if type(dist).__name__ == "rv_sample" and type(dist).__module__.startswith("scipy.stats"):
@@ -90,7 +90,9 @@ def _family_of(dist: Any) -> Family | None:
     named: Any = getattr(stats, name, None)
     if type(dist) is not type(named) or (dist.a, dist.b) != (named.a, named.b):
         return None
-    return CONTINUOUS.get(name) or DISCRETE.get(name)
+    family = CONTINUOUS.get(name) or DISCRETE.get(name)
+    is_open = type(own)._support_mask is type(own)._open_support_mask
+    return family and replace(family, is_open=is_open)
 
 
 def _histogram(edges: Any, heights: Any, chances: Any) -> Family:

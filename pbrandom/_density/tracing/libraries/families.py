@@ -7,13 +7,16 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
+from operator import and_
 from typing import Any
 
 import numpy as np
 from scipy.special import betaln, gammaln, log_ndtr, xlog1py, xlogy
 
 from ...bounding.operations import OPERATIONS
-from ..arrays import each, has_traced, traced_in
+from .. import degenerate
+from ..arrays import each, elementwise, has_traced, trace_of, traced_in
+from ..trace import Traced
 from .counting import choose
 
 Formula = Callable[..., Any]
@@ -24,8 +27,41 @@ LOG_ROOT_TAU = math.log(2 * math.pi) / 2
 LARGE = 1e5  # counts past this get the forms that do not cancel; the plain ones collapse over data
 
 
+def equals(x: Any, value: float) -> Any:
+    """Return `x == value`, but False where x depends on a continuous coordinate."""
+    if not has_traced(x):
+        return np.equal(x, value)
+    trace = trace_of(x)
+    return elementwise(
+        lambda item: Traced(trace, degenerate.equals(trace.node(item), value), np.bool_), x
+    )
+
+
+def _all(tests: list[Any]) -> Any:
+    """Return their conjunction, without the tests that are known to hold."""
+    return reduce(and_, [test for test in tests if not _is_true(test)] or [np.True_])
+
+
+def _is_true(test: Any) -> bool:
+    return test.node.value == 1 if type(test) is Traced else test is np.True_
+
+
+def is_false(test: Any) -> bool:
+    """Return whether a test is known to fail for every element."""
+    return all(x.node.value == 0 for x in traced_in(test)) if has_traced(test) else not np.any(test)
+
+
+def not_negative(*shapes: Any) -> Any:
+    return _all([shape >= 0 for shape in shapes])
+
+
 def positive(*shapes: Any) -> Any:
-    return reduce(lambda a, b: a & b, [shape >= 0 for shape in shapes], np.True_)
+    """A continuous coordinate may touch zero, so that its bounds are defined at an end there."""
+    return _all([test for shape in shapes for test in (shape >= 0, ~equals(shape, 0))])
+
+
+def finite(*shapes: Any) -> Any:
+    return _all([~equals(abs(shape), math.inf) for shape in shapes])
 
 
 def anything(*_: Any) -> Any:
@@ -44,12 +80,20 @@ class Family:
     cdf: Formula | None = None
     sf: Formula | None = None
     ppf: Formula | None = None
-    valid: Formula = positive  # of the shapes, but for lone values
+    isf: Formula | None = None  # never ppf(1 - q), which loses a small q
+    valid: Formula = positive  # of the shapes
     cancels: bool = False  # SciPy's own density does, and so is rounding noise where it is small
+    allows_infinity: bool = False  # in a shape; otherwise that gives NaN, which proves nothing
+    is_open: bool = False  # the density is zero at the ends of the support, whatever its limit
 
 
 def pick(test: Any, yes: Any, no: Any) -> Any:
     return np.where(test, yes, no)[()]
+
+
+def keeping_nan(x: Any, value: Any) -> Any:
+    """Return the value, but NaN where x is: for a formula that would hide a missing datum."""
+    return value if is_false(is_nan := np.isnan(x)) else pick(is_nan, math.nan, value)
 
 
 def _may_be_zero(a: Any) -> bool:

@@ -17,6 +17,7 @@ from scipy import interpolate
 from ...._errors import NoProofError
 from ...._native import Array
 from ...bounding.slots import clip
+from ...intake.overrides import is_altered
 from ..arrays import each, rerouted
 from ..indexing import look_up
 from .families import pick
@@ -274,4 +275,6 @@ def stand_in_for(value: Any) -> Any:
         return None
     if kind is value:
         return Maker(value, {}, stand_in_for)
+    if is_altered(value):
+        return None
     return Proxy(value, {name: partial(f, value) for name, f in forms.items()}, stand_in_for)

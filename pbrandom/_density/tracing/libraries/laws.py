@@ -11,7 +11,7 @@ import numpy as np
 
 from ...._errors import NoProofError
 from ..arrays import each, has_traced
-from .families import Family, Formula, pick
+from .families import Family, Formula, equals, finite, is_false, keeping_nan, pick, positive
 from .proxies import Forms, as_reals
 
 # What the check allows for SciPy's own errors. They protect the law: it must still see a wrong
@@ -30,6 +30,7 @@ class Law:
     cdf: Formula = _missing
     sf: Formula = _missing
     ppf: Formula = _missing
+    isf: Formula = _missing
     is_discrete: bool = False
     size: Any = 0.0  # of the counts that SciPy's formula cancels
     floor: Any = LEAST_DENSITY
@@ -40,7 +41,9 @@ def of_family(
 ) -> Law:
     loc, scale, *shapes = map(as_reals, (loc, scale, *shapes))
     low, high = family.support(*shapes) if callable(family.support) else family.support
-    is_valid = family.valid(*shapes) & (scale >= 0)
+    is_valid = family.valid(*shapes) & positive(scale)
+    if shapes and not family.allows_infinity:
+        is_valid = is_valid & finite(*shapes)
     fault = pick(is_valid, 0.0, np.nan)  # added, so that a sum over data can still collapse
 
     def at(formula: Formula, x: Any, below: float, above: float, *, is_closed: bool = True) -> Any:
@@ -59,25 +62,36 @@ def of_family(
 
     def log(x: Any) -> Any:
         value = at(family.log, x, -math.inf, -math.inf) - np.log(scale)
-        return pick(np.floor(x - loc) == x - loc, value, -math.inf) if is_discrete else value
+        if is_discrete:
+            return keeping_nan(x, pick(np.floor(x - loc) == x - loc, value, -math.inf + fault))
+        for end in (low, high) if family.is_open else ():
+            value = pick(equals(x - loc - _scaled(end, scale), 0), -math.inf + fault, value)
+        return value
 
     def chance(own: Formula | None, other: Formula | None, below: float) -> Formula:
         formula = own or (lambda *args: 1 - (other or _missing)(*args))
 
         def call(x: Any) -> Any:
             x = np.floor(x - loc) + loc if is_discrete else x
-            return at(formula, x, below, 1 - below, is_closed=False)
+            value = at(formula, x, below, 1 - below, is_closed=False)
+            for end, limit in (-math.inf, below), (math.inf, 1 - below):  # as for censored data
+                if not is_false(is_at_end := equals(x, end)):
+                    value = pick(is_at_end, limit + fault, value)
+            return value
 
         return call
 
-    def ppf(q: Any) -> Any:
-        x = loc + scale * (family.ppf or _missing)(q, *shapes) + fault
-        return pick((q < 0) | (q > 1), np.nan, x)
+    def quantile(formula: Formula | None) -> Formula:
+        def call(q: Any) -> Any:
+            x = loc + scale * (formula or _missing)(q, *shapes) + fault
+            return pick((q < 0) | (q > 1), np.nan, x)
+
+        return call
 
     size = reduce(add, [abs(shape) for shape in shapes if _is_finite(shape)], 0.0)
     cdf, sf = chance(family.cdf, family.sf, 0), chance(family.sf, family.cdf, 1)
     floor = LEAST_CHANCE - np.log(scale) if family.cancels else LEAST_DENSITY
-    return Law(log, cdf, sf, ppf, is_discrete, size, floor)
+    return Law(log, cdf, sf, quantile(family.ppf), quantile(family.isf), is_discrete, size, floor)
 
 
 def _is_open(formula: Formula, end: Any, shapes: Sequence[Any]) -> bool:
@@ -98,11 +112,13 @@ def _scaled(end: Any, scale: Any) -> Any:
 def moved(law: Law, loc: Any, scale: Any) -> Law:
     """`loc + scale * X`"""
     cdf, sf = (law.cdf, law.sf) if scale > 0 else (law.sf, law.cdf)
+    ppf, isf = (law.ppf, law.isf) if scale > 0 else (law.isf, law.ppf)
     return Law(
         lambda x: law.log((x - loc) / scale) - math.log(abs(scale)),
         lambda x: cdf((x - loc) / scale),
         lambda x: sf((x - loc) / scale),
-        lambda q: loc + scale * law.ppf(q if scale > 0 else 1 - q),
+        lambda q: loc + scale * ppf(q),
+        lambda q: loc + scale * isf(q),
         size=law.size,
     )
 
@@ -158,5 +174,5 @@ def methods_of(law: Law) -> Forms:
         forms |= {name: chance(formula) for name in names}
         forms |= {f"log{name}": log_chance(formula) for name in names}
     forms["ppf"] = forms["icdf"] = lambda q: law.ppf(as_reals(q))
-    forms["isf"] = forms["iccdf"] = lambda q: law.ppf(1 - as_reals(q))
+    forms["isf"] = forms["iccdf"] = lambda q: law.isf(as_reals(q))
     return forms

@@ -66,11 +66,6 @@ def original_of(value: Any) -> Any:
     return vars(value)["_original"] if issubclass(type(value), Proxy) else value
 
 
-def is_altered(original: Any, *names: str) -> bool:
-    """Whether the instance has been given a method of its own."""
-    return any(name in vars(original) for name in names)
-
-
 def as_reals(value: Any) -> Any:
     """As SciPy takes an argument: an array of doubles with no labels, or one double."""
     if has_traced(value):

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy import polynomial
 
+from ...intake.overrides import is_altered
 from ..arrays import each, has_traced, rerouted
-from .proxies import Proxy, as_reals, is_altered
+from .proxies import Proxy, as_reals
 
 LONGEST_PLAIN = 12  # coefficients; tunes speed
 
@@ -51,6 +52,6 @@ def stand_in_for(value: Any) -> Any:
     for name, (kind, function) in _FAMILIES.items():
         if value is function:
             return _function(name, function)
-        if type(value) is kind and _is_long(value.coef) and not is_altered(value, "_val"):  # type: ignore[attr-defined]
+        if type(value) is kind and _is_long(value.coef) and not is_altered(value):  # type: ignore[attr-defined]
             return _object(name, value)
     return None
