@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from . import labelled
+from . import constants, labelled
 
 _MODULES = {
     "scipy.stats": "distributions",
@@ -28,7 +28,7 @@ def stand_in_for(value: Any) -> Any:
     kind = type(value)
     owner = value if kind.__module__ in ("builtins", "abc") and callable(value) else kind
     home = ".".join(str(getattr(owner, "__module__", "")).split(".")[:2])
-    return _from(_MODULES[home], value) if home in _MODULES else None
+    return _from(_MODULES[home], value) if home in _MODULES else constants.stand_in_for(value)
 
 
 def _from(module: str, value: Any) -> Any:
