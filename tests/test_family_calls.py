@@ -144,7 +144,9 @@ def test_mass_past_the_last_whole_number_is_refused():
 def test_a_parameter_that_must_be_whole_or_positive():
     with pytest.raises(DensityError, match=r"element 1.*an int for n"):
         Family(lambda k, n: math.comb(n, k), HALF, integer=True).rvs([3, 2.5])
-    with pytest.raises(DensityError, match="only where a is not negative"):
+    with pytest.raises(DensityError, match="only where n is not negative"):
+        Family(lambda x, n: 1 + sum(x**j for j in range(min(n, 3))), (0, 1)).rvs(-1)
+    with pytest.raises(DensityError, match="the density is negative"):
         Family(lambda x, a, b: np.exp(b - x * x) / special.gamma(a)).rvs(-0.5, -1)
 
 

@@ -335,13 +335,14 @@ def test_one_value_of_a_parameter_is_a_whole_density(density, values, mean):
     np.testing.assert_allclose(draws.mean(axis=0), mean, atol=0.2)
 
 
-def test_a_tie_in_a_rounded_parameter_is_refused():
+def test_a_tie_in_a_rounded_parameter_is_left_to_the_function():
     family = Family(lambda x, a: -abs(x - (5 if 10**a >= 1000 else 0)), log=True)
     np.testing.assert_allclose(
         family.rvs([2.9, 3.1], size=(2000, 2), random_state=1).mean(0), [0, 5], atol=0.2
     )
+    assert family.rvs(3, size=2000, random_state=1).mean() == pytest.approx(5, abs=0.2)
     with pytest.raises(DensityError, match=r"a = 3\b"):
-        family.rvs(3)
+        pickle.loads(pickle.dumps(family)).rvs(3)
 
 
 @pytest.mark.parametrize(
@@ -352,9 +353,12 @@ def test_a_tie_in_a_rounded_parameter_is_refused():
         (lambda a, b, c: math.fsum([a, b, c]), (1e16, 3, -1e16)),
     ],
 )
-def test_a_tie_at_the_last_count_is_refused(limit, given):
+def test_a_tie_at_the_last_count_is_left_to_the_function(limit, given):
     family = Family(lambda k, a, b, c: float(k <= limit(a, b, c)), (0, 12), integer=True)
-    for draw in lambda: family.rvs(*given, size=1000, random_state=1), lambda: family(*given):
+    last = math.floor(limit(*np.array(given, float)))
+    assert family(*given).rvs(1000, 1).max() == last
+    loaded = pickle.loads(pickle.dumps(family))
+    for draw in lambda: loaded.rvs(*given, size=1000, random_state=1), lambda: loaded(*given):
         with pytest.raises(DensityError, match="last bit"):
             draw()
 

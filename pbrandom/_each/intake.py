@@ -2,12 +2,13 @@
 
 No value of a parameter is known yet, so the check takes many kinds: of any sign, positive, under
 one, whole, and in order. What the function needs of a parameter is found by trying. It gets ints
-if floats fail, and is held to positive values if the graph is right only for those.
+if floats fail, and is held to positive values if it can be traced only for those.
 """
 
 import inspect
 import numbers
 from collections.abc import Callable
+from functools import partial
 from itertools import permutations
 from typing import Any, TypeVar
 
@@ -18,11 +19,13 @@ from .._density.function import Function
 from .._density.graph import Pool, pack
 from .._density.intake import domain as domains
 from .._density.intake.signatures import LAMBDIFY, as_number, is_numerical, is_symbolic, with_ints
-from .._density.tracing.verification import Tracing, traced, unmarked, verify
+from .._density.tracing.verification import traced, unmarked
 from .._errors import DensityError, NoProofError
 from .._native import Array
 from .gammas import with_gamma_poles
+from .retracing import Retracer
 from .template import Template
+from .unverified import unverified_region
 
 MOST_PARAMETERS = 1000
 # These trade speed against how hard a graph is checked.
@@ -30,6 +33,7 @@ EACH_KIND = 8  # points
 MOST_ORDERED = 3  # up to this many parameters, they are tried in every order
 MOST_RELAXED = 16  # past this many, what one parameter needs is asked of all
 LARGEST_WHOLE = 12
+SCALES = 1, 11  # of the parameters, at points to check once a difference has been found
 
 _Result = TypeVar("_Result")
 
@@ -90,37 +94,46 @@ def _template(
     if defaults:  # which would otherwise be left as they are
         density = _by_position(density)
 
-    def called(ints: Mask) -> Function:
+    def typed(ints: Mask) -> Retracer:
         whole = np.r_[is_whole, ints]
         examples = _accepted(density, _points(ends, whole), whole)
         function = Function(density, (), log, examples, "coordinates", whole)
         function.parameters = count
-        return function
-
-    function = _with_fewest(called, count, (TypeError, IndexError))
-
-    def domain_with(positive: Mask) -> Array:
-        return np.vstack([ends, np.c_[np.where(positive, 0, -np.inf), np.full(count, np.inf)]])
-
-    def checked(positive: Mask) -> tuple[Tracing, Array]:
-        domain = domain_with(positive)
-        tracing, examples = traced(function, domain), function.examples
-        verify(function, tracing, domain, examples[domains.contains(domain, examples)])
-        return tracing, domain
+        return _with_fewest(partial(_traced, function, ends), count, _is_untraced)
 
     try:
-        tracing, domain = _with_fewest(checked, count, (NoProofError,))
+        retracer = _with_fewest(typed, count, _needs_ints)
     except NoProofError as error:
         raise DensityError(
             f"a Family must be traced, and this function cannot be, because {error}. Write it with "
             "NumPy, math, and the parts of SciPy that docs/scipy.md lists; or make a Sampler for "
             "each set of values"
         ) from None
-    whole = tuple(function.whole.tolist())
+    function, tracing, domain = retracer.function, retracer.tracing, retracer.domain
+    candidates = np.vstack([_points(ends, function.whole, scale) for scale in SCALES])
+    unverified = unverified_region(function, tracing, domain, candidates)
     graph = unmarked(tracing.graph)
     if is_whole:
         graph = pack(with_gamma_poles(Pool().unpack(graph)))
-    return Template(graph, log, domain, whole, names, defaults)
+    whole = tuple(function.whole.tolist())
+    return Template(graph, log, domain, whole, names, defaults, unverified, retracer)
+
+
+def _traced(function: Function, ends: Array, positive: Mask) -> Retracer:
+    domain = np.vstack(
+        [ends, np.c_[np.where(positive, 0, -np.inf), np.full(len(positive), np.inf)]]
+    )
+    return Retracer(function, traced(function, domain), domain)
+
+
+def _is_untraced(error: Exception) -> bool:
+    return isinstance(error, NoProofError)
+
+
+def _needs_ints(error: Exception) -> bool:
+    """Return whether a float may be the cause. Behind a guard, only the trace may have met it."""
+    cause = error.__context__ if isinstance(error, NoProofError) else error
+    return isinstance(cause, TypeError | IndexError)
 
 
 def _by_position(density: Callable[..., Any]) -> Callable[..., Any]:
@@ -128,28 +141,41 @@ def _by_position(density: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _with_fewest(
-    attempt: Callable[[Mask], _Result], count: int, errors: tuple[type[Exception], ...]
+    attempt: Callable[[Mask], _Result], count: int, is_curable: Callable[[Exception], bool]
 ) -> _Result:
     """Mark as few parameters as will let an attempt pass. If none will, its first error stands."""
     try:
         return attempt(np.zeros(count, bool))
-    except errors as first:
-        marks = np.ones(count, bool)
+    except Exception as error:
+        if not is_curable(first := error):
+            raise
+    # A function may refuse to have all marked, as one that needs 0 < p < 1 does an int for p.
+    singles = np.eye(count, dtype=bool) if 1 < count <= MOST_RELAXED else np.empty((0, count), bool)
+    result = None
+    for marks in np.vstack([np.ones(count, bool), ~singles, singles]):
         try:
             result = attempt(marks)
-        except Exception:
-            raise first from None
-    for i in range(count if 1 < count <= MOST_RELAXED else 0):
+        except Exception as error:
+            if _is_untraced(error) and not is_curable(error):
+                raise  # the marks cured the first obstacle, and this is the next
+            if not (_is_untraced(error) and marks.all()):
+                continue
+        break
+    if result is None:
+        raise first
+    for i in np.flatnonzero(marks) if len(singles) else ():
         marks[i] = False
         try:
             result = attempt(marks)
-        except errors:
+        except Exception as error:
+            if not (is_curable(error) or _is_untraced(error)):
+                raise
             marks[i] = True
     return result
 
 
-def _points(ends: Array, whole: Mask) -> Array:
-    """A parameter is never zero here, since at that one value a library may give anything."""
+def _points(ends: Array, whole: Mask, scale: int = 1) -> Array:
+    """Return ordinary points. `scale` multiplies the parameters that are 1 or more in size."""
     count, n = len(whole) - 1, EACH_KIND
     u = domains.scatter(4 * n, count).reshape(4, n, count)
     sizes, counts = 10 ** (2 * u[0] - 1), np.ceil(LARGEST_WHOLE * u[1] ** 2)
@@ -160,6 +186,7 @@ def _points(ends: Array, whole: Mask) -> Array:
     for order in map(list, orders):
         kinds += [np.sort(kind[:2])[:, order] for kind in (signed, np.cumsum(counts, axis=1))]
     values = np.vstack(kinds)
+    values = np.where(np.abs(values) < 1, values, scale * values)
     values = np.where(whole[1:], np.sign(values) * np.ceil(np.abs(values)), values)
     x = domains.first_points(ends, whole[:1], domains.EXAMPLES)[: 3 * n - 1]
     return np.c_[x[np.arange(len(values)) % len(x)], values]  # type: ignore[no-any-return]

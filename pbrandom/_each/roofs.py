@@ -7,7 +7,7 @@ Either way its cover depends on that row alone, so it does not matter what is ke
 import threading
 from collections import deque
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -31,7 +31,7 @@ MOST_WORK = 20_000  # operations for a row. Python runs a longer tape, so that C
 MOST_COMPARED = 5000  # nodes times parameters, in a formula whose signs are worth trying
 MOST_ROWS, SPARES = 4096, 2
 MOST_PROVED = 64  # whole proofs that a batch waits for
-PROOFS_KEPT, FORMULAS_KEPT = 2 * MOST_PROVED + 64, 16
+PROOFS_KEPT, FORMULAS_KEPT = 3 * MOST_PROVED + 64, 16
 
 
 class Roofer:
@@ -55,12 +55,22 @@ class Roofer:
         return _Compiled(self.template)
 
     def drawer(self, rows: Array) -> Drawer:
+        if self.template.unverified is None:
+            return self._roofed(rows)
+        is_unverified = self.template.is_unverified(rows[:, BOUNDS - 1 :])
+        return split(rows, is_unverified, partial(_Proved, self._usual), self._roofed)
+
+    def _roofed(self, rows: Array) -> Drawer:
         if not self._columns:
             return self._usual.drawer(rows)
         is_usual = (rows[:, self._columns] >= 0).all(axis=1)
         return split(rows, is_usual, self._usual.drawer, lambda own: self._general.drawer(own))
 
     def draw_one(self, stream: Stream, row: list[float]) -> float:
+        template = self.template
+        if template.unverified and template.is_unverified(np.array([row[BOUNDS - 1 :]], float))[0]:
+            _Proved(self._usual, np.array([row], float)).draw(stream, out := np.empty(1))
+            return out.item()
         for column in self._columns:
             if row[column] < 0:
                 return self._general.draw_one(stream, row)
@@ -176,18 +186,52 @@ def _is_tied(formula: Formula, point: Array, ceiling: float) -> bool:
     return bool(most > max(least + NOISE, ceiling + FAINT))
 
 
+def _proof_of(compiled: _Compiled, rows: Array, row: int) -> FoundCover:
+    try:
+        return compiled.proof(*rows[row].tolist())
+    except DensityError as error:
+        raise RowError(row, error) from None
+
+
+@quiet
+def _from_proof(
+    compiled: _Compiled, rows: Array, first: int, stream: Stream, out: Array
+) -> tuple[int, int]:
+    """Draw for one row and the equal ones after it. Return the numbers of draws and of trials."""
+    is_same = (rows[first : first + len(out)] == rows[first]).all(axis=1)
+    count = len(out) if is_same.all() else int(is_same.argmin())
+    trials = _proof_of(compiled, rows, first).fill_from(stream, out[:count])
+    out[:count] = out[:count].clip(*rows[first, :BOUNDS])
+    return count, trials
+
+
+class _Proved:
+    """Rows that each get a whole proof, and no roof."""
+
+    def __init__(self, compiled: _Compiled, rows: Array) -> None:
+        self._compiled, self._rows, self._next = compiled, rows, 0
+        firsts = np.sort(np.unique(rows, axis=0, return_index=True)[1]).tolist()
+        self.ready = firsts[MOST_PROVED] if len(firsts) > MOST_PROVED else len(rows)
+        for row in firsts[:MOST_PROVED]:
+            _proof_of(compiled, rows, row)
+
+    def draw(self, stream: Stream, out: Array) -> int:
+        trials = 0
+        while len(out):
+            try:
+                drawn, made = _from_proof(self._compiled, self._rows, self._next, stream, out)
+            except DensityError as error:
+                raise RowError(self._next, error) from None
+            out, trials, self._next = out[drawn:], trials + made, self._next + drawn
+        return trials
+
+
 class _Roofed:
     def __init__(self, roofer: _Compiled, roofing: Roofing, rows: Array) -> None:
         self._roofer, self._roofing, self._rows = roofer, roofing, rows
         self.ready = self._left = roofing.lay(rows, roofer)
         for row in roofing.failed():
-            self._proof(row)
-
-    def _proof(self, row: int) -> FoundCover:
-        try:
-            return self._roofer.proof(*self._rows[row].tolist())
-        except DensityError as error:
-            raise RowError(row, error) from None
+            _proof_of(roofer, rows, row)
 
     def draw(self, stream: Stream, out: Array) -> int:
         trials, self._left = 0, self._left - len(out)
@@ -195,20 +239,12 @@ class _Roofed:
             try:
                 drawn, made = self._roofing.draw(stream, out, self._roofer)
                 if not drawn:
-                    drawn, made = self._from_proof(stream, out)
+                    first = self._roofing.next_row
+                    drawn, made = _from_proof(self._roofer, self._rows, first, stream, out)
+                    self._roofing.skip(drawn)
             except DensityError as error:
                 raise RowError(self._roofing.next_row, error) from None
             out, trials = out[drawn:], trials + made
         if not self._left:
             self._roofer.spare.append(self._roofing)
         return trials
-
-    @quiet
-    def _from_proof(self, stream: Stream, out: Array) -> tuple[int, int]:
-        first = self._roofing.next_row
-        is_same = (self._rows[first : first + len(out)] == self._rows[first]).all(axis=1)
-        count = len(out) if is_same.all() else int(is_same.argmin())
-        trials = self._proof(first).fill_from(stream, out[:count])
-        out[:count] = out[:count].clip(*self._rows[first, :BOUNDS])
-        self._roofing.skip(count)
-        return count, trials

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._building import probed_again
+from .._cover.boxes import Mask
 from .._cover.proving.proved import as_ends, best_proof, proved_cover
+from .._density.bounding.program import Program
 from .._density.formula import FARTHEST, NARROWEST, Formula, formula_on
 from .._density.function import Function
 from .._density.graph import Graph, Node, Pool, in_order, pack
@@ -15,16 +17,30 @@ from .._drawing.found import FoundCover
 from .._errors import DensityError, NoProofError, is_improper, past_last_whole
 from .._native import Array
 from .._util.caching import cached_property
+from .retracing import Retracer
 
 
 @dataclass(frozen=True, eq=False)
 class Template:
     graph: Graph
     log: bool
-    domain: Array  # a row for each axis, within which the graph is known to be the function's
+    domain: Array  # a row for each axis, within which the function was traced
     whole: tuple[bool, ...]
     names: tuple[str, ...]
     defaults: tuple[float, ...] = ()  # of the last parameters
+    unverified: Graph | None = None  # holds for parameters at which the graph may be wrong
+    retracer: Retracer | None = None  # for those; a pickle does not keep it
+
+    @cached_property
+    def _unverified(self) -> Program:
+        assert self.unverified
+        return Program(Pool().unpack(self.unverified))
+
+    def is_unverified(self, points: Array) -> Mask:
+        """Return where the graph must not be used. The first column, for x, is not read."""
+        if self.unverified is None:
+            return np.zeros(len(points), bool)
+        return self._unverified.values(points)[0] > 0  # type: ignore[no-any-return]
 
     @cached_property
     def is_choosy(self) -> bool:
@@ -62,15 +78,30 @@ class Template:
                 f"no block can lie past {FARTHEST:g}, or be narrower than {NARROWEST:g}, as these "
                 "bounds ask. Change the units"
             )
+        if self.is_unverified(np.r_[0, values][None])[0]:
+            if self.retracer is None:
+                raise DensityError(
+                    "the traced formula may differ from the function for these values, and a "
+                    "pickled Family has only the formula. Make the Family again in this process"
+                )
+            return self.retracer.cover_for(values, low, high)
 
         def prove(graph: Graph) -> FoundCover:
             return proved_cover(graph, self.log, as_ends(domain), None, self.whole[:1])
 
+        # Given plain numbers, a library may take a limit, and few enough integers can be listed.
         try:
             cover = best_proof(self.graph_for(values), domain, prove)
         except NoProofError as error:
             self._check_by_probing(values, domain)
-            raise DensityError(_unproved(str(error))) from None
+            if self.retracer is None:
+                raise DensityError(_unproved(str(error))) from None
+            return self.retracer.cover_for(values, low, high)
+        except DensityError as error:
+            is_limit = (np.isinf(values) | (values == 0)).any()
+            if self.retracer is None or not is_limit or is_improper(error):
+                raise
+            return self.retracer.cover_for(values, low, high)
         if cover.doubt:
             raise DensityError(_unproved(cover.doubt))
         return cover

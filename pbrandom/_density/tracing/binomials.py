@@ -8,6 +8,7 @@ import math
 
 from ..bounding.bessel_formulas import if_whole, parity
 from ..graph import Node
+from ..rewriting.sealing import level_nodes
 from ..rewriting.sums import as_node, as_sum
 
 MOST_FACTORS = 16  # of a rising factorial that is spelled out; tunes speed
@@ -21,10 +22,15 @@ def _rgamma(x: Node) -> Node:
     return _tidied(x).to("rgamma")
 
 
+def _may_stay_whole(x: Node) -> bool:
+    """Return whether x may be an integer at more than lone points, as a Family's parameter may."""
+    return x.is_whole or x in level_nodes(x)
+
+
 def binom(n: Node, k: Node) -> Node:
     """SciPy gives NaN for a negative whole n."""
     value = _rgamma(k + 1) * _rgamma(n - k + 1) / _rgamma(n + 1)
-    if not (n.is_whole or n.is_fixed):
+    if not _may_stay_whole(n):
         return value
     return (n < 0).to("where", if_whole(n, math.nan, value), value)
 
@@ -34,7 +40,7 @@ def poch(z: Node, m: Node) -> Node:
     if m.value is not None and m.is_whole and 0 <= m.value <= MOST_FACTORS:
         return z.pool.constant(math.prod([z + i for i in range(int(m.value))], start=1))
     value = _rgamma(z) / _rgamma(z + m)
-    if not all(x.is_whole or x.is_fixed for x in (z, m)):
+    if not (_may_stay_whole(z) and _may_stay_whole(m)):
         return value
     at_poles: Node = if_whole(z, if_whole(m, 1, 0), 0).to("both", z.to("maximum", z + m) < 0.5)
     return at_poles.to("where", parity(m) * _rgamma(1 - z - m) / _rgamma(1 - z), value)

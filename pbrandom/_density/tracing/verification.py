@@ -161,6 +161,26 @@ def verify(
 
     `again` leaves out the points that an earlier call had.
     """
+    if len(wrong := compare(function, tracing, domain, points, again=again)[1]):
+        raise NoProofError(f"its traced formula differs from it at {at(wrong[0])}")
+
+
+@quiet
+def compare(
+    function: Function,
+    tracing: Tracing,
+    domain: Array,
+    points: Array,
+    *,
+    again: bool = False,
+    extra: Array | None = None,
+    search: bool = True,
+) -> tuple[Array, Array]:
+    """Return the points that were checked, and those at which the graph differs.
+
+    `extra` points are checked as far as can be afforded, but no search starts from them. Without
+    `search`, no points are added to those given.
+    """
 
     def callable_at(points: Array) -> Array:
         points = on_lattice(points, domain, function.whole)
@@ -177,15 +197,17 @@ def verify(
     root = Pool().unpack(graph)
     judge = _Judge(function, root, domain, points, theirs)
     calls = WORK // (len(graph) + judge.program.cost // ROWS_AN_OPERATION)
-    more = _more_points(root, domain, points, min(max(calls, FEWEST_CALLS), MOST_CALLS), again)
+    calls = min(max(calls, FEWEST_CALLS), MOST_CALLS)
+    more = _more_points(root, domain, points, calls, again) if search else points[:0]
+    if extra is not None:
+        more = np.vstack([more, extra[: max(calls, FEW_CALLS)]])
     more = callable_at(more)
     points, theirs = np.vstack([points, more]), np.r_[theirs, _values(function, more)[0]]
     if is_one_density and (function.whole.any() or any(op in LOOK_UPS for op, _, _ in graph)):
         for point in judge.holes(points[np.isnan(theirs)])[:1]:
             raise function.fault_at(point)
     is_lost = _holds(tracing.is_long, points) & (tracing.may_wrap | np.isnan(theirs))
-    if len(wrong := judge.differences(points[~is_lost], theirs[~is_lost])):
-        raise NoProofError(f"its traced formula differs from it at {at(wrong[0])}")
+    return points[~is_lost], judge.differences(points[~is_lost], theirs[~is_lost])
 
 
 def _more_points(root: Node, domain: Array, given: Array, calls: int, again: bool) -> Array:
@@ -288,7 +310,9 @@ class _Judge:
             negative = [(x < 0).to("greatest", numbers=(x.rows,)) for x in gammas]
             within &= ~Program(*negative).values(points).any(axis=0)
         # Where the graph is NaN and its bounds allow that, they say nothing of a number.
-        return np.where(np.isnan(theirs), undefined, within & ~(undefined & np.isnan(ours)))
+        within &= ~(undefined & np.isnan(ours))
+        # Parameters are exact, so a NaN at `a + b - 1 == 0` is no accident of rounding.
+        return np.where(np.isnan(theirs), undefined & (not self._function.parameters), within)
 
     def _is_out_of_range(self, points: Array, theirs: Array, ours: Array) -> Any:
         flushed, strayed = Program(*_at_the_limits(self._root)).values(points)
