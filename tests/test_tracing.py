@@ -562,7 +562,6 @@ def forgives(x, y, manager=Forgiving):
         lambda x, y: np.reciprocal(np.where(x > 0, 2, 1)),
         lambda x, y: np.sum(x - MASKED),
         lambda x, y: DATA[x > 0].sum(),
-        lambda x, y: x**inf,
         lambda v: v.astype("f4").sum(),
         lambda v: v.view(np.int64)[0],
         lambda v: np.unique(v > 0).size,

@@ -6,7 +6,6 @@ Each is written in the primitives of the table of operations, so it needs no bou
 import math
 from collections.abc import Callable
 
-from ..._errors import NoProofError
 from ..graph import Node
 from ..rewriting.sealing import level_nodes
 from .binomials import binom, poch
@@ -18,7 +17,7 @@ DEEPEST_CHOICE = 4  # how many nested choices an exponent is taken apart into; t
 def _power(facts: Finiteness, x: Node, p: Node, depth: int = 0) -> Node:
     """A negative number has a power wherever the exponent is whole."""
     if p.value is not None and not math.isfinite(p.value):
-        raise NoProofError(f"it raises a value to the power {p.value}")
+        return _limiting_power(x, p.value)
     if x.value == 1:
         return x
     # An exponent with no pieces is whole only on a set with no volume.
@@ -33,6 +32,18 @@ def _power(facts: Finiteness, x: Node, p: Node, depth: int = 0) -> Node:
     if p.op in ("floor", "rint"):
         odd = -size
     return (x < 0).to("where", parity.to("equal", 0).to("where", size, odd), size)
+
+
+def _limiting_power(x: Node, p: float) -> Node:
+    """Return x ** p for an infinite or NaN exponent, by IEEE 754's rules.
+
+    A NaN arises in `q ** (k ** b)`, on the branch in which k is negative and b is not whole.
+    """
+    if math.isnan(p):
+        return x.to("equal", 1).to("where", 1, math.nan)
+    size, (inside, outside) = abs(x), (0, math.inf) if p > 0 else (math.inf, 0)
+    at_one = size.to("equal", 1).to("where", 1, math.nan)
+    return (size < 1).to("where", inside, (size > 1).to("where", outside, at_one))
 
 
 def _skipping_nan(op: str) -> Callable[..., Node]:
