@@ -568,6 +568,7 @@ def forgives(x, y, manager=Forgiving):
         lambda v: np.sum(v, where=v > 0),
     ]
 )
+@pytest.mark.filterwarnings("ignore:Bitwise inversion:DeprecationWarning")  # from Python 3.12
 def test_what_cannot_be_followed_ends_the_trace(density):
     with pytest.raises(NoProofError):
         traced(as_function(density), DOMAIN)
