@@ -85,3 +85,19 @@ def test_a_list_that_holds_itself_is_refused():
     (endless := []).extend([endless, endless])
     with pytest.raises(ValueError, match="axes"):
         pbrandom.default_rng(1).normal(endless)
+
+
+@METRES
+def test_bounds_and_a_familys_parameters_with_units_are_refused(metre):
+    rng, sampler = pbrandom.default_rng(1), Sampler(np.sin, (0, 3))
+    family = pbrandom.Family(lambda x, a: np.exp(-a * x), (0, None))
+    for value in spellings(metre):
+        for call in (
+            lambda x: rng.pattern_block(sampler, high=x),
+            lambda x: rng.pattern_block("normal", low=x),
+            lambda x: rng.pattern_block(family, given=(x,)),
+            family.rvs,
+            family,
+        ):
+            with pytest.raises(TypeError, match="has units"):
+                call(value)

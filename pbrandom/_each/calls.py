@@ -18,6 +18,7 @@ from .._native import Array, Stream
 from .._native.roofs import BOUNDS
 from .._progress import DRAWS, Meter, advance
 from .._quiet import quiet
+from .._util.units import without_units
 from .drawers import RowError, Source
 from .laws import LAWS
 
@@ -179,6 +180,7 @@ def checked_values(source: Roofer, given: Sequence[Any]) -> Array:
 
 def _as_array(value: Any, name: str) -> NDArray[Any]:
     """Not yet in doubles, which would take as much memory as the draws."""
+    value = without_units(value, name)
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries. Fill them, or leave those draws out")
     array = np.asarray(value)

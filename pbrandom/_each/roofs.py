@@ -4,7 +4,6 @@ A row that C cannot roof gets a Sampler's whole proof, which takes milliseconds 
 Either way its cover depends on that row alone, so it does not matter what is kept between calls.
 """
 
-import threading
 from collections import deque
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -22,6 +21,7 @@ from .._native.roofs import BOUNDS, FamilyView, Roofing, chart_of, is_for_points
 from .._progress import EVALUATIONS, advance
 from .._quiet import quiet
 from .._util.caching import cached_property
+from .._util.forking import ForkSafeLock
 from .bounding import Charts
 from .drawers import Drawer, RowError, split
 from .template import Template
@@ -104,7 +104,7 @@ class _Compiled:
     """A Template's tapes, each made when C first asks for it."""
 
     def __init__(self, template: Template) -> None:
-        self._template, self._charts, self._lock = template, Charts(template), threading.Lock()
+        self._template, self._charts, self._lock = template, Charts(template), ForkSafeLock()
         self._view = FamilyView(
             len(template.whole) - 1, len(self._charts.anchors), template.whole[0]
         )
