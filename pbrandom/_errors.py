@@ -48,11 +48,15 @@ FOR_EACH_DRAW = (
 
 
 def warn_uncertified(message: str) -> None:
+    warn(message, UncertifiedWarning)
+
+
+def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line that called into the package."""
     frame, level = _getframe(), 1
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(Path(__file__).parent):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UncertifiedWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def at(point: ArrayLike) -> str:

@@ -19,6 +19,7 @@ from .._density.function import Function
 from .._density.graph import Pool, pack
 from .._density.intake import domain as domains
 from .._density.intake.signatures import LAMBDIFY, as_number, is_numerical, is_symbolic, with_ints
+from .._density.tracing.point_masses import warn_of_point_masses
 from .._density.tracing.verification import traced, unmarked
 from .._errors import DensityError, NoProofError
 from .._native import Array
@@ -112,6 +113,7 @@ def _template(
     function, tracing, domain = retracer.function, retracer.tracing, retracer.domain
     candidates = np.vstack([_points(ends, function.whole, scale) for scale in SCALES])
     unverified = unverified_region(function, tracing, domain, candidates)
+    warn_of_point_masses(function, tracing.graph, domain)
     graph = unmarked(tracing.graph)
     if is_whole:
         graph = pack(with_gamma_poles(Pool().unpack(graph)))

@@ -68,10 +68,10 @@ def points_by_edges(root: Node, domain: Array, starts: Array) -> Array:
 
 def _margins(root: Node) -> list[tuple[Node, bool]]:
     """Each margin, and whether it is a test's. Like ones take turns, in case of a cut."""
-    nodes = in_order(*_with_some_rows(root))
+    nodes = in_order(*with_some_rows(root))
     depths: dict[Node, int] = {}
     # Under a test, a fold such as `(x - c)**2` marks the middle of a branch.
-    tested = in_order(*filter(_is_test, nodes))
+    tested = in_order(*filter(is_comparison, nodes))
     folds = set([node for node in tested if node.op in ("absolute", "power")][:MOST_FOLDS])
     groups: dict[tuple[int, str], list[Node]] = defaultdict(list)
     for node in nodes:
@@ -84,11 +84,11 @@ def _margins(root: Node) -> list[tuple[Node, bool]]:
             break
         for margin in _margins_of(node) if node is not None else ():
             if margin.value is None:
-                margins[margin] = margins.get(margin, False) or _is_test(node)
+                margins[margin] = margins.get(margin, False) or is_comparison(node)
     return list(margins.items())
 
 
-def _with_some_rows(root: Node) -> list[Node]:
+def with_some_rows(root: Node) -> list[Node]:
     """The root, and a sample of the rows of each edge that has rows."""
     edges = [node for node in in_order(root) if node.rows and _has_edge(node)][:MOST_FOLDS]
     rows = [
@@ -99,7 +99,7 @@ def _with_some_rows(root: Node) -> list[Node]:
     return [root, *(restricted(node, row) for node, row in rows)]
 
 
-def _is_test(node: Node) -> bool:
+def is_comparison(node: Node) -> bool:
     return node.op in ("less", "less_equal", "equal") and not any(arg.is_test for arg in node.args)
 
 
@@ -108,7 +108,7 @@ def _has_edge(node: Node) -> bool:
         return False
     if node.op in ("maximum", "minimum", "sign", "floor", "rint", "remainder", "gammaln"):
         return True
-    return _is_test(node) or domain_of(node) != (-math.inf, math.inf)
+    return is_comparison(node) or domain_of(node) != (-math.inf, math.inf)
 
 
 def _margins_of(node: Node) -> list[Node]:
