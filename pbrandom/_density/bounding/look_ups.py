@@ -7,13 +7,13 @@ block is bounded by the few tiles that cover it, which overhang it unless they a
 
 import itertools
 from collections.abc import Callable
-from functools import lru_cache, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from ..._native import Array
-from ..._util.caching import cached_property
+from ..._util.caching import cached_on_numbers, cached_property
 from .entries import Operation, between_jumps
 from .intervals import Interval
 from .slots import foreign, look_up, search
@@ -21,9 +21,8 @@ from .slots import foreign, look_up, search
 # By the number of indices. Their fixed numbers are the table's shape, and then its cells.
 LOOK_UPS = ("entry_1", "entry_2", "entry_3")
 
-# These tune speed.
+# This tunes speed.
 GROWTH = 4  # of a tile's side, from one level to the next
-TABLES_KEPT = 32
 
 
 class Table:
@@ -79,7 +78,7 @@ class _Extreme:
         return reduce(self._join, tiles)
 
 
-_table = lru_cache(TABLES_KEPT)(Table)
+_table = cached_on_numbers(Table)
 
 
 def _entry(ndim: int) -> Operation:
