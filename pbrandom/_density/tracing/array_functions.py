@@ -31,19 +31,21 @@ from .arrays import (
 )
 from .kinds import promoted
 from .paths import UnknownPathError
+from .polylines import interp
 from .rows import Rows, holds_rows
 from .trace import Traced
 from .wrappers import Wrapper, outermost
 
 _MOVING = """append array_split atleast_1d atleast_2d atleast_3d block broadcast_arrays broadcast_to
-column_stack concatenate delete diagonal dstack expand_dims flip fliplr flipud hsplit hstack insert
+column_stack concatenate delete diagonal dstack expand_dims flip fliplr flipud hsplit hstack
 matrix_transpose meshgrid moveaxis ndim ravel repeat reshape roll rollaxis rot90 shape size
 split squeeze stack swapaxes take take_along_axis tile transpose unstack vsplit vstack"""
-_BUILT_OF_UFUNCS = """all amax amin any apply_along_axis array_equal average cumprod cumsum
+_BUILT_OF_UFUNCS = """all amax amin any array_equal average cumprod cumsum
 cumulative_prod cumulative_sum diff ediff1d flatnonzero imag iscomplexobj isrealobj kron max min
 nonzero prod ptp real sum trace trapezoid trapz"""
 _SHAPES: dict[Any, str] = {np.shape: "shape", np.size: "size", np.ndim: "ndim", np.transpose: "T"}
-_PADDING = "diag diagflat pad tril triu vander"
+_PADDING = "diag diagflat tril triu vander"
+_PAD_MODES = ("constant", "edge", "reflect", "symmetric", "wrap")
 _ORDERING = "argmax argmin argsort sort"
 _PRODUCTS = "dot inner outer vdot"
 
@@ -82,6 +84,19 @@ def _padded(function: Any, a: Any, *args: Any, **options: Any) -> Any:
     return as_array(function(bare(a), *args, **options), array_kind(a))
 
 
+def _pad(array: Any, pad_width: Any, mode: Any = "constant", **options: Any) -> Any:
+    """The other modes compute with the elements, which NumPy does otherwise for objects."""
+    if mode not in _PAD_MODES or set(options) - {"constant_values"}:
+        trace_of(array, [*options.values()]).refuse("it pads an array with values that it computes")
+    return _padded(np.pad, array, pad_width, mode, **options)
+
+
+def _insert(arr: Any, obj: Any, values: Any, axis: Any = None) -> Any:
+    """The values are cast to the array's type."""
+    kind = array_kind(arr)
+    return _moved(np.insert, as_array(arr), obj, as_array(values, kind), axis)
+
+
 def _in_order(function: Any, *args: Any, **options: Any) -> Any:
     """Each comparison is a branch. NumPy has a place for a NaN, which comparisons do not find."""
     for array in args:
@@ -117,25 +132,10 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max:
     return a
 
 
-def _interp(
-    x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None
-) -> Any:
-    trace = trace_of(x, xp, fp)
-    knots = np.array([xp, fp], float)
-    if period is not None or not np.isfinite(knots).all() or (np.diff(knots[0]) < 0).any():
-        trace.refuse("it calls interp with a period, or with knots that do not ascend")
-    numbers = Numbers(knots.ravel())
-    y = elementwise(
-        lambda x: Traced(trace, trace.node(x).to("interp", numbers=numbers), np.float64), x
-    )
-    y = y if left is None else _where(x < knots[0, 0], left, y)[()]
-    return y if right is None else _where(x > knots[0, -1], right, y)[()]
-
-
 def _polyval(p: Any, x: Any) -> Any:
     x = as_array(x)
     first, *rest = bare(p)
-    start = x * 0 + first if type(x) is Rows else np.ones(x.shape, x.dtype) * first
+    start = x * 0 + first if type(x) is Rows or not rest else np.ones(x.shape, x.dtype) * first
     return reduce(lambda total, c: total * x + c, rest, start)
 
 
@@ -152,6 +152,8 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
 
 
 def _mean(a: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False) -> Any:
+    if dtype is not None and np.dtype(dtype).kind != "f":
+        trace_of(a).refuse(f"it takes a mean in {np.dtype(dtype)}")
     total = np.sum(a, axis=axis, dtype=dtype, keepdims=keepdims)
     return total / (np.size(a) // np.size(total))
 
@@ -174,8 +176,9 @@ def _nan_as(fill: float, function: Any, a: Any, *args: Any, **options: Any) -> A
     return function(_where(np.isnan(a), fill, a) if a.dtype.kind == "f" else a, *args, **options)
 
 
-def _nanmean(a: Any, *args: Any, **options: Any) -> Any:
-    return np.nansum(a, *args, **options) / np.sum(~np.isnan(a), *args, **options)
+def _nanmean(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    total = np.nansum(a, axis, keepdims=keepdims)
+    return total / np.sum(~np.isnan(a), axis, keepdims=keepdims)
 
 
 def _nan_to_num(
@@ -203,12 +206,37 @@ def _is_complex(x: Any) -> Any:
 
 
 def _round(a: Any, decimals: int = 0) -> Any:
-    return elementwise(lambda x: round(x, decimals), as_array(a))
+    array = as_array(a)
+    if decimals < 0:  # NumPy divides by a power of ten, since its inverse is not exact
+        rounded = np.rint(array / 10.0**-decimals) * 10.0**-decimals
+        return as_array(rounded, array_kind(array))[()]
+    return elementwise(lambda x: round(x, decimals), array)
 
 
-def _full_like(a: Any, fill_value: Any, dtype: Any = None) -> Any:
+def _angle(z: Any, deg: bool = False) -> Any:
+    return _where(np.isnan(z), np.nan, _where(z < 0, 180.0 if deg else np.pi, 0.0))[()]
+
+
+def _full_like(a: Any, fill_value: Any, dtype: Any = None, *, shape: Any = None) -> Any:
     kind = array_kind(a) if dtype is None else np.dtype(dtype).type
-    return np.broadcast_to(bare(as_array(fill_value, kind)), np.shape(a)).copy().view(TracedArray)
+    shape = np.shape(a) if shape is None else shape
+    return np.broadcast_to(bare(as_array(fill_value, kind)), shape).copy().view(TracedArray)
+
+
+def _filled_like(fill_value: int, a: Any, dtype: Any = None, *, shape: Any = None) -> Any:
+    return _full_like(a, fill_value, dtype, shape=shape)
+
+
+def _apply_along_axis(func1d: Any, axis: int, arr: Any, *args: Any, **options: Any) -> Any:
+    """Every result is cast to the type of the first."""
+    kinds = []
+
+    def cast(row: Any) -> Any:
+        result = as_array(func1d(row, *args, **options))
+        kinds.append(array_kind(result))
+        return as_array(result, kinds[0])
+
+    return _by_numpy(np.apply_along_axis, cast, axis, arr)
 
 
 def _einsum(*args: Any, optimize: Any = False) -> Any:
@@ -276,9 +304,11 @@ def _piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **options: Any)
 
 _WRITTEN_ANEW: dict[Any, Callable[..., Any]] = {
     np.where: _where,
+    np.pad: _pad,
+    np.insert: _insert,
     np.select: _select,
     np.clip: _clip,
-    np.interp: _interp,
+    np.interp: interp,
     np.polyval: _polyval,
     np.sinc: partial(_apply, "sinc"),
     np.i0: partial(_apply, "i0"),
@@ -305,13 +335,14 @@ _WRITTEN_ANEW: dict[Any, Callable[..., Any]] = {
     np.result_type: lambda *xs: np.dtype(promoted(*(getattr(x, "dtype", x) for x in xs))),
     np.copy: lambda a: as_array(a).copy(),
     np.full_like: _full_like,
-    np.zeros_like: lambda a, dtype=None: _full_like(a, 0, dtype),
-    np.empty_like: lambda a, dtype=None: _full_like(a, 0, dtype),
-    np.ones_like: lambda a, dtype=None: _full_like(a, 1, dtype),
+    np.zeros_like: partial(_filled_like, 0),
+    np.empty_like: partial(_filled_like, 0),
+    np.ones_like: partial(_filled_like, 1),
+    np.apply_along_axis: _apply_along_axis,
     np.searchsorted: _searchsorted,
     np.digitize: _digitize,
     np.piecewise: _piecewise,
-    np.angle: lambda x, deg=False: _where(x < 0, 180.0 if deg else np.pi, 0.0)[()],
+    np.angle: _angle,
     np.einsum: _einsum,
     np.tensordot: _tensordot,
     np.cross: _cross,

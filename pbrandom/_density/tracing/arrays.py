@@ -33,7 +33,7 @@ def _as_function(name: str) -> Any:
 
 
 class TracedArray(np.ndarray):
-    __pandas_priority__ = PANDAS_PRIORITY
+    __pandas_priority__ = __array_priority__ = PANDAS_PRIORITY
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         return call_ufunc(ufunc, method, inputs, options)
@@ -75,7 +75,7 @@ class TracedArray(np.ndarray):
     def sort(self, *args: Any, **options: Any) -> None:
         self[...] = np.sort(self, *args, **options)
 
-    def astype(self, dtype: Any, *_: Any, copy: bool = True, **__: Any) -> Any:  # type: ignore[override]
+    def astype(self, dtype: Any, *, copy: bool = True) -> Any:  # type: ignore[override]
         array = as_array(self, np.dtype(dtype).type)
         return array.copy() if copy else array
 

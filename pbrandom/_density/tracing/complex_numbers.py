@@ -24,6 +24,9 @@ HIGHEST_POWER = 64  # that is made of products; tunes the bounds
 # These act on each part alone.
 _LINEAR = """sum mean cumsum trace diff ravel reshape squeeze transpose swapaxes moveaxis roll flip
 expand_dims atleast_1d atleast_2d broadcast_to diag diagonal tile repeat copy trapezoid"""
+# Other options, such as `initial`, `prepend` and `dtype`, would be applied to both parts.
+_ON_SHAPE = {"axis", "axes", "keepdims", "shape", "shift", "n", "k", "offset", "x", "dx"}
+_MOST_ARGUMENTS = 3  # `prepend` and `initial` come later
 _PRODUCTS = (np.dot, np.inner, np.outer, np.kron, np.tensordot, np.convolve)
 
 
@@ -147,7 +150,7 @@ class Complex(Wrapper):
     def call_ufunc(cls, ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -> Any:
         z, *others = map(cls.within, inputs)
         [out] = options.pop("out", [None])
-        if method == "reduce" and ufunc is np.add:
+        if method == "reduce" and ufunc is np.add and out is None and set(options) <= _ON_SHAPE:
             return z._on_parts(partial(np.add.reduce, **options))
         if method != "__call__" or options or ufunc.__name__ not in _RULES:
             return z._unfollowed()
@@ -164,7 +167,8 @@ class Complex(Wrapper):
         z = cls.within(args[0])
         if name in ("real", "imag", "shape", "ndim"):
             return getattr(z, name)
-        if name in _LINEAR.split() and not has_traced(args[1:]):
+        is_linear = name in _LINEAR.split() and len(args) <= _MOST_ARGUMENTS
+        if is_linear and set(options) <= _ON_SHAPE and not has_traced(args[1:]):
             return z._on_parts(lambda part: function(part, *args[1:], **options))
         if function in (*_PRODUCTS, np.vdot) and len(args) == 2:
             z = z.conjugate() if function is np.vdot else z

@@ -349,6 +349,9 @@ class Selected(_Deferred):
         values = as_array(self.values) if has_traced(self.values) else np.asarray(self.values)
         return values[_decided(self._mask)]
 
+    def without_nan(self) -> "Selected":
+        return Selected(self.values, self._mask & ~np.isnan(self.values))
+
     def sum(self) -> Any:
         return np.sum(np.where(self._mask, self.values, 0))
 

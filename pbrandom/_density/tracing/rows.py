@@ -45,7 +45,7 @@ class Data(np.ndarray):
 
 
 class Rows(NDArrayOperatorsMixin):
-    __pandas_priority__ = PANDAS_PRIORITY
+    __pandas_priority__ = __array_priority__ = PANDAS_PRIORITY
 
     def __init__(self, trace: Trace, cells: Any, axis: Axis) -> None:
         if cells.size > MOST_CELLS:

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._errors import NoProofError
 from ..bounding.operations import OPERATIONS
 from . import complex_numbers, indexing, libraries
 from .array_functions import with_lists_as_arrays
@@ -80,7 +81,17 @@ def _sum(terms: Any, /, start: Any = 0) -> Any:
     return start + terms.sum(axis=0) if is_whole else sum(terms, start)
 
 
-def _array(value: Any, dtype: Any = None, *, copy: Any = None, ndmin: int = 0, **_: Any) -> Any:
+def _array(
+    value: Any,
+    dtype: Any = None,
+    *,
+    copy: Any = None,
+    ndmin: int = 0,
+    order: Any = None,
+    subok: bool = False,
+) -> Any:
+    if order not in (None, "C", "K") or (subok and isinstance(value, Wrapper)):
+        raise NoProofError("it makes an array with an order or a subclass that is not followed")
     array = as_array(value, None if dtype is None else np.dtype(dtype).type)
     if array.ndim < ndmin:
         array = array.reshape((1,) * (ndmin - array.ndim) + array.shape)

@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-PANDAS_PRIORITY = 5000  # above a DataFrame's, so that pandas leaves arithmetic to a stand-in
+PANDAS_PRIORITY = 5000  # above a DataFrame's, so that pandas leaves operators and ufuncs to us
 
 _KINDS: list[type[Wrapper]] = []  # the outermost first
 _PLAIN = {float, int, bool, np.float64, np.int64, type(None)}

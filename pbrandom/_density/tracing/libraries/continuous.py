@@ -144,6 +144,11 @@ def _noncentral_chi2(x: Any, df: Any, nc: Any) -> Any:
     return _unless_zero(nc, gamma(x / 2, df / 2) - LN2, noncentral)
 
 
+def _power_law(x: Any, a: Any) -> Any:
+    value = log(a) + times_log(a - 1, x)
+    return pick(equals(x, 0), pick(a < 1, -INF, value), value)  # SciPy has no pole there
+
+
 def _pearson3(x: Any, skew: Any) -> Any:
     def skewed() -> Any:
         y = 2 / skew * (x + 2 / skew)
@@ -349,8 +354,7 @@ CONTINUOUS: dict[str, Family] = {
     "pareto": Family(lambda x, b: log(b) - (b + 1) * log(x), (1, INF),
         sf=lambda x, b: exp(-b * log(x))),
     "pearson3": Family(_pearson3, valid=anything),
-    "powerlaw": Family(lambda x, a: log(a) + times_log(a - 1, x), UNIT,
-        lambda x, a: exp(a * log(x))),
+    "powerlaw": Family(_power_law, UNIT, lambda x, a: exp(a * log(x))),
     "powerlognorm": Family(lambda x, c, s: log(c / s) - log(x) + normal(log(x) / s)
         + (c - 1) * log_ndtr(-log(x) / s), HALF, sf=lambda x, c, s: exp(c * log_ndtr(-log(x) / s))),
     "powernorm": Family(lambda x, c: log(c) + normal(x) + (c - 1) * log_ndtr(-x),

@@ -190,7 +190,7 @@ DISCRETE: dict[str, Family] = {
         valid=lambda low, high: (np.floor(low) == low) & _is_trials(high - low - 1)),
     "skellam": Family(_skellam),
     "yulesimon": Family(lambda k, a: log(a) + betaln(k, a + 1), FROM_ONE,
-        sf=lambda k, a: exp(log(k) + betaln(k, a + 1))),
+        sf=lambda k, a: exp(log(k) + betaln(k, a + 1)), interpolates=True),
     "zipf": Family(lambda k, a: -a * log(k) - log(zeta(a)), FROM_ONE,
         sf=lambda k, a: zeta(a, k + 1) / zeta(a), valid=lambda a: positive(a - 1)),
     "zipfian": Family(_zipfian, lambda a, n: (1, n), valid=lambda a, n: _is_trials(n - 1, a)),

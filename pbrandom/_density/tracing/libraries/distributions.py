@@ -16,7 +16,7 @@ from ..indexing import look_up
 from . import laws, multivariate
 from .continuous import CONTINUOUS
 from .discrete import DISCRETE
-from .families import Family, pick
+from .families import Family, equals, keeping_nan, pick
 from .laws import Law, methods_of, of_family
 from .proxies import Forms, Maker, Proxy
 
@@ -27,8 +27,13 @@ _CLASSES: dict[str, Any] = {
     "StandardNormal": lambda: of_family(CONTINUOUS["norm"], ()),
     "Logistic": lambda: of_family(CONTINUOUS["logistic"], ()),
     "Uniform": lambda a, b: of_family(CONTINUOUS["uniform"], (), a, b - a),
-    "Binomial": lambda n, p: of_family(DISCRETE["binom"], (n, p), is_discrete=True),
+    "Binomial": lambda n, p: of_family(_as_newer(DISCRETE["binom"]), (n, p), is_discrete=True),
 }
+
+
+def _as_newer(family: Family) -> Family:
+    """Return a discrete family as the newer classes have it: they do not round x down."""
+    return replace(family, interpolates=True)
 
 
 def stand_in_for(value: Any) -> Any:
@@ -96,11 +101,10 @@ def _family_of(dist: Any) -> Family | None:
 
 
 def _histogram(edges: Any, heights: Any, chances: Any) -> Family:
-    return Family(
-        lambda x: look_up(np.log(heights), [np.searchsorted(edges, x, side="right")]),
-        (edges[0], edges[-1]),
-        lambda x: np.interp(x, edges, chances),
-    )
+    def log(x: Any) -> Any:
+        return keeping_nan(x, look_up(np.log(heights), [np.searchsorted(edges, x, side="right")]))
+
+    return Family(log, (edges[0], edges[-1]), lambda x: np.interp(x, edges, chances))
 
 
 def _listed(values: Any, chances: Any) -> Family:
@@ -110,16 +114,18 @@ def _listed(values: Any, chances: Any) -> Family:
         return pick(before < upto, look_up(np.log(np.r_[chances, 0]), [before]), -np.inf)
 
     def cdf(k: Any) -> Any:
-        return look_up(np.r_[0, np.cumsum(chances)], [np.searchsorted(values, k, side="right")])
+        upto = np.searchsorted(values, k, side="right")
+        return keeping_nan(k, look_up(np.r_[0, np.cumsum(chances)], [upto]))
 
     return Family(log, (values[0], values[-1]), cdf)
 
 
-def _of_old(dist: Any, args: Any, options: Any) -> Law:
-    family = _family_of(dist)
+def _of_old(dist: Any, args: Any, options: Any, *, is_newer: bool = False) -> Law:
+    family, is_discrete = _family_of(dist), isinstance(dist, stats.rv_discrete)
     assert family
+    family = _as_newer(family) if is_newer and is_discrete else family
     shapes, loc, scale = dist._parse_args(*args, **options)
-    return of_family(family, shapes, loc, scale, isinstance(dist, stats.rv_discrete))
+    return of_family(family, shapes, loc, scale, is_discrete)
 
 
 def _wrapped_by(kind: type) -> Any:
@@ -130,7 +136,7 @@ def _wrapped_by(kind: type) -> Any:
 
 
 def _of_wrapper(kind: type, parameters: Any) -> Law:
-    return _of_old(_wrapped_by(kind), (), parameters)
+    return _of_old(_wrapped_by(kind), (), parameters, is_newer=True)
 
 
 def _law_of(value: Any) -> Law | None:
@@ -161,7 +167,8 @@ def _transformed(value: Any, law: Law) -> Law | None:
         case "ShiftedScaledDistribution":
             return laws.moved(law, given["loc"], given["scale"])
         case "TruncatedDistribution":
-            return laws.within(law, low, high, given["logmass"])
+            cut = laws.within(law, low, high, given["logmass"])
+            return replace(cut, log=lambda x: pick(equals(x, high), -np.inf, cut.log(x)))
         case "FoldedDistribution":
             return laws.folded(law)
         case "MonotonicTransformedDistribution":

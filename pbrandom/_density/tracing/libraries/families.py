@@ -85,6 +85,7 @@ class Family:
     cancels: bool = False  # SciPy's own density does, and so is rounding noise where it is small
     allows_infinity: bool = False  # in a shape; otherwise that gives NaN, which proves nothing
     is_open: bool = False  # the density is zero at the ends of the support, whatever its limit
+    interpolates: bool = False  # SciPy's cdf is not a step function, so ours is NaN off integers
 
 
 def pick(test: Any, yes: Any, no: Any) -> Any:

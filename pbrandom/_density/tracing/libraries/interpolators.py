@@ -20,7 +20,7 @@ from ...bounding.slots import clip
 from ...intake.overrides import is_altered
 from ..arrays import each, rerouted
 from ..indexing import look_up
-from .families import pick
+from .families import equals, keeping_nan, pick
 from .proxies import Forms, Maker, Proxy, as_reals
 
 # These protect the law. Both are shares of the size of the coefficients.
@@ -126,9 +126,10 @@ def _beyond(axes: Sequence[Array], rule: Rule, mode: Any, point: Sequence[Any]) 
             clip(x, a, b) if mode == "flat" else a + (x - a) % (b - a)
             for x, (a, *_, b) in zip(point, axes, strict=True)
         ]
-    elif mode is not True:
-        return pick(_is_outside(axes, point), mode, rule(point))
-    return rule(point)
+    value = rule(point)
+    if mode is not True and not isinstance(mode, str):
+        value = pick(_is_outside(axes, point), mode, value)
+    return reduce(lambda value, x: keeping_nan(x, value), point, value)
 
 
 def _mode(extrapolate: Any) -> Any:
@@ -143,10 +144,22 @@ def _spline(spline: Any, mode: Any, x: Any, nu: int = 0) -> Any:
         knots, degree = spline.x, len(spline.c) - 1
     if knots[0] > knots[-1]:
         raise NoProofError("it has a spline whose knots descend")
+    if not 0 <= nu <= degree:
+        raise NoProofError("it takes a derivative of a spline of higher order than its degree")
     axes = [np.unique(knots)]
-    rule = partial(
-        _polynomial, axes, [max(degree - nu, 0)], lambda at, j: spline(at[..., 0], nu + j[0])
-    )
+
+    def rule(point: Sequence[Any]) -> Any:
+        value = _polynomial(axes, [degree - nu], lambda at, j: spline(at[..., 0], nu + j[0]), point)
+        # At a repeated end knot, SciPy evaluates and extends the piece of no width.
+        for end, inner, side in (knots[0], knots[1], -1), (knots[-1], knots[-2], 1):
+            if end == inner:
+                at_end = float(spline(end, nu, extrapolate=True))
+                past = spline(end + side, extrapolate=True) if degree == 0 else math.nan
+                value = pick(equals(point[0], end), at_end, value)
+                if mode is True:
+                    value = pick(side * (point[0] - end) > 0, past, value)
+        return value
+
     return _beyond(axes, rule, mode, [as_reals(x)])
 
 
@@ -159,7 +172,8 @@ def _splev(x: Any, tck: Any, der: int = 0, ext: Any = 0) -> Any:
     modes |= {"extrapolate": True, "zeros": 0.0, "raise": math.nan, "const": "flat"}  # type: ignore[dict-item]
     if isinstance(tck, interpolate.BSpline):
         return _spline(tck, True, x, der)
-    return _spline(interpolate.BSpline(*tck), modes[ext], x, der)
+    mode = True if der and modes[ext] == "flat" else modes[ext]  # FITPACK extends a derivative
+    return _spline(interpolate.BSpline(*tck), mode, x, der)
 
 
 def _of_univariate(spline: Any, x: Any, nu: int = 0, ext: Any = None) -> Any:
@@ -193,7 +207,9 @@ def _coordinates(xi: Any, ndim: int) -> list[Any]:
 
 
 def _of_tensor(spline: Any, xi: Any) -> Any:
-    return _tensor_spline(spline, _mode(spline.extrapolate), _coordinates(xi, len(spline.t)))
+    xi = as_reals(xi)
+    point = [xi[..., axis][()] for axis in range(len(spline.t))]
+    return _tensor_spline(spline, _mode(spline.extrapolate), point)
 
 
 def _of_grid(grid: Any, xi: Any, method: str | None = None) -> Any:
@@ -222,10 +238,13 @@ def _interpn(points: Any, values: Any, xi: Any, *args: Any, **options: Any) -> A
 
 def _of_interp1d(f: Any, x: Any) -> Any:
     knots, values, x = np.asarray(f.x, float), _plain(f.y, 1), as_reals(x)
+    if not (knots[:-1] <= knots[1:]).all():
+        raise NoProofError("it interpolates between knots that do not ascend")
     match f._kind:
         case "linear":
-            is_kept = f._extrapolate or not np.isfinite(values).all()
-            y = _linear([knots], values, [x]) if is_kept else np.interp(x, knots, values)
+            if f._call.__name__ != "_call_linear_np" and not np.isfinite(values).all():
+                raise NoProofError("it extrapolates a table whose values are not all finite")
+            y = _linear([knots], values, [x]) if f._extrapolate else np.interp(x, knots, values)
         case "nearest" | "nearest-up":
             y = look_up(values, [np.searchsorted(f.x_bds, x, side=f._side)])
         case "previous":

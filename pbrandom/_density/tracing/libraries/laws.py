@@ -72,6 +72,8 @@ def of_family(
         formula = own or (lambda *args: 1 - (other or _missing)(*args))
 
         def call(x: Any) -> Any:
+            if family.interpolates:
+                x = pick(np.floor(x - loc) == x - loc, x, math.nan)
             x = np.floor(x - loc) + loc if is_discrete else x
             value = at(formula, x, below, 1 - below, is_closed=False)
             for end, limit in (-math.inf, below), (math.inf, 1 - below):  # as for censored data

@@ -12,9 +12,12 @@ from scipy.special import gammaln
 
 from ...._errors import NoProofError
 from ..arrays import as_array, has_traced
-from .families import LOG_ROOT_TAU, pick, times_log
+from .families import LOG_ROOT_TAU, equals, pick, positive, times_log
 from .laws import roughly
 from .proxies import Forms, as_reals
+
+# With `allow_singular`, SciPy drops an eigenvalue under 2.2e-10 of the greatest. This is double.
+SINGULAR = 4.4e-10
 
 
 def _matrix(cov: Any, ndim: int) -> list[list[Any]]:
@@ -48,7 +51,7 @@ def _whitened(gaps: list[Any], cov: list[list[Any]]) -> tuple[Any, Any]:
     return reduce(add, [z**2 for z in white]), reduce(add, [np.log(row[-1]) for row in rows])
 
 
-def _distance(x: Any, centre: Any, cov: Any) -> tuple[Any, Any, int]:
+def _distance(x: Any, centre: Any, cov: Any, allow_singular: bool) -> tuple[Any, Any, int]:
     """As `_whitened`, and the dimension. Above 1-D, the last axis of x is the coordinates."""
     x, spread = as_reals(x), getattr(cov, "covariance", cov) if not has_traced(cov) else cov
     spread = as_reals(1.0 if spread is None else spread)
@@ -63,12 +66,17 @@ def _distance(x: Any, centre: Any, cov: Any) -> tuple[Any, Any, int]:
     else:
         raise NoProofError("it gives a multivariate distribution a point of another dimension")
     gaps = [part - mean for part, mean in zip(parts, means, strict=True)]
-    square, log_root = _whitened(gaps, _matrix(spread, len(means)))
+    matrix = _matrix(spread, len(means))
+    if allow_singular and not has_traced(matrix):
+        least, greatest = np.linalg.eigvalsh(matrix)[[0, -1]]
+        if least <= SINGULAR * greatest:
+            raise NoProofError("it has a multivariate distribution whose matrix is singular")
+    square, log_root = _whitened(gaps, matrix)
     return np.squeeze(square)[()] if np.ndim(square) else square, log_root, len(means)
 
 
 def _normal(x: Any, mean: Any = None, cov: Any = 1, allow_singular: bool = False) -> Any:
-    square, log_root, ndim = _distance(x, mean, cov)
+    square, log_root, ndim = _distance(x, mean, cov, allow_singular)
     return -square / 2 - log_root - ndim * LOG_ROOT_TAU
 
 
@@ -76,15 +84,16 @@ def _student(
     x: Any, loc: Any = None, shape: Any = 1, df: Any = 1, allow_singular: Any = False
 ) -> Any:
     if not has_traced(df) and df == math.inf:
-        return _normal(x, loc, shape)
-    square, log_root, ndim = _distance(x, loc, shape)
+        return _normal(x, loc, shape, allow_singular)
+    square, log_root, ndim = _distance(x, loc, shape, allow_singular)
     scale = gammaln((df + ndim) / 2) - gammaln(df / 2) - ndim / 2 * np.log(df * math.pi)
-    return scale - log_root - (df + ndim) / 2 * np.log1p(square / df)
+    value = scale - log_root - (df + ndim) / 2 * np.log1p(square / df)
+    return pick(equals(df, math.inf), -square / 2 - log_root - ndim * LOG_ROOT_TAU, value)
 
 
 def _dirichlet(x: Any, alpha: Any) -> Any:
     x, alpha = list(as_reals(x)), list(as_reals(alpha))
-    is_valid = reduce(np.logical_and, [a >= 0 for a in alpha])
+    is_valid = positive(*alpha)
     if len(x) < len(alpha):
         x.append(1 - reduce(add, x))
     else:
@@ -97,7 +106,7 @@ def _kernel_estimate(kde: Any, points: Any) -> Any:
     points, is_used = np.atleast_2d(as_array(points, np.float64)), kde.weights > 0
     points = points if len(points) == kde.d else points.reshape(kde.d, 1)
     # The data are whitened once, about their middle, so that a row costs a difference on each axis.
-    root, middle = np.linalg.cholesky(kde.covariance), np.median(kde.dataset, axis=1)
+    root, middle = np.tril(kde.cho_cov), np.median(kde.dataset, axis=1)
     white = np.tril(np.linalg.inv(root)) / math.sqrt(2)
     data = white @ (kde.dataset[:, is_used] - middle[:, None])
     heights = np.log(kde.weights[is_used]) - np.log(np.diag(root)).sum() - kde.d * LOG_ROOT_TAU
@@ -136,7 +145,7 @@ def forms_of(value: Any, make: Callable[[Forms], Any]) -> Forms | None:
 
 # Each one's log density, and the attributes in which a frozen one has its arguments.
 _FAMILIES: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {
-    "multivariate_normal": (_normal, ("mean", "cov")),
-    "multivariate_t": (_student, ("loc", "shape", "df")),
+    "multivariate_normal": (_normal, ("mean", "cov", "allow_singular")),
+    "multivariate_t": (_student, ("loc", "shape", "df", "allow_singular")),
     "dirichlet": (_dirichlet, ("alpha",)),
 }

@@ -33,7 +33,10 @@ def _factorial(n: Any, exact: bool = False) -> Any:
 
 def _comb(N: Any, k: Any, *, exact: bool = False, repetition: bool = False) -> Any:
     n, k = as_reals(N), as_reals(k)
-    value = counting.comb(n + k - 1 if repetition else n, k)
+    if repetition and not exact and special.comb(0.5, 2, repetition=True):  # later releases
+        value = each("binom", n + k - 1, k)
+    else:
+        value = counting.comb(n + k - 1 if repetition else n, k)
     value = np.where((k == 0) & (n >= 0), 1.0, value)[()] if repetition else value
     return counting.exact(value, np.minimum(k, n)) if exact else value
 
