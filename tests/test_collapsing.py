@@ -32,7 +32,7 @@ LEFT_ALONE = {
     "no polynomial": (Y - A).to("cos"),
     "a logarithm of either sign": ((Y - A) * (Y - B)).to("log"),
     "columns that are one": (Y - A * X - B * (2 * X)) ** 2,
-    "a perfect fit": (0.1 * X + 0.3 - A - B * X) ** 2,
+    "a perfect fit": (2 * X - A - B * X) ** 2,
     "a missing value": (POOL.column(np.r_[np.nan, np.arange(N - 1)]) - A) ** 2,
 }
 

@@ -325,7 +325,7 @@ def test_a_proper_density_is_never_called_improper(density):
 
 IMPROPER = {
     "collinear": (
-        lambda a, b, c, s: norm.logpdf(W, a + b * Z + c * (2 * Z + 1), s).sum(),
+        lambda a, b, c, s: norm.logpdf(W, a + b * GROUP + c * (2 * GROUP + 1), s).sum(),
         [LINE] * 3 + [HALF],
         r"direction \(a: 0.5, b: 1, c: -0.5\)",
     ),

@@ -93,3 +93,22 @@ class Thinned(Envelope):
                 raise breach(points[over[least.argmax()]], least.max(), self.top)
         chances[rows] *= np.exp(np.minimum(logs - self.top, 0))
         return points, chances
+
+
+@dataclass(frozen=True)
+class CentredThinned(Thinned):
+    """The base, the graph and the domain are in distances from a centre, which is added last.
+
+    So a trial is judged before it is rounded to the doubles around that centre.
+    """
+
+    centre: Array
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        is_sound = self.centre.shape == (self.ndim,) and np.isfinite(self.centre).all()
+        require(is_sound, "its centre is not a point")
+
+    def propose(self, uniforms: Array, normals: Array) -> Trials:
+        distances, chances = super().propose(uniforms, normals)
+        return self.centre + distances, chances

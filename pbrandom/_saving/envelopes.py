@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._density.function import Function
-from .._envelopes.conditional import Conditional, Thinned
+from .._envelopes.conditional import CentredThinned, Conditional, Thinned
 from .._envelopes.envelope import Envelope
 from .._envelopes.flat import Flat
 from .._envelopes.joined import Product, Stack
@@ -31,6 +31,7 @@ KINDS: dict[str, Any] = {
     "students": Students,
     "conditional": Conditional,
     "thinned": Thinned,
+    "centred thinned": CentredThinned,
     "product": Product,
     "stack": Stack,
 }

@@ -1,6 +1,7 @@
 """Holds a density, as it was written, against the normals that were found in it.
 
-These checks share no step with the algebra. They catch what its rounding has lost.
+These checks share no step with the algebra. They catch what its rounding has lost. The density
+is taken about a centre near its mass, since with a large offset its own rounding would hide that.
 """
 
 import math
@@ -8,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from .._density.bounding.intervals import EPSILON
 from .._density.bounding.program import Program
 from .._density.graph import Node
+from .._density.rewriting.least_squares import TOLERANCE
 from .._envelopes.conditional import Conditional
 from .._envelopes.cover import rehearsal
 from .._envelopes.envelope import Envelope
@@ -31,13 +34,23 @@ def _lost(point: Array) -> NoProofError:
     return NoProofError(f"its Gaussian axes are lost to rounding near {at(point)}")
 
 
-def _hold(written: Node, points: Array, wanted: Array, is_rounded: Any) -> None:
-    program = Program(written)
+def _hold(piece: Piece, centre: Array, points: Array, wanted: Array, is_rounded: Any) -> None:
+    """The points are distances from the centre."""
+    program = Program(piece.about(centre))
     if len(off := np.flatnonzero(~(np.abs(program.values(points)[0] - wanted) < AGREEMENT))):
         blur = ULPS * np.spacing(np.abs(points[off])) * is_rounded
         [(low, high)], _ = program.bounds(points[off] - blur, points[off] + blur)
         for i in off[~((low - AGREEMENT < wanted[off]) & (wanted[off] < high + AGREEMENT))][:1]:
-            raise _lost(points[i])
+            raise _lost(centre + points[i])
+
+
+def check_offsets(squared_offsets: Array) -> None:
+    """Rounding moves a mean by EPSILON of the offsets, which are in standard deviations."""
+    if not np.mean(EPSILON * np.sqrt(squared_offsets)) <= TOLERANCE:
+        raise NoProofError(
+            "its data have an offset so large, for their spread, that rounding would move its "
+            "Gaussian axes; subtract the offset from them"
+        )
 
 
 def check_normals(piece: Piece, normals: Normals) -> None:
@@ -49,23 +62,29 @@ def check_normals(piece: Piece, normals: Normals) -> None:
     z = np.linalg.solve(normals.roots, points.T - normals.means[:, :, None])
     heights = normals.log_weights - widths - normals.ndim / 2 * math.log(2 * math.pi)
     wanted = np.logaddexp.reduce(heights[:, None] - np.square(z).sum(axis=1) / 2)
-    _hold(piece.local(piece.as_node()), points, wanted, True)
+    _hold(piece, np.zeros(normals.ndim), points, wanted, True)
 
 
 def check_conditional(
-    hard: Piece, elimination: Elimination, conditional: Conditional, axes: Any
+    hard: Piece, centre: Array, elimination: Elimination, conditional: Conditional, axes: Any
 ) -> None:
-    """`hard` has the terms that the elimination of these axes was made from."""
+    """`hard` has the terms that the elimination of these axes was made from.
+
+    The elimination and the conditional are of distances from the centre.
+    """
     given, chances = rehearsal(conditional.base, POINTS)
     given, is_gaussian = given[chances > 0], np.isin(hard.axes, axes)
     typical = given[np.argsort(given.sum(axis=1))][len(given) // 2 :][:1]
-    given = np.vstack([given, _extremes(conditional.base)])
+    count, given = len(given), np.vstack([given, _extremes(conditional.base)])
     z = np.random.default_rng(0).standard_normal((len(given), len(axes)))
     points = conditional.program.values(np.hstack([given, z])).T
     if not np.isfinite(points).all():
         raise NoProofError("given its other axes, its Gaussian ones leave the doubles")
-    heights = Program(hard.local(elimination.log_height)).values(points)[0]
-    _hold(hard.local(hard.as_node()), points, heights - np.square(z).sum(axis=1) / 2, is_gaussian)
+    nodes = map(hard.local, [elimination.log_height, elimination.squared_offsets])
+    heights, offsets = Program(*nodes).values(points)
+    if count:
+        check_offsets(offsets[:count])
+    _hold(hard, centre, points, heights - np.square(z).sum(axis=1) / 2, is_gaussian)
     for row in typical:
         _check_width(hard.local(elimination.log_width), conditional, row, is_gaussian)
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._density.rewriting.double_double import DoubleDouble
 from .._errors import NoProofError
 from .._native import Array
 
@@ -26,22 +27,24 @@ _as_decimals = np.frompyfunc(Decimal, 1, 1)
 class Completed(NamedTuple):
     """The form is the sum of the rows' squares, the rest, and the constant."""
 
-    rows: Array
+    rows: DoubleDouble
     is_faint: list[bool]  # for each row
     rest: Array  # symmetric, and zero between Gaussian columns
     constant: Decimal
 
 
-def completed(weights: Array, first: Array, second: Array, is_gaussian: Any) -> Completed:
+def completed(
+    weights: Array, first: DoubleDouble, second: DoubleDouble, is_gaussian: Any
+) -> Completed:
     """Of the sum of weights * first * second over the rows. The last column is the constant's."""
-    products = np.count_nonzero(first, axis=1) @ np.count_nonzero(second, axis=1)
+    products = np.count_nonzero(first.high, axis=1) @ np.count_nonzero(second.high, axis=1)
     if products + len(is_gaussian) ** 3 // 3 > MOST_PRODUCTS:
         raise NoProofError(
             "its quadratic terms are too many to multiply out; write them as squares"
         )
     with decimal.localcontext(PRECISE):
         form = _form(weights, first, second)
-        sizes = np.abs(weights[:, None] * first).T @ np.abs(second)
+        sizes = np.abs(weights[:, None] * first.high).T @ np.abs(second.high)
         sizes = _as_decimals(sizes + sizes.T)
         rows, is_faint, left = [], [], list(np.flatnonzero(is_gaussian))
         while left := [i for i in left if form[i, i] > 0 or form[i, left].any()]:
@@ -54,6 +57,11 @@ def completed(weights: Array, first: Array, second: Array, is_gaussian: Any) -> 
             form[np.ix_(own, own)] -= np.outer(row[own], row[own])
             form[pivot] = form[:, pivot] = Decimal(0)
             left.remove(pivot)
+        # A heavy term may have drowned the very one that holds up a direction with no pivot.
+        diagonals = np.abs(weights[:, None] * first.high * second.high)[:, is_gaussian]
+        is_drowned = diagonals < float(FAINT) * diagonals.max(axis=0, initial=0)
+        if len(rows) < is_gaussian.sum() and (is_drowned.all(axis=1) & diagonals.any(axis=1)).any():
+            raise NoProofError("its quadratic terms differ so much in weight that rounding decides")
         matrix = np.array(rows, float).reshape(-1, len(form))
         sizes += _as_decimals(np.abs(matrix).T @ np.abs(matrix))
         constant, form[-1, -1] = form[-1, -1], Decimal(0)
@@ -62,13 +70,21 @@ def completed(weights: Array, first: Array, second: Array, is_gaussian: Any) -> 
     if rest[np.ix_(is_gaussian, [*is_gaussian[:-1], False])].any():
         raise NoProofError("its quadratic terms do not fall in every direction")
     if is_unsure:  # a zero row, to say that rounding may have made some of the rest
-        matrix, is_faint = np.vstack([matrix, np.zeros(len(form))]), [*is_faint, True]
-    return Completed(matrix, is_faint, rest, constant)
+        rows, is_faint = [*rows, np.full(len(form), Decimal(0))], [*is_faint, True]
+    digits = np.reshape(rows, (-1, len(form)))
+    high = digits.astype(float)
+    low = np.frompyfunc(PRECISE.subtract, 2, 1)(digits, _as_decimals(high)).astype(float)
+    return Completed(DoubleDouble(high, low), is_faint, rest, constant)
 
 
-def _form(weights: Array, first: Array, second: Array) -> Any:
-    form = np.full((first.shape[1],) * 2, Decimal(0))
-    for weight, a, b in zip(weights.tolist(), first, second, strict=True):
-        i, j = np.flatnonzero(a), np.flatnonzero(b)
-        form[np.ix_(i, j)] += np.outer(Decimal(weight) * _as_decimals(a[i]), _as_decimals(b[j]))
+def _form(weights: Array, first: DoubleDouble, second: DoubleDouble) -> Any:
+    def entries(matrix: DoubleDouble, row: int) -> tuple[Any, Any]:
+        places = np.flatnonzero(matrix.high[row])
+        high, low = (_as_decimals(x[row, places]) for x in (matrix.high, matrix.low))
+        return places, high + low
+
+    form = np.full((first.high.shape[1],) * 2, Decimal(0))
+    for row, weight in enumerate(weights.tolist()):
+        (i, a), (j, b) = entries(first, row), entries(second, row)
+        form[np.ix_(i, j)] += np.outer(Decimal(weight) * a, b)
     return (form + form.T) / 2

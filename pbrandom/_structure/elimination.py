@@ -17,14 +17,13 @@ from functools import reduce
 from operator import add
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .._density.graph import Node, Pool
+from .._density.rewriting.least_squares import DEPENDENT
 from .._errors import TooLargeError
 from .._native import Array
 from .expanding import as_node, times
 from .normal_equations import Entries, Entry, Square, Valuer, mixed, mixing, solved
-from .squares import DEPENDENT, Quadratic, Row, in_doubt
+from .squares import Quadratic, Row, in_doubt, squared_offsets
 
 # These tune speed. A chain of more merges than this has poor bounds.
 LONGEST_CHAIN, MOST_SOLVED = 3, 12  # and so many last axes may be solved for at once
@@ -40,11 +39,10 @@ class Pivot(NamedTuple):
 
 
 class Mixing(NamedTuple):
-    """These axes are centre + matrix u. Later steps are of u, which takes the axes' numbers."""
+    """These axes are matrix @ u. Later steps are of u, which takes the axes' numbers."""
 
     axes: list[int]
-    centre: Array
-    matrix: Array | None  # None changes nothing
+    matrix: Array
 
 
 class Elimination(NamedTuple):
@@ -52,6 +50,7 @@ class Elimination(NamedTuple):
     log_height: Node  # of the density where every Gaussian axis is at its mean
     log_width: Node  # the log of its integral over those axes, less that
     is_solved: bool  # in part by normal equations, which are best near their typical point
+    squared_offsets: Node  # how far its squares' zeros are from the origin, in standard deviations
 
 
 def entries_of(row: Row, pool: Pool) -> Entries:
@@ -143,7 +142,7 @@ class _Eliminator:
         squares = list(dict.fromkeys(square for axis in axes for square in self.holding.pop(axis)))
         yield (len(squares) // LONGEST_CHAIN + len(axes)) * len(axes) ** 2 // 2
         matrix = mixing(squares, axes, values)
-        self.steps.append(Mixing(axes, np.zeros(len(axes)), matrix))
+        self.steps.append(Mixing(axes, matrix))
         self.linear = mixed(self.linear, axes, matrix)
         for square in squares:
             square.entries = mixed(square.entries, axes, matrix)
@@ -182,7 +181,8 @@ def eliminated(
                 raise TooLargeError("its Gaussian axes are too entangled to integrate out")
     log_height = reduce(add, state.heights) + state.linear.get(None, 0.0)
     log_width = (reduce(add, state.log_variances) + len(axes) * math.log(2 * math.pi)) / 2
-    return Elimination(state.steps, log_height, log_width, is_solved)
+    offsets = squared_offsets(quadratic, pool)
+    return Elimination(state.steps, log_height, log_width, is_solved, offsets)
 
 
 def drawn(
@@ -196,9 +196,6 @@ def drawn(
             values[step.axis] = reduce(add, parts, number(step.spread) * normals[step.axis])
             continue
         us = [values[axis] for axis in step.axes]
-        if step.matrix is not None:
-            rows = step.matrix.tolist()
-            us = [reduce(add, [c * u for c, u in zip(row, us, strict=True) if c]) for row in rows]
-        for axis, u, centre in zip(step.axes, us, step.centre.tolist(), strict=True):
-            values[axis] = u + centre * values[None]
+        for axis, row in zip(step.axes, step.matrix.tolist(), strict=True):
+            values[axis] = reduce(add, [c * u for c, u in zip(row, us, strict=True) if c])
     return values

@@ -16,14 +16,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._density.graph import Node, Pool
+from .._density.rewriting.double_double import DoubleDouble
 from .._errors import NoProofError
 from .terms import Facts, Term
 
 Scale = tuple[tuple[Node, float], ...]  # in the nodes' order
 Key = tuple[Scale, int | None]  # and the Gaussian axis that it multiplies
-Form = dict[Key, Any]  # each column is one number, or an array
+Form = dict[Key, DoubleDouble]  # each column is one number, or an array
 
 ONE: Key = ((), None)
+UNIT = DoubleDouble(1.0)
 
 # These tune speed.
 DEEPEST_SCALE = 32  # products within products
@@ -66,12 +68,12 @@ class Expander:
             weight = term.weight * np.ones(term.node.rows) if term.node.rows else term.weight
             for (scale, core), w in self._spread(term.node, weight, is_summed=True).items():
                 if core is None:
-                    products.append(Product(scale, w, {ONE: 1.0}, {ONE: 1.0}))
+                    products.append(Product(scale, w, {ONE: UNIT}, {ONE: UNIT}))
                 elif not self._is_gaussian(core):
                     others.append(Term(w, as_node(scale, core.pool) * core))
                 elif core.op == "variable":
                     products.append(
-                        Product(scale, w, {((), int(core.numbers[0])): 1.0}, {ONE: 1.0})
+                        Product(scale, w, {((), int(core.numbers[0])): UNIT}, {ONE: UNIT})
                     )
                 else:
                     products.append(self._product(scale, w, core))
@@ -86,7 +88,8 @@ class Expander:
     def _form(self, node: Node) -> tuple[Scale, Form]:
         """With the scale that all its columns share taken out."""
         if node not in self._forms:
-            parts = {k: w for k, w in self._spread(node, 1.0, is_summed=False).items() if np.any(w)}
+            parts = self._spread(node, UNIT, is_summed=False)
+            parts = {key: column for key, column in parts.items() if np.any(column.high)}
             if any(core is not None and core.op != "variable" for _, core in parts):
                 raise _by_rows()
             shared = _shared([scale for scale, _ in parts])
@@ -111,7 +114,10 @@ class Expander:
     def _spread(
         self, root: Node, weight: Any, *, is_summed: bool
     ) -> dict[tuple[Scale, Node | None], Any]:
-        """The root as a sum of weight * scale * core. If `is_summed`, rows are added up."""
+        """The root as a sum of weight * scale * core. If `is_summed`, rows are added up.
+
+        The weights are doubles or double-doubles, as `weight` is.
+        """
         pending: dict[Node, dict[Scale, Any]] = {}
         queue: list[tuple[int, Node]] = []
         found: dict[tuple[Scale, Node | None], Any] = {}
@@ -125,8 +131,8 @@ class Expander:
             own[scale] = own.get(scale, 0.0) + weight
 
         def keep(scale: Scale, core: Node | None, weight: Any) -> None:
-            if is_summed and core is None:
-                weight = np.sum(weight)
+            if is_summed and core is None and np.ndim(weight):
+                weight = weight.sum()
             found[scale, core] = found.get((scale, core), 0.0) + weight
 
         enter(root, (), weight)
@@ -147,12 +153,18 @@ class Expander:
                     keep(times(scale, own), None, weight * factor)
                 elif node.op == "total":
                     [body] = node.args
-                    for key, w in self._spread(body, np.ones(body.rows), is_summed=True).items():
+                    ones: Any = np.ones(body.rows)
+                    ones = DoubleDouble(ones) if isinstance(weight, DoubleDouble) else ones
+                    for key, w in self._spread(body, ones, is_summed=True).items():
                         if np.ndim(w) and not is_summed:
                             raise _by_rows()
                         keep(times(scale, key[0]), key[1], weight * w)
                 elif peeled := self._peeled(node):
-                    enter(peeled[0], times(scale, peeled[2]), weight * peeled[1])
+                    rest, number, own = peeled
+                    if node.op == "multiply":
+                        enter(rest, times(scale, own), weight * number)
+                    else:
+                        enter(rest, times(scale, own, -1), weight / number)
                 else:
                     keep(scale, node, weight)
         return found
@@ -163,18 +175,17 @@ class Expander:
             raise NoProofError("its quadratic terms are too many to multiply out")
 
     def _peeled(self, node: Node) -> tuple[Node, Any, Scale] | None:
-        """A product or a quotient as one argument, times numbers and a scale."""
+        """A product or a quotient as one argument, and the other as numbers and a scale."""
         if node.op not in ("multiply", "divide"):
             return None
-        power = 1 if node.op == "multiply" else -1
-        for rest, factor in [node.args, node.args[::-1]][: 2 if power == 1 else 1]:
+        for rest, factor in [node.args, node.args[::-1]][: 2 if node.op == "multiply" else 1]:
             if factor.op == "column":
-                return rest, factor.data**power, ()
+                return rest, factor.data, ()
             if self._is_scale(factor):
                 number, scale = self._factored(factor)
-                return rest, np.float64(number) ** power, times((), scale, power)
+                return rest, np.float64(number), scale
             if not self._is_gaussian(factor) and (split := self._column_and_scale(factor)):
-                return rest, split[0] ** power, times((), split[1], power)
+                return rest, *split
         return None
 
     def _column_and_scale(self, node: Node) -> tuple[Any, Scale] | None:

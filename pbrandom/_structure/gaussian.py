@@ -2,6 +2,9 @@
 
 Their bounds, and bounded factors that are not Gaussian, such as a Student prior, can be set aside.
 The trials then reject against those.
+
+Where data have a large offset, the axes are measured from a centre near the mass. The algebra, its
+checks and those rejections all work in distances from it, and it is added to a draw last.
 """
 
 import math
@@ -15,25 +18,30 @@ from .._cover.fitting.modes import modes_of
 from .._density.bounding.program import Program
 from .._density.graph import Node, Pool, pack_all
 from .._density.intake.domain import EXAMPLES, first_points
+from .._density.rewriting.double_double import DoubleDouble
+from .._density.rewriting.least_squares import TOLERANCE
 from .._envelopes.conditional import Conditional
 from .._envelopes.envelope import Envelope
-from .._envelopes.normals import Normals
+from .._envelopes.normals import REACH, Normals
 from .._errors import NoProofError, TooLargeError
 from .._native import Array
-from .checking import check_conditional
+from .checking import check_conditional, check_offsets
 from .degrees import gaussian_axes, nonlinear_axes
 from .elimination import Elimination, Mixing, drawn, eliminated, entries_of
-from .expanding import Expander, as_node
+from .expanding import ONE, Expander, Product, as_node
 from .normal_equations import Entry, Valuer
-from .squares import Quadratic, about, in_doubt, quadratic_of
+from .squares import Centre, Quadratic, in_doubt, is_exactly_singular, quadratic_of
 from .terms import Piece, Term, as_bits, listed, piece_of, renumbered
 from .thinning import may_go_aside, thinned_by
 from .uncoupling import flat_direction, uncoupled
 
 # Protects the law: the most of the rest's mass whose coordinates the doubles may lose.
 MISPLACED = math.log(1e-6)
+# So does this. An offset of up to so many standard deviations is rounded by 1e-12 of one.
+FAR = 1e4
 
 # These tune speed.
+MOST_CENTRINGS = 3
 MOST_LEFT = 24  # axes that are not Gaussian
 MOST_UNCOUPLED = 128  # axes
 FIRST_WORK, MOST_WORK = 6, 60_000  # of an elimination: for each axis, and in all
@@ -41,9 +49,10 @@ SEARCH = 3000  # evaluations, to find a typical point of the rest
 
 
 class FlatDirectionError(NoProofError):
-    def __init__(self, direction: dict[int, float]) -> None:
+    def __init__(self, direction: dict[int, float], *, is_exact: bool) -> None:
         super().__init__("it is flat along a direction, but for its bounds or its other factors")
         self.direction = direction
+        self.is_exact = is_exact  # or else it is flat only to within its coefficients' rounding
 
 
 @dataclass(frozen=True)
@@ -56,6 +65,7 @@ class Split:
     rest: Piece  # the density with them integrated out, but for what is aside
     factor: Node  # of most of their squares, such as sigma**-2
     is_sure: bool  # that no rounded coefficient decides how the rest falls
+    centre: Array  # for each of the piece's axes. The elimination is of the distances from it
 
     @property
     def is_bare(self) -> bool:
@@ -100,27 +110,55 @@ def split_of(piece: Piece, bits: int) -> Split:
     hard, aside, others = _sorted(piece, bits)
     constant = Term(1.0, pool.constant(hard.constant))
     products, unmoved = Expander(facts, bits).expanded([*hard.terms, constant])
-    quadratic = quadratic_of(products, piece)
-    quadratic.others += unmoved
-    point = first_points(facts.domain, facts.whole, 1)[0]
-    _check_rank(quadratic, axes, pool, partial(_values, point))
-    factor = as_node(max(quadratic.squares, key=lambda x: len(quadratic.squares[x])), pool)
+    point, centre = first_points(facts.domain, facts.whole, 1)[0], Centre()
 
-    def split(elimination: Elimination) -> Split:
+    def split_about_centre(values: Valuer) -> Split:
+        quadratic = quadratic_of(products, piece, centre)
+        quadratic.others += unmoved
+        if not centre:
+            _check_rank(quadratic, axes, pool, values)
+        factor = as_node(max(quadratic.squares, key=lambda x: len(quadratic.squares[x])), pool)
+        elimination = _shortest(quadratic, axes, pool, values)
         integral = Term(1.0, elimination.log_height + elimination.log_width)
         total = replace(others, terms=[*others.terms, integral]).as_node()
         rest = piece_of(total, facts, others.axes)
-        return Split(piece, axes, hard, aside, elimination, rest, factor, not quadratic.faint)
+        is_sure = not quadratic.faint and all(block.is_exact for block in quadratic.blocks)
+        origin = np.array([centre.get(((), axis), 0.0) for axis in piece.axes])
+        return Split(piece, axes, hard, aside, elimination, rest, factor, is_sure, origin)
 
-    first = split(_shortest(quadratic, axes, pool, partial(_values, point)))
-    if not first.elimination.is_solved:
-        return first
-    # Once more, about the mass.
-    values = partial(_values, _typical_point(first.rest, point))
-    means = drawn(first.elimination.steps, {None: 1.0, **dict.fromkeys(axes, 0.0)}, pool.constant)
-    centred, centre = about(quadratic, axes, values([means[axis] for axis in axes]), pool)
-    elimination = _shortest(centred, axes, pool, values)
-    return split(elimination._replace(steps=[Mixing(list(axes), centre, None), *elimination.steps]))
+    split = split_about_centre(partial(_values, point))
+    for _ in range(MOST_CENTRINGS):
+        if split.elimination.squared_offsets.value == 0 and not split.elimination.is_solved:
+            break
+        values = partial(_values, _typical_point(split.rest, point))
+        is_far = values([split.elimination.squared_offsets])[0] > FAR**2
+        if is_far or split.elimination.is_solved:
+            centre = _centre_of(split, products, values)
+            split = split_about_centre(values)
+        if not is_far:
+            break
+    return split
+
+
+def _centre_of(split: Split, products: list[Product], values: Valuer) -> Centre:
+    """Return the Gaussian axes' means, and the values of what else the residuals are linear in.
+
+    An axis that a scale multiplies stays where it is, since to move it would add a column.
+    """
+    pool = split.piece.pool
+    keys = dict.fromkeys(key for p in products for key in p.first | p.second if key != ONE)
+    scaled = {axis for scale, axis in keys if scale and axis is not None}
+    means = drawn(
+        split.elimination.steps, {None: 1.0, **dict.fromkeys(split.axes, 0.0)}, pool.constant
+    )
+    before = dict(zip(split.piece.axes, split.centre.tolist(), strict=True))
+    nodes = {
+        (scale, axis): as_node(scale, pool) if axis is None else means[axis] + before[axis]
+        for scale, axis in keys
+        if axis not in scaled
+    }
+    pairs = zip(nodes, values(list(nodes.values())).tolist(), strict=True)
+    return {key: value for key, value in pairs if math.isfinite(value)}
 
 
 def _values(point: Array, entries: list[Entry]) -> Array:
@@ -131,6 +169,8 @@ def _values(point: Array, entries: list[Entry]) -> Array:
 
 def _typical_point(rest: Piece, point: Array) -> Array:
     """The point, moved to a mode of the rest if one is found."""
+    if not rest.axes:
+        return point
     program, point = Program(rest.local(rest.as_node())), point.copy()
     starts = first_points(rest.domain, np.array(rest.whole), EXAMPLES)
     for mode in modes_of(lambda rows: program.values(rows)[0], rest.domain, starts, SEARCH)[:1]:
@@ -157,19 +197,20 @@ def _check_rank(quadratic: Quadratic, axes: tuple[int, ...], pool: Pool, values:
         raise in_doubt()
     if any(direction[i] and isinstance(entry, Node) for (_, i), entry in cells.items()):
         raise NoProofError("it is flat along a direction, at least where its other axes are near 1")
-    raise FlatDirectionError({axes[i]: direction[i] for i in np.flatnonzero(direction)})
+    steps = {axes[i]: direction[i] for i in np.flatnonzero(direction)}
+    raise FlatDirectionError(steps, is_exact=is_exactly_singular(quadratic, list(steps)))
 
 
 def _shortest(
     quadratic: Quadratic, axes: tuple[int, ...], pool: Pool, values: Valuer
 ) -> Elimination:
     """In the user's coordinates, unless uncoupled ones take less work. Neither try runs long."""
-    other = uncoupled(quadratic, axes) if len(axes) <= MOST_UNCOUPLED else None
+    other = uncoupled(quadratic, axes, pool, values) if len(axes) <= MOST_UNCOUPLED else None
     work = FIRST_WORK * len(axes) if other else MOST_WORK
     while work < MOST_WORK and other:
         with suppress(TooLargeError):
             elimination = eliminated(other[0], axes, pool, values, work)
-            elimination.steps.insert(0, Mixing(list(axes), np.zeros(len(axes)), other[1]))
+            elimination.steps.insert(0, Mixing(list(axes), other[1]))
             stretch = float(np.linalg.slogdet(other[1])[1])
             return elimination._replace(log_width=elimination.log_width + stretch)
         with suppress(TooLargeError):
@@ -186,8 +227,15 @@ def as_normals(split: Split) -> Normals:
     rows = np.array([values[axis] for axis in split.axes])
     if split.rest.terms or not np.isfinite([*rows.flat, split.rest.constant]).all():
         raise NoProofError("its quadratic terms leave the doubles")
-    weights = np.array([split.rest.constant])
-    return Normals(weights, rows[None, :, n].copy(), rows[None, :, :n].copy(), split.piece.domain)
+    check_offsets(split.elimination.squared_offsets.data)
+    means, roots, domain = DoubleDouble(rows[:, n]) + split.centre, rows[:, :n], split.piece.domain
+    # Normals have a mean that is a double, and test a bound on the rounded draw.
+    spreads = np.hypot.reduce(roots, axis=1, initial=0.0)
+    ulps = np.spacing(np.abs(means.high))
+    is_near = np.abs(domain - means.high[:, None]).min(axis=1) < REACH * spreads + ulps
+    if (np.where(is_near, ulps, np.abs(means.low)) > TOLERANCE * spreads).any():
+        raise NoProofError("a normal in it is too narrow for the doubles around its mean")
+    return Normals(np.array([split.rest.constant]), means.high[None], roots[None].copy(), domain)
 
 
 def as_envelope(split: Split, base: Envelope) -> Envelope:
@@ -199,8 +247,15 @@ def as_envelope(split: Split, base: Envelope) -> Envelope:
     normals = {axis: pool.variable(first + i) for i, axis in enumerate(split.axes)}
     values = drawn(split.elimination.steps, {None: 1.0, **normals}, pool.constant)
     values |= {axis: pool.variable(axis) for axis in split.rest.axes}
-    graph, outputs = pack_all(*(values[axis] for axis in piece.axes))
-    graph = renumbered(graph, (*split.rest.axes, *range(first, first + len(normals))))
-    conditional = Conditional(base, graph, outputs)
-    check_conditional(split.hard, split.elimination, conditional, split.axes)
-    return conditional if split.is_whole else thinned_by(split.aside, conditional)
+
+    def conditional(centre: Array) -> Conditional:
+        pairs = zip(piece.axes, centre.tolist(), strict=True)
+        graph, outputs = pack_all(*(values[axis] + c for axis, c in pairs))
+        graph = renumbered(graph, (*split.rest.axes, *range(first, first + len(normals))))
+        return Conditional(base, graph, outputs)
+
+    distances = conditional(0 * split.centre)
+    check_conditional(split.hard, split.centre, split.elimination, distances, split.axes)
+    if not split.is_whole:
+        return thinned_by(split.aside, distances, centre=split.centre)
+    return conditional(split.centre) if split.centre.any() else distances

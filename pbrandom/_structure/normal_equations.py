@@ -17,9 +17,11 @@ from typing import Any
 import numpy as np
 
 from .._density.graph import Node, Pool
+from .._density.rewriting.affine import INDEPENDENT
+from .._density.rewriting.least_squares import triangular
 from .._density.rewriting.rolling import joined
 from .._native import Array
-from .squares import INDEPENDENT, in_doubt, triangle
+from .squares import in_doubt
 
 Entry = Node | float
 Entries = dict[Any, Entry]  # by Gaussian axis; None is the offset
@@ -51,11 +53,9 @@ def _weighted(squares: list[Square], axes: list[int], values: Valuer) -> Array:
 def mixing(squares: list[Square], axes: list[int], values: Valuer) -> Array:
     """A unit triangle T, where x = T u makes the matrix diagonal at the typical point."""
     rows = _weighted(squares, axes, values)
-    if (
-        len(rows) < len(axes)
-        or not np.isfinite(rows).all()
-        or not np.diag(r := triangle(rows)).all()
-    ):
+    if len(rows) < len(axes) or not np.isfinite(rows).all():
+        raise in_doubt()
+    if not (np.abs(np.diag(r := triangular(rows))) > INDEPENDENT * np.abs(r).max(axis=0)).all():
         raise in_doubt()
     return np.triu(np.linalg.inv(r / np.diag(r)[:, None]), 1) + np.eye(len(axes))
 

@@ -19,11 +19,13 @@ import numpy as np
 
 from .._density.bounding.program import Ranger
 from .._density.graph import Graph, Node, Pool, in_order, pack, restricted, rewrite
+from .._density.rewriting.affine import translated
 from .._native import Array
 
 # These protect the law.
 LEAST_FACTOR, GREATEST_FACTOR = 1e-100, 1e100  # a weight stays far within the doubles
 GREATEST_SHIFT = 1e4  # k (x - c) is multiplied out only while k c is this small
+DROWNED = 1e-13  # a square's weight is not added to one that is this much greater
 # These tune speed.
 MOST_NARROWINGS = 8
 MOST_BRANCHES = 8
@@ -106,6 +108,11 @@ class Piece:
 
     def graph(self) -> Graph:
         return renumbered(pack(self.as_node()), self.axes)
+
+    def about(self, centre: Array) -> Node:
+        """Return it as a function of its own points' distances from the centre."""
+        node = self.local(self.as_node())
+        return translated(node, centre) if centre.any() else node
 
     def local(self, node: Node) -> Node:
         """A node as a function of this piece's own points."""
@@ -191,10 +198,18 @@ def _collected(log: Node, facts: Facts, axes: tuple[int, ...]) -> Piece:
     """Later nodes first, so that each is split once, with all its weight."""
     weights: dict[Node, Any] = {}
     queue: list[tuple[int, int, Node]] = []
+    apart: list[Term] = []
 
     def enter(weight: Any, node: Node, rows: int) -> None:
         if rows and not node.rows:
             weight = math.fsum(weight) if np.ndim(weight) else weight * rows
+        if node.is_square and not node.rows and node in weights:
+            # In 1e20 * (x*x - 2*x*y + y*y) + x*x, the light square alone makes it integrable.
+            light, heavy = sorted([weight, weights[node]], key=abs)
+            if 0 < abs(light) < DROWNED * abs(heavy):
+                apart.append(Term(light, node))
+                weights[node] = heavy
+                return
         if node not in weights:
             inner = node.args[0] if node.op == "log" else node  # a log may have just been made
             heapq.heappush(queue, (-inner.index, -node.index, node))
@@ -215,7 +230,7 @@ def _collected(log: Node, facts: Facts, axes: tuple[int, ...]) -> Piece:
             kept[node] = kept.get(node, 0.0) + term.weight
     # What cancels is still kept if it may be NaN, so that the fault is found.
     terms = [Term(w, x) for x, w in kept.items() if np.any(w) or not facts.range_of.is_defined(x)]
-    return Piece(log.pool, facts, axes, terms[::-1], list(guards), constant)
+    return Piece(log.pool, facts, axes, terms[::-1] + apart, list(guards), constant)
 
 
 def _is_factor(node: Node) -> bool:

@@ -48,7 +48,7 @@ def tilted(split: Split, conditional: Conditional) -> Tilt | None:
             priors.setdefault(axes[0], []).append(term)
     if not priors or len(split.rest.axes) > 1:
         return None
-    points = rehearsal(conditional, TRIALS)[0]
+    points = rehearsal(conditional, TRIALS)[0] + split.centre
     logs = Program(piece.local(replace(split.aside, guards=[]).as_node())).values(points)[0]
     loss = np.median(logs) - sum(top_of(term, piece) for term in split.aside.terms)
     inner, *outer = _windows(split, conditional, OUTSIDE + loss)

@@ -31,9 +31,6 @@ MOST_TERMS = 2000
 HIGHEST_DEGREE = 6
 MOST_MONOMIALS = 256
 
-# Protects the law: a fit this near perfect, for the size of its data, may be rounding alone.
-LEAST_MISFIT = 1e-13
-
 IsPositive = Callable[[Node], bool]  # whether a node is never negative on the domain
 
 
@@ -226,14 +223,12 @@ def sum_of_squares(term: Term) -> Node | None:
     sign, roots = 1 if weights.max() > 0 else -1, np.sqrt(np.abs(weights))
     if (sign * weights < 0).any() or not affine.columns or not (fitted := fit(affine, roots)):
         return None
-    centre, matrix, least = fitted
-    centred, size = affine.about(centre), float(np.square(roots * affine.offset).sum())
-    if size and not LEAST_MISFIT**2 * size < least < math.inf:
-        return None
+    distances = [p - centre for p, centre in fitted.centre.items()]
     rows: list[Node] = [
-        reduce(add, [c * p for c, p in zip(row, centred.columns, strict=True) if c])
-        for row in matrix.tolist()
+        reduce(add, [c * p for c, p in zip(row, distances, strict=True) if c]) + constant
+        for *row, constant in fitted.rows[:-1].tolist()
     ]
+    least = float(np.square(fitted.rows[-1, -1]))
     return scale * (sign * (reduce(add, [row**2 for row in rows]) + least))
 
 
@@ -247,9 +242,9 @@ def sum_of_products(term: Term) -> Node | None:
     for affine in affines:
         if not affine.columns or not (fitted := fit(affine, np.ones(len(term.weights)))):
             return None
-        centre = fitted[0] | centre
+        centre = fitted.centre | centre
     monomials: dict[tuple[Node, ...], Array] = {(): term.weights * data}
-    for affine in (affine.about(centre) for affine in affines):
+    for affine in (affine.about(centre, len(term.weights)) for affine in affines):
         before, monomials = monomials, {}
         for atoms, coefficients in before.items():
             for more, column in [
@@ -257,7 +252,7 @@ def sum_of_products(term: Term) -> Node | None:
                 *(((p,), c) for p, c in affine.columns.items()),
             ]:
                 key = tuple(sorted(atoms + more, key=lambda atom: atom.index))
-                monomials[key] = monomials.get(key, 0.0) + coefficients * column
+                monomials[key] = monomials.get(key, 0.0) + coefficients * column.high
         if len(monomials) > MOST_MONOMIALS:
             return None
     sums = {atoms: float(coefficients.sum()) for atoms, coefficients in monomials.items()}
