@@ -54,6 +54,12 @@ CASES = {
         [-30, 30],
         [lambda x: tanh(x) ** 3, lambda x: erf(x) ** 2],
     ),
+    rules.complement_of_share: Case(
+        lambda x: exp(x) / (x * x + exp(x)),
+        lambda x: x * x / (x * x + mp.exp(x)),
+        [60],
+        [lambda x: exp(x) / (x * x - exp(x)), lambda x: exp(x) / (x + 1)],
+    ),
     rules.complement_from_table: Case(
         of("cos"), lambda x: 1 - mp.cos(x), [1e-10], [of("sin"), lambda x: x]
     ),

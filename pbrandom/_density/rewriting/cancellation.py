@@ -133,6 +133,15 @@ def complement_of_tanh_squared(node: Node) -> Node | None:
     return tanh.args[0].to("cosh") ** -2
 
 
+def complement_of_share(node: Node) -> Node | None:
+    """1 - a / (a + b) = b / (a + b)"""
+    if node.op != "divide" or node.args[1].op != "add":
+        return None
+    part, total = node.args
+    first, second = total.args
+    return (second if part is first else first) / total if part in total.args else None
+
+
 def complement_from_table(node: Node) -> Node | None:
     """1 - f(x) = the complement that `OPERATIONS` has for f, as erfc(x) for erf"""
     complement = OPERATIONS[node.op].complement if node.args else None
@@ -244,6 +253,7 @@ COMPLEMENTS: list[Rule] = [
     complement_of_choice,
     complement_of_exp,
     complement_of_tanh_squared,
+    complement_of_share,
     complement_from_table,
 ]
 RULES: dict[str, list[Rule]] = {
