@@ -77,6 +77,17 @@ def test_a_difference_refuses_only_the_values_that_have_it():
             draw(0.5)
 
 
+def test_a_difference_that_needs_parameters_of_mixed_kinds():
+    """Beyond n both factors are negative by turns, and the formula has the sign of only one."""
+
+    def density(k, n, a, b):
+        return special.binom(n, k) * special.beta(k + a, n - k + b)
+
+    family = pickle.loads(pickle.dumps(Family(density, (0, 10), integer=True)))
+    with pytest.raises(DensityError, match="may differ"):
+        family.rvs(2.5, 7.3, 1)
+
+
 SPECIAL_VALUES = [
     (lambda x, a: stats.gamma.cdf(x, a, scale=2), (0.0,)),
     (lambda x, a: stats.gamma.cdf(x, a - 2.3), (2.3,)),

@@ -34,7 +34,7 @@ EACH_KIND = 8  # points
 MOST_ORDERED = 3  # up to this many parameters, they are tried in every order
 MOST_RELAXED = 16  # past this many, what one parameter needs is asked of all
 LARGEST_WHOLE = 12
-SCALES = 1, 11  # of the parameters, at points to check once a difference has been found
+MIXED_POINTS = 600  # that are checked once a difference has been found
 
 _Result = TypeVar("_Result")
 
@@ -111,7 +111,7 @@ def _template(
             "each set of values"
         ) from None
     function, tracing, domain = retracer.function, retracer.tracing, retracer.domain
-    candidates = np.vstack([_points(ends, function.whole, scale) for scale in SCALES])
+    candidates = np.vstack([_points(ends, function.whole), _mixed_points(ends, function.whole)])
     unverified = unverified_region(function, tracing, domain, candidates)
     warn_of_point_masses(function, tracing.graph, domain)
     graph = unmarked(tracing.graph)
@@ -176,8 +176,8 @@ def _with_fewest(
     return result
 
 
-def _points(ends: Array, whole: Mask, scale: int = 1) -> Array:
-    """Return ordinary points. `scale` multiplies the parameters that are 1 or more in size."""
+def _points(ends: Array, whole: Mask) -> Array:
+    """Return ordinary points. Special values, such as zero, are tried later."""
     count, n = len(whole) - 1, EACH_KIND
     u = domains.scatter(4 * n, count).reshape(4, n, count)
     sizes, counts = 10 ** (2 * u[0] - 1), np.ceil(LARGEST_WHOLE * u[1] ** 2)
@@ -188,10 +188,19 @@ def _points(ends: Array, whole: Mask, scale: int = 1) -> Array:
     for order in map(list, orders):
         kinds += [np.sort(kind[:2])[:, order] for kind in (signed, np.cumsum(counts, axis=1))]
     values = np.vstack(kinds)
-    values = np.where(np.abs(values) < 1, values, scale * values)
     values = np.where(whole[1:], np.sign(values) * np.ceil(np.abs(values)), values)
     x = domains.first_points(ends, whole[:1], domains.EXAMPLES)[: 3 * n - 1]
     return np.c_[x[np.arange(len(values)) % len(x)], values]  # type: ignore[no-any-return]
+
+
+def _mixed_points(ends: Array, whole: Mask) -> Array:
+    """Return points at which each parameter has its own kind and size, whatever the others have."""
+    count = len(whole) - 1
+    kind, size, sign = np.split(domains.scatter(MIXED_POINTS, 3 * count), 3, axis=1)
+    sizes = 100**size
+    values = np.select([kind < 0.25, kind < 0.5], [size, sizes], np.floor(sizes))
+    values = np.where(whole[1:], np.ceil(values), values) * np.where(sign < 0.15, -1, 1)
+    return np.c_[domains.first_points(ends, whole[:1], MIXED_POINTS), values]  # type: ignore[no-any-return]
 
 
 def _accepted(density: Callable[..., Any], points: Array, whole: Mask) -> Array:

@@ -73,6 +73,7 @@ def unverified_region(
             break
         varied = search.varied(wrong[_holds(conditions, wrong).argmax(axis=1)], points)
         extra = outside(np.vstack([varied, search.special_points(points)]))
+        extra = _interleaved([extra, outside(candidates)])
     return pack(search.pool.constant(1))
 
 
@@ -83,6 +84,12 @@ def _holds(tests: list[Node], points: Array) -> Mask:
 
 def _spread(points: Array, most: int) -> Array:
     return points[:: -(-len(points) // most) or 1]
+
+
+def _interleaved(kinds: list[Array]) -> Array:
+    """Return one point of each kind before a second of any, in case not all can be afforded."""
+    turns = np.concatenate([np.arange(len(own)) for own in kinds])
+    return np.vstack(kinds)[np.argsort(turns, kind="stable")]
 
 
 def _changed(points: Array, axes: list[int], values: Array | float) -> Array:
@@ -137,9 +144,7 @@ class _Search:
         for pair, both in product(self._pairs, product(SPECIAL[:3], repeat=2)):
             found.append(_changed(bases[:2], [*pair], np.array(both)))
         found += self._zeros_of_sums(bases[:4])
-        # One point of each kind comes before a second of any, in case not all can be afforded.
-        turns = np.concatenate([np.arange(len(own)) for own in found])
-        return self._allowed(np.vstack(found)[np.argsort(turns, kind="stable")])
+        return self._allowed(_interleaved(found))
 
     def _zeros_of_sums(self, bases: Array) -> Iterator[Array]:
         """Yield points at which each sum is exactly zero, and as few others as can be."""
