@@ -117,6 +117,22 @@ def test_a_family_warns(density):
         Family(density, HALF)
 
 
+@pytest.mark.parametrize(
+    "density",
+    [
+        lambda x, m, s: stats.uniform.pdf(x, m, s),
+        lambda x, m, s: m ** (abs(x) ** s),
+        lambda x, m, s: stats.pearson3.pdf(x, m, 0, s),
+        lambda x, m, s: np.nan_to_num(exp(-abs(x - m) / s), nan=0.5),
+    ],
+)
+def test_the_tracers_own_special_cases_are_no_point_masses(density):
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        Family(density)
+    assert said == []
+
+
 def test_integers_and_parameters_may_have_special_cases():
     inflated = Family(lambda k, p: p if k == 0 else 0.5**k, HALF, integer=True)
     assert np.mean(inflated.rvs(3, size=4000, random_state=1) == 0) == pytest.approx(0.75, abs=0.03)

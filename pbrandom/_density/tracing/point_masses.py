@@ -127,22 +127,23 @@ class _Search:
 
     def _candidates(self, starts: Array) -> Iterator[tuple[Array, int]]:
         """Yield points that a test may single out, each with an axis along which it does."""
-        joint, moved = starts.copy(), list[int]()
+        joint, moved, singles = starts.copy(), list[int](), []
         for test in self._tests:
             axes = sorted(self._axes[test])
             for axis in axes:
                 for start, point in self._solutions(test, starts, axis):
-                    yield point, axis
+                    singles.append((point + 0.0, axis))
                     if _compared(test) is not None and joint[start, axis] == starts[start, axis]:
                         joint[start, axis] = point[axis]
                         moved.append(axis)
             if len(axes) > 1 and _compared(test) is not None:  # as `x*x + y*y == 0`
                 moved += axes
-        if len(set(moved)) > 1 or (moved and len(self._tests) == MOST_TESTS):
+        if len(set(moved)) > 1:
             is_real = ~self._function.whole
             is_real[len(is_real) - self._function.parameters :] = False
             origin = np.where(is_real, np.clip(0, *self._domain.T), starts[0])
-            yield from ((point, moved[0]) for point in (*joint, origin))
+            yield from ((point, moved[0]) for point in (origin, *joint))
+        yield from singles
 
     def _solutions(self, test: Node, starts: Array, axis: int) -> Iterator[tuple[int, Array]]:
         """Yield each start's index and the start moved along the axis, for each place to try."""
@@ -200,18 +201,35 @@ class _Search:
 
         The formulas of `xlogy` and the like have such cases too, with the value 0 or 1.
         """
-        users = [user for x in equalities if x.op == "equal" for user in self._users[x]]
-        if all(user.op == "where" and user.args[1].value in (0, 1) for user in users):
+        if all(test.op != "equal" for test in equalities):
             return False
-        never = self._root.pool.constant(0)
-        general = _replaced(self._root, dict.fromkeys(equalities, never))
-        return bool(Program(general).values_by_numpy(point[None])[0, 0] < np.inf)
+        general = dict.fromkeys(equalities, self._root.pool.constant(0))
+        logic = [node for node in self._users if node.is_test and not node.rows]
+        for node in in_order(self._root, *logic, beside=general):
+            general[node] = node.with_args(general[arg] for arg in node.args)
+        nodes = [self._root, *logic]
+        special, usual = (
+            Program(*roots).values_by_numpy(point[None])[:, 0]
+            for roots in (nodes, [general[node] for node in nodes])
+        )
+        holds = dict(zip(logic, special[1:] > 0, strict=True))
+        deciding = {logic[i] for i in np.flatnonzero(special[1:] != usual[1:])}
+        return bool(usual[0] < np.inf) and any(
+            node.op != "where" or node.args[1 if holds.get(node.args[0]) else 2].value not in (0, 1)
+            for node in _taken(self._root, holds)
+            if not node.is_test and not deciding.isdisjoint(node.args)
+        )
 
 
-def _replaced(root: Node, new: dict[Node, Node]) -> Node:
-    for node in in_order(root, beside=new):
-        new[node] = node.with_args(new[arg] for arg in node.args)
-    return new[root]
+def _taken(root: Node, holds: dict[Node, bool]) -> set[Node]:
+    """Return the nodes that the root's value comes from, given whether each test holds."""
+    taken = {root}
+    for node in reversed(in_order(root)):
+        if node in taken and node.op == "where" and node.args[0] in holds:
+            taken.add(node.args[1 if holds[node.args[0]] else 2])
+        elif node in taken:
+            taken.update(node.args)
+    return taken
 
 
 class _Side:
