@@ -7,7 +7,7 @@ import pytest
 from helpers import P_FLOOR, counts_p, law_p, tabulated
 from scipy import interpolate, special, stats
 
-from pbrandom import DensityError, Sampler
+from pbrandom import DensityError, Family, Sampler
 from pbrandom._density.intake.objects import describe
 
 DATA = [0.1, 0.2, 0.5, 2.0]
@@ -142,6 +142,13 @@ def test_vectorize_casts_to_its_otypes(otype, shares):
     seen, shares = np.bincount(sampler.rvs(5000, 1).astype(int)), np.divide(shares, sum(shares))
     assert not seen[shares == 0].any()
     assert counts_p(seen[shares > 0], shares[shares > 0]) > P_FLOOR
+
+
+def test_a_family_is_cast_too():
+    family = Family(np.vectorize(lambda x, a: a * x, otypes=[int]), (0, 3))
+    seen = np.bincount(family.rvs(1.0, size=5000, random_state=1).astype(int))
+    assert seen[0] == 0
+    assert counts_p(seen[1:], [1 / 3, 2 / 3]) > P_FLOOR
 
 
 def test_vectorize_to_a_narrow_type_is_probed():

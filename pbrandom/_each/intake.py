@@ -18,6 +18,7 @@ from .._cover.boxes import Mask
 from .._density.function import Function
 from .._density.graph import Pool, pack
 from .._density.intake import domain as domains
+from .._density.intake.objects import unvectorized
 from .._density.intake.signatures import LAMBDIFY, as_number, is_numerical, is_symbolic, with_ints
 from .._density.tracing.point_masses import warn_of_point_masses
 from .._density.tracing.verification import traced, unmarked
@@ -40,7 +41,7 @@ _Result = TypeVar("_Result")
 
 
 def template_of(density: Any, domain: Any, log: bool, integer: Any) -> Template:
-    function = density.pyfunc if isinstance(density, np.vectorize) else density
+    function = unvectorized(density)
     names, defaults = _signature(function)
     ends = domains.parse((None, None) if domain is None else domain, integer)
     if len(ends) > 1:
