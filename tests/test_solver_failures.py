@@ -73,3 +73,12 @@ def test_the_advice_suits_the_scale(log, zero):
     with pytest.raises(DensityError, match="zero at every point") as caught:
         Sampler(lambda x: float(zero), (0, 1), log=log, certify=False)
     assert ("log=True" in str(caught.value)) != log
+
+
+@pytest.mark.filterwarnings("ignore::pbrandom.UncertifiedWarning")
+def test_a_ridge_too_thin_for_our_own_solver_gets_a_plain_refusal():
+    def log_density(a, b, c):
+        return -((a - b) ** 2) * 1e40 / 2 - (a * a + b * b + c * c + a * c) / 2
+
+    with pytest.raises(DensityError):
+        Sampler(log_density, log=True)

@@ -59,6 +59,8 @@ def modes_of(logs: Logs, domain: Array, starts: Array, evaluations: int) -> list
         for hill in terrain.run([_ascent(points[i], heights[i]) for i in rows]):
             if hill is None or not np.abs(terrain.freeing.placed(hill.centre[None])).max() < VAST:
                 continue
+            if not np.linalg.slogdet(hill.root)[0]:  # a ridge that is thinner than the doubles
+                continue
             if not any(_is_same(hill, other) for other in hills):
                 hills.append(hill)
         fruitless = 0 if len(hills) > known else fruitless + 1
