@@ -186,6 +186,7 @@ def array_differences(function, case):
     return differences(lambda *x: case(function, np.array(x)), points, excused=excused)
 
 
+@pytest.mark.filterwarnings("ignore:`trapz` is deprecated")
 @pytest.mark.parametrize("name", sorted(BY_NAME))
 def test_a_function_of_arrays(name):
     assert len(BY_NAME) == len(FUNCTIONS)

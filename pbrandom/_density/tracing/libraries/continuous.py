@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy import arctan, cos, exp, expm1, log, log1p, pi, sin, sqrt
-from scipy import special
+from scipy import special, stats
 from scipy.special import (
     betainc,
     betaincc,
@@ -200,6 +200,12 @@ def _cauchy_ppf(q: Any) -> Any:
     return pick(q < 0.25, -1 / np.tan(pi * q), upper)
 
 
+def _is_pareto_power(b: Any) -> Any:
+    """Only SciPy's later releases allow a negative one."""
+    may_be_negative = not np.isnan(stats.truncpareto.support(-1, 2)[0])
+    return finite(b) & (~equals(b, 0) if may_be_negative else positive(b))
+
+
 def _is_share(c: Any) -> Any:
     return (c >= 0) & (c <= 1)
 
@@ -388,7 +394,7 @@ CONTINUOUS: dict[str, Family] = {
         valid=lambda a, b: (a <= b) & ~equals(b - a, 0), allows_infinity=True),
     "truncpareto": Family(lambda x, b, c: log(-b / expm1(-b * log(c))) - (b + 1) * log(x),
         lambda b, c: (1, c), lambda x, b, c: expm1(-b * log(x)) / expm1(-b * log(c)),
-        valid=lambda b, c: positive(c - 1) & finite(b) & ~equals(b, 0), allows_infinity=True),
+        valid=lambda b, c: positive(c - 1) & _is_pareto_power(b), allows_infinity=True),
     "truncweibull_min": Family(lambda x, c, a, b: _weibull(x, c) + a**c - log(-expm1(a**c - b**c)),
         lambda c, a, b: (a, b), lambda x, c, a, b: expm1(a**c - x**c) / expm1(a**c - b**c),
         valid=lambda c, a, b: positive(c, b - a) & not_negative(a) & finite(c),

@@ -37,7 +37,8 @@ def _comb(N: Any, k: Any, *, exact: bool = False, repetition: bool = False) -> A
         value = each("binom", n + k - 1, k)
     else:
         value = counting.comb(n + k - 1 if repetition else n, k)
-    value = np.where((k == 0) & (n >= 0), 1.0, value)[()] if repetition else value
+    if repetition and special.comb(0, 0, repetition=True):  # likewise
+        value = np.where((k == 0) & (n >= 0), 1.0, value)[()]
     return counting.exact(value, np.minimum(k, n)) if exact else value
 
 
