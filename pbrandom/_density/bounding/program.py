@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._allowance import EACH_LONG_NODE, LONG_TAPE, spend_on_long_tape
 from ..._native import Array
 from ..._util.caching import cached_property
 from ..graph import Node, in_order
@@ -76,7 +77,14 @@ class Program:
             known[node] = rule(node, [known[arg] for arg in node.args]) if node.args else leaf(node)
         return known
 
+    def _charge_rewriting(self) -> None:
+        """Only a finished program shows how far rewriting has swollen a formula."""
+        if len(self._nodes) > LONG_TAPE:
+            spend_on_long_tape(EACH_LONG_NODE * len(self._nodes))
+
     def _values(self, recorder: Recorder, point: list[Slot]) -> list[Any]:
+        self._charge_rewriting()
+
         def leaf(node: Node) -> Any:
             if node.op == "variable":
                 return _coordinate(node, point)
@@ -89,6 +97,7 @@ class Program:
         self, tight: bool, recorder: Recorder, low: list[Slot], high: list[Slot]
     ) -> Any:
         """Each root's two ends, and then whether any root may be NaN."""
+        self._charge_rewriting()
         mean_value = MeanValue(self._repeating if tight else set())
 
         def leaf(node: Node) -> Bound:

@@ -20,6 +20,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._allowance import EACH_LONG_SLOT, LONG_TAPE, spend_on_long_tape
 from ..._native import Array, tapes
 from ..._native.tapes import KERNELS
 
@@ -38,6 +39,7 @@ class Recorder:
 
     def __init__(self) -> None:
         self._slots: dict[Any, Slot] = {}
+        self._paid = LONG_TAPE  # slots that may be made before the allowance is charged for more
 
     def step(self, kernel: str, *operands: Any, extra: Any = None, rows: int | None = None) -> Slot:
         args, key, stage, most = (
@@ -53,7 +55,10 @@ class Recorder:
                 stage, most = max(stage, x.stage), max(most, x.rows)
             args.append(x)
             key.append(x.index)
-        new = Slot(self, len(self._slots), kernel, args, extra, stage + (kernel == "fold"))
+        if (index := len(self._slots)) >= self._paid:
+            spend_on_long_tape(EACH_LONG_SLOT * LONG_TAPE)
+            self._paid += LONG_TAPE
+        new = Slot(self, index, kernel, args, extra, stage + (kernel == "fold"))
         new.rows = most if rows is None else rows
         return self._slots.setdefault(tuple(key), new)
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._allowance import EACH_SLOT, spend
+from ..._allowance import EACH_SLOT, LONG_TAPE, spend, spend_on_long_tape
 from ..._native import Array, tapes
 from ..._native.tapes import KERNELS
 from .slots import TILE, Recorder, Slot
@@ -102,6 +102,7 @@ class Tape:
         plan = _Plan([x if type(x) is Slot else recorder.constant(x) for x in results])
         spend(EACH_SLOT * len(plan.steps))
         self.work, self._constants = plan.work, plan.constants
+        self._is_long = len(plan.steps) > LONG_TAPE
         self._foreign: list[tuple[Any, int, list[int]]] = []
         steps, tables, functions, self._registers = self._allocate(plan.steps)
         factor = FOREIGN_FACTOR if self._foreign else 1
@@ -156,6 +157,8 @@ class Tape:
     def __call__(self, *inputs: Array) -> Array:
         """A row for each output, from inputs that have a row for each point."""
         spend(self.work * len(inputs[0]))
+        if self._is_long:
+            spend_on_long_tape(self.work * len(inputs[0]))
         return self.view.run(inputs, max(1, WORK // self.work), self._call_python)
 
     def _call_python(self, index: int, registers: Array) -> None:
