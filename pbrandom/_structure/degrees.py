@@ -5,6 +5,8 @@ clash, as `tau` and each `z` do in `(y - tau * z)**2`. The axis in most such pro
 """
 
 from collections import Counter
+from functools import reduce
+from operator import or_
 
 from .._density.graph import Node, in_order
 from .terms import Facts, listed
@@ -14,13 +16,15 @@ _LINEAR = ("add", "negative", "total")
 
 def nonlinear_axes(nodes: list[Node], facts: Facts) -> int:
     """The bits of the axes in which these are no polynomial."""
-    found = 0
-    for node in in_order(*nodes):
+    known = facts.nonlinear  # the terms of a recursion each hold all the steps before them
+    for node in in_order(*nodes, beside=known):
+        own = 0
         if node.op == "divide":
-            found |= facts.axes_of(node.args[1])
+            own = facts.axes_of(node.args[1])
         elif node.op not in (*_LINEAR, "multiply") and not node.is_square:
-            found |= facts.axes_of(*node.args)
-    return found
+            own = facts.axes_of(*node.args)
+        known[node] = reduce(or_, [known[arg] for arg in node.args], own)
+    return reduce(or_, [known[node] for node in nodes], 0)
 
 
 def is_quadratic(node: Node, facts: Facts) -> bool:

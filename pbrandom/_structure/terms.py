@@ -51,6 +51,7 @@ class Facts:
         inner = np.where(is_open, np.nextafter(domain, domain[:, ::-1]), domain)
         self.range_of = Ranger(inner[:, 0], inner[:, 1])  # the domain's ends have no volume
         self._axes: dict[Node, int] = {}
+        self.nonlinear: dict[Node, int] = {}  # filled by `degrees.nonlinear_axes`
 
     def is_positive(self, node: Node) -> bool:
         return node.op == "exp" or self.range_of(node)[0] >= 0
