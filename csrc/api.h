@@ -167,7 +167,7 @@ typedef struct {
     size_t n, room;
     pb_cutter cutter;
     double unit, tolerance;
-    double looming, forgotten; /* logs of a box's volume over the sure mass */
+    double looming; /* the log of a box's volume over the sure mass */
     double cramped;            /* a box's width over its distance from zero */
 } pb_line;
 

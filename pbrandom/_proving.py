@@ -20,6 +20,7 @@ from ._density.graph import Graph, Pool, pack
 from ._density.intake.domain import MOST_IN_BLOCKS
 from ._density.intake.names import names_of
 from ._density.rewriting.collapsing import collapsed
+from ._density.tracing.point_masses import warn_of_point_masses
 from ._density.tracing.verification import traced, unmarked, verify
 from ._drawing.assembly import LowAdoptionError
 from ._drawing.found import LEAST_ADOPTION, FoundCover
@@ -30,6 +31,7 @@ from ._structure.blocks import Plan
 from ._structure.planning import EXACT, LONG_SUM, WORTH_SLOPES, as_normals, planned, whole_piece
 from ._structure.terms import Piece
 from ._util.caching import cached_property
+from ._verify.verdicts import certify_shaped
 
 Proved = FoundCover | ShapedCover
 
@@ -55,6 +57,7 @@ class Proof:
         self._tracing = traced(function, domain)
         first = np.vstack([function.examples[:FIRST_POINTS], hints[:MOST_HINTS]])
         verify(function, self._tracing, domain, first)
+        warn_of_point_masses(function, self._tracing.graph, domain)
         self._graph = unmarked(self._tracing.graph)
         self.is_trusted = True  # until the graph is seen to differ from the function
 
@@ -145,7 +148,8 @@ class Proof:
         return cover
 
     def _as_cover(self, plan: Plan) -> ShapedCover:
-        return ShapedCover(self.formula, self._domain, plan.envelope, not plan.doubt, plan.doubt)
+        cover = ShapedCover(self.formula, self._domain, plan.envelope, doubt=plan.doubt)
+        return cover if plan.doubt else certify_shaped(cover, self._piece, plan.verified)
 
 
 def _better(first: Callable[[], Proved], second: Callable[[], Proved], enough: float) -> Proved:

@@ -4,6 +4,7 @@ from helpers import PATHS, on_path
 from hypothesis import settings
 
 from pbrandom import Family
+from pbrandom._verify import verdicts
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
@@ -13,6 +14,15 @@ settings.load_profile("seeded")
 def cpu_path(request):
     with on_path(request.param) as chosen:
         yield chosen
+
+
+@pytest.fixture(autouse=True)
+def failed_checks(monkeypatch):
+    """A certificate that fails is an error, even in a test that expects a warning or a refusal."""
+    faults, report = [], verdicts.report
+    monkeypatch.setattr(verdicts, "report", lambda fault: (faults.append(fault), report(fault)))
+    yield faults
+    assert faults == []
 
 
 @pytest.fixture(autouse=True)

@@ -211,9 +211,7 @@ def test_the_cache_follows_the_formula_and_not_the_function():
         return bell(x - mean)
 
     rng, first = pbrandom.default_rng(1), Sampler(shifted)
-    misses = proved_cover.cache_info().misses
-    rng.pattern_block(lambda x: bell(x), 10)
-    assert proved_cover.cache_info().misses == misses
+    assert Sampler(lambda x: bell(x))._cover is first._cover
     mean = 100.0
     assert rng.pattern_block(shifted, 1000).mean() == pytest.approx(100, abs=0.2)
     assert first.rvs(1000, rng).mean() == pytest.approx(0, abs=0.2)

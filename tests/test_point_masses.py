@@ -8,7 +8,7 @@ import pytest
 from numpy import exp, inf, log, sin, where
 from scipy import special, stats
 
-from pbrandom import Family
+from pbrandom import Family, Sampler
 from pbrandom._density.function import Function
 from pbrandom._density.intake.domain import EXAMPLES, first_points
 from pbrandom._density.tracing.point_masses import warn_of_point_masses
@@ -102,6 +102,12 @@ def test_a_point_mass_is_warned_of(name):
 @pytest.mark.parametrize("name", OTHERS)
 def test_other_special_cases_are_not(name):
     assert warnings_of(*OTHERS[name]) == 0
+
+
+def test_a_sampler_warns_at_the_callers_line():
+    with pytest.warns(UserWarning, match=r"special case at x = 0\.0, ") as said:
+        assert Sampler(*MASSES["where"]).certified
+    assert [warning.filename for warning in said] == [__file__]
 
 
 @pytest.mark.parametrize(

@@ -68,8 +68,9 @@ def test_the_functions_own_error_is_never_passed_over():
 
 @pytest.mark.parametrize(("log", "zero"), [(False, "0"), (True, "-inf")])
 def test_the_advice_suits_the_scale(log, zero):
-    with pytest.raises(DensityError, match=f"return {zero} outside"):
-        Sampler(np.sqrt, (-1, 1), log=log, certify=False)
+    for certify in True, False:
+        with pytest.raises(DensityError, match=f"return {zero} outside"):
+            Sampler(np.sqrt, (-1, 1), log=log, certify=certify)
     with pytest.raises(DensityError, match="zero at every point") as caught:
         Sampler(lambda x: float(zero), (0, 1), log=log, certify=False)
     assert ("log=True" in str(caught.value)) != log

@@ -21,7 +21,7 @@ from scipy import stats
 import pbrandom
 from pbrandom import CoverError, Sampler
 from pbrandom._cover.boxes import Boxes
-from pbrandom._cover.proving.proved import doubt_of_saved
+from pbrandom._cover.proving.saved import doubt_of_saved
 from pbrandom._drawing.table import lay_out
 from pbrandom._saving import archive, covers
 from pbrandom.blocks import Box
@@ -94,11 +94,11 @@ def test_an_unsound_cover_of_format_1_opens_with_a_warning(name, cause, first, t
 
 def test_a_cover_whose_trials_round_onto_a_spike_is_unsound():
     cover = Sampler(lambda x: np.maximum(1 - x, 1e-300) ** -0.5, (0, 1))._cover
-    assert doubt_of_saved(cover) is None
+    assert doubt_of_saved(cover, 1) is None
     ends = np.array([[0], [1 - 2**-53], [1]])
     boxes = Boxes.new(ends[:-1], ends[1:], 0.0, np.log([2**26.5, 1e150]))
     spoiled = dataclasses.replace(cover, boxes=boxes, table=lay_out(boxes), charts=())
-    assert "narrower than the doubles" in doubt_of_saved(spoiled)
+    assert "narrower than the doubles" in doubt_of_saved(spoiled, 1)
 
 
 def test_a_doubt_is_saved_with_its_cover():

@@ -1,13 +1,19 @@
-"""Plant, one at a time, faults that other ziggurats have shipped. Each must make a test fail.
+"""Plant faults, one at a time, in a copy of the project.
 
-Known answers are left out, since any change at all would fail them.
+The verifier must report each one in the search. Each one that other ziggurats have shipped must
+make a test fail; known answers are left out, since any change at all would fail them.
 """
 
 import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
+
+import search_faults
 
 ROOT = Path(__file__).parents[1]
 HOT, REST, LANE = "csrc/kernels/ziggurat.h", "csrc/ziggurat_rest.c", "csrc/lanes/portable.h"
@@ -35,14 +41,21 @@ FAULTS = {
 }
 
 
-def caught(file: str, right: str, wrong: str) -> bool:
+@contextmanager
+def planted(file: str, right: str, wrong: str) -> Iterator[str]:
+    """Yield the folder of a copy of the project that has this fault."""
     with tempfile.TemporaryDirectory() as copy:
-        skip = shutil.ignore_patterns(".*", "build", "*.so")
+        skip = shutil.ignore_patterns(".*", "build")
         shutil.copytree(ROOT, copy, ignore=skip, dirs_exist_ok=True)
         text = (ROOT / file).read_text()
         assert right in text, f"{file} no longer holds {right!r}"
         Path(copy, file).write_text(text.replace(right, wrong))
-        for command in [TABLES], ["setup.py", "build_ext", "--inplace"]:
+        yield copy
+
+
+def is_caught_by_tests(file: str, right: str, wrong: str) -> bool:
+    with planted(file, right, wrong) as copy:
+        for command in [TABLES], ["setup.py", "build_ext", "--inplace", "--force"]:
             subprocess.run([sys.executable, *command], cwd=copy, capture_output=True, check=True)
         tests = ["tests/test_ziggurat.py", "tests/test_streams.py", "-k", "not known_answers"]
         try:
@@ -54,12 +67,31 @@ def caught(file: str, right: str, wrong: str) -> bool:
             return True
 
 
+def verifiers_report(folder: str | Path, density: str) -> str:
+    """Build a density with the package in this folder. A crash or a refusal is no report."""
+    command = [sys.executable, "-m", "tools.search_faults", density]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout.strip()
+
+
 def main() -> int:
-    missed = 0
-    for fault, change in FAULTS.items():
-        found = caught(*change)
-        missed += not found
-        print("caught" if found else "MISSED", fault, flush=True)
+    """Plant the faults whose names hold any of the words on the command line; or else all."""
+    missed, words = 0, sys.argv[1:] or [""]
+
+    def show(name: str, is_caught: bool, report: str = "") -> None:
+        nonlocal missed
+        missed += not is_caught
+        print("caught" if is_caught else "MISSED", name + (report and f": {report}"), flush=True)
+
+    is_sound = cache(lambda density: not verifiers_report(ROOT, density))
+    for name, (density, file, right, wrong) in search_faults.FAULTS.items():
+        if any(word in name for word in words):
+            assert is_sound(density), f"{density} fails its check with no fault planted"
+            with planted(f"pbrandom/{file}", right, wrong) as copy:
+                report = verifiers_report(copy, density)
+            show(name, bool(report), report)
+    for name, change in FAULTS.items():
+        if any(word in name for word in words):
+            show(name, is_caught_by_tests(*change))
     return missed
 
 

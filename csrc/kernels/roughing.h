@@ -46,7 +46,7 @@ static bool is_ordinary(const pb_line *line, size_t i) {
            line->high[i] - line->low[i] > line->cramped * extent;
 }
 
-/* How often to halve each box, or -1 to forget it. False if the cover is tight.
+/* How often to halve each box. False if the cover is tight.
  *
  * Cutting a box in m divides its gap by m, so the best m goes as the gap's square root. */
 static bool choose_depths(const pb_line *line, double mass, double *gaps, const double *whole,
@@ -65,7 +65,7 @@ static bool choose_depths(const pb_line *line, double mass, double *gaps, const 
         double parts = looms ? 0 : gaps[i] * roots / (AIM * line->tolerance);
         int depth = whole[i] > mass + line->looming ? LOOMING_DEPTH : 0;
         for (; parts > 1.4142 && depth < DEEPEST; parts /= 2) depth++;
-        depths[i] = whole[i] > mass + line->forgotten ? depth : -1;
+        depths[i] = depth;
     }
     return looms || total > line->tolerance;
 }
@@ -91,11 +91,11 @@ static bool rough_rounds(const pb_tape *tape, pb_line *line, double *spare, int 
         if (!(mass > -INFINITY) || round == MOST_ROUNDS) return false;
         if (!choose_depths(line, mass, sure, whole, depths)) return true;
         size_t wanted = 0;
-        for (size_t i = 0; i < n; i++) wanted += depths[i] < 0 ? 0 : (size_t)1 << depths[i];
-        if (!wanted || wanted > line->room) return false;
+        for (size_t i = 0; i < n; i++) wanted += (size_t)1 << depths[i];
+        if (wanted > line->room) return false;
         parts.n = 0;
         for (size_t i = 0; i < n; i++)
-            if (depths[i] >= 0) add_parts(line, &parts, line->low[i], line->high[i], depths[i]);
+            add_parts(line, &parts, line->low[i], line->high[i], depths[i]);
     }
 }
 

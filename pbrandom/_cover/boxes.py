@@ -109,7 +109,17 @@ class Boxes:
 
 
 class Splitter:
-    """Cuts boxes and keeps no record, so that parts keep their parent's `node` as a label."""
+    """Cuts boxes and records no cuts, so that parts keep their parent's `node` as a label."""
+
+    def __init__(self) -> None:
+        self.dropped: list[Boxes] = []  # a certificate must account for these
+
+    def keep(self, boxes: Boxes, is_kept: Mask) -> Boxes:
+        """Return the boxes that are kept, and record the others."""
+        if is_kept.all():
+            return boxes
+        self.dropped.append(boxes[~is_kept])
+        return boxes[is_kept]
 
     def split(self, boxes: Boxes, axis: Indices, cut: Array) -> Boxes:
         """All the left parts and then all the right, each with its parent's bounds."""
@@ -123,6 +133,7 @@ class Tree(Splitter):
     """The cuts made so far. Node 0 is the root, and a cut's two sides are consecutive nodes."""
 
     def __init__(self) -> None:
+        super().__init__()
         self._size = 1
         self._cuts: list[tuple[Indices, Indices, Array, Indices]] = []
 
@@ -147,6 +158,15 @@ class Tree(Splitter):
     def parents_from_last(self) -> list[Indices]:
         """The nodes that were cut, in groups, each after the groups that hold its children."""
         return [parents for parents, *_ in reversed(self._cuts)]
+
+    def rows_above(self, nodes: Indices) -> Indices:
+        """Return for every node the row of `nodes` that it is or descends from, or else -1."""
+        rows = np.full(self._size, -1)
+        rows[nodes] = np.arange(len(nodes))
+        for parents, _, _, lefts in self._cuts:
+            for children in lefts, lefts + 1:
+                rows[children] = np.maximum(rows[children], rows[parents])
+        return rows
 
     def locate(self, points: Array, nodes: Indices) -> Indices:
         """The leaves that hold the points, starting from nodes known to hold them."""

@@ -36,7 +36,7 @@ def coarsen(boxes: Boxes, holes: Indices, tree: Tree, limit: int) -> Boxes:
     hulls = _hulls(boxes, holes, tree, lefts)
     nodes = _least_wasteful(hulls, lefts, limit)
     coarse = Boxes.new(hulls.low[nodes], hulls.high[nodes], hulls.lower[nodes], hulls.upper[nodes])
-    coarse.chart = hulls.chart[nodes]
+    coarse.chart, coarse.node = hulls.chart[nodes], np.array(nodes)
     return coarse
 
 

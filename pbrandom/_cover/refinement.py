@@ -131,7 +131,9 @@ def refine(boxes: Boxes, bounder: Bounder, cutter: Cutter, tree: Tree, budget: B
         )
         chosen, depths = _choose(boxes, gaps, mass, count, budget)
         if not len(chosen) or cuts_left <= 0 or is_running_out():
-            return boxes[live]
+            return tree.keep(boxes, live)
+        live[chosen] = True
+        tree.dropped.append(boxes[~live])
         live[chosen] = False
         parts, stalled = cut(boxes[chosen], depths, bounder, cutter, tree)
         bounder.bound(parts)

@@ -38,6 +38,7 @@ PAST_CONSTANTS = 1e15  # a near look reaches this many times as far as any const
 # These tune speed.
 NEAR_REACH, NEAR_FLOOR = 1e30, 1e-60
 MOST_UNROLLED = 5000  # nodes, about each origin
+BYTES_FOR_NODE, BYTES_FOR_NUMBER = 10_000, 300  # a table has bounds on runs of all lengths
 
 
 class Formula:
@@ -68,6 +69,12 @@ class Formula:
         box = self.low, self.high, self.floor
         return Formula, (self.graph, self.log, *box, self.origin, self.whole, self.offset)
 
+    @classmethod
+    def like(cls, other: "Formula") -> "Formula":
+        """Return the same density on the same box, compiled as this class does it."""
+        box = other.low, other.high, other.floor
+        return cls(other.graph, other.log, *box, other.origin, other.whole, other.offset)
+
     def about(self, origin: Array, low: Array, high: Array) -> "Formula":
         kind = type(self)
         return kind(self.graph, self.log, low, high, self.floor, origin, self.whole, self.offset)
@@ -79,7 +86,9 @@ class Formula:
 
     @cached_property
     def _root(self) -> Node:
-        """About this origin."""
+        return self._about_origin()
+
+    def _about_origin(self) -> Node:
         spend(EACH_NODE * len(self.graph))
         root, (coarse, fine) = Pool().unpack(self.graph), self.origin
         if np.isnan(coarse).all():
@@ -186,9 +195,8 @@ class Formula:
         logs, signs = np.stack([self.program.values(near) for near in nearby], axis=1)
         missing = (undefined | self.whole.all()) & np.isnan(logs).all(axis=0)
         if missing.any():
-            raise _errors.not_a_number(
-                placed[missing][np.abs(placed[missing]).sum(axis=1).argmin()]
-            )
+            nearest = placed[missing][np.abs(placed[missing]).sum(axis=1).argmin()]
+            raise _errors.not_a_number(nearest, log=self.log)
         negative = (ends[1, 1] < 0) & (ends[0, 0] > -np.inf) & (signs < 0).all(axis=0)
         if negative.any():
             first = np.flatnonzero(negative)[np.abs(log[negative]).argmin()]
@@ -233,6 +241,11 @@ def near_formula(domain: Array, graph: Graph, *, log: bool = True) -> Formula:
     )
     low, high = domain.clip(-reach, reach).T
     return Formula(graph, log, low, high, max(NEAR_FLOOR * NEAR_REACH / reach, NARROWEST))
+
+
+def compiled_bytes(graph: Graph) -> int:
+    """Estimate the memory that a Formula of this graph holds, once it has all its tapes."""
+    return sum(BYTES_FOR_NODE + BYTES_FOR_NUMBER * len(numbers) for *_, numbers in graph)
 
 
 def least_reach(graph: Graph) -> float:

@@ -1,6 +1,7 @@
 """The last steps from refined boxes to a cover, whether they were proved or probed."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -48,12 +49,12 @@ def assemble(
     tree: Tree,
     max_blocks: int | None,
     *,
-    certified: bool,
+    certified: Literal[False] = False,
     charts: Sequence[Formula] = (),
     holes: Indices | None = None,
 ) -> FoundCover:
     """`holes` are the tree's leaves that have no bounds; by default, where `estimated` lies."""
-    bounded = bounded[bounded.log_volumes > bounded.log_sure_mass + DROPPED]
+    bounded = tree.keep(bounded, bounded.log_volumes > bounded.log_sure_mass + DROPPED)
     if max_blocks is not None:
         if holes is None:
             holes = tree.locate(estimated.at(0.5), np.zeros(len(estimated), np.intp))
@@ -74,7 +75,8 @@ def assemble(
         boxes = boxes[np.lexsort([boxes.low[:, 0], boxes.chart])]
     plinths = plinths_under(boxes, tree) if max_blocks is None else None
     table = lay_out(boxes, [chart.origin for chart in charts], plinths, density.whole)
-    cover = FoundCover(density, domain, boxes, table, certified, charts)
+    under = plinths.under if plinths else None
+    cover = FoundCover(density, domain, boxes, table, charts=charts, shared_squeezes=under)
     if cover.sure_rate < LEAST_ADOPTION and cover.adoption_rate < LEAST_ADOPTION:
         worst = cover.placed(boxes.chart, boxes.at(0.5))[boxes.log_volumes.argmax()]
         is_ordinary = 1 / EXTREME < np.abs(worst).max() < EXTREME

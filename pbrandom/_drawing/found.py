@@ -50,9 +50,10 @@ class FoundCover:
     domain: Array
     boxes: Boxes
     table: Table
-    certified: bool
+    certified: bool = False  # only the verifier sets it
     charts: tuple[Formula, ...] = ()  # the density about each other origin, from chart 1
     doubt: str | None = None  # why a formula's cover is not certified, and the cure
+    shared_squeezes: Indices | None = None  # the table's row under each box or -1, to verify it
 
     @property
     def whole(self) -> NDArray[np.bool_]:

@@ -77,7 +77,7 @@ class ShapedCover:
     density: Density
     domain: Array
     envelope: Envelope
-    certified: bool
+    certified: bool = False  # only the verifier sets it
     doubt: str | None = None  # as a FoundCover's
 
     @property

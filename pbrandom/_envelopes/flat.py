@@ -44,7 +44,7 @@ class Flat(Envelope):
             boxes.chart.astype(float),
             np.array([*cover.log_mass, cover.log_unproved + formula.offset]),
         )
-        vars(flat)["_formulas"] = [formula, *cover.charts]  # they are compiled already
+        vars(flat)["formulas"] = [formula, *cover.charts]  # they are compiled already
         return flat
 
     def __post_init__(self) -> None:
@@ -64,7 +64,7 @@ class Flat(Envelope):
     @cached_property
     def needs(self) -> Needs:
         undecided = -np.expm1(min(self.weight.least - self.weight.volume, 0))
-        return Needs(self.ndim + 2, 0, int(self._formulas[0].program.cost * undecided))
+        return Needs(self.ndim + 2, 0, int(self.formulas[0].program.cost * undecided))
 
     @property
     def _log_volumes(self) -> Array:
@@ -84,7 +84,7 @@ class Flat(Envelope):
         return Picker(self._log_volumes)
 
     @cached_property
-    def _formulas(self) -> list[Formula]:
+    def formulas(self) -> list[Formula]:
         return [
             Formula(
                 self.graph, True, low, high, self.floor, np.array(origin), self.whole, self.offset
@@ -119,9 +119,9 @@ class Flat(Envelope):
 
     def _logs(self, charts: Array, offsets: Array, lower: Array, upper: Array) -> Array:
         indices = charts.astype(np.intp)
-        logs: Array = each_chart(self._formulas, indices, Formula.log_at, offsets)
+        logs: Array = each_chart(self.formulas, indices, Formula.log_at, offsets)
         if len(out := np.flatnonzero((logs > upper) | (logs < lower))):
-            least, most = each_chart(self._formulas, indices[out], Formula.enclosure, offsets[out])
+            least, most = each_chart(self.formulas, indices[out], Formula.enclosure, offsets[out])
             for i in out[(least > upper[out]) | (most < lower[out])][:1]:
                 bound = np.clip(logs[i], lower[i], upper[i])
                 raise breach(self._placed(charts, offsets)[i], logs[i], bound)

@@ -7,14 +7,14 @@ import copy
 import io
 import os
 from dataclasses import replace
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 import numpy as np
 
 from .._building import function_for
 from .._cover.boxes import Boxes
 from .._cover.given.blocks import GivenCover
-from .._cover.proving.proved import doubt_of_saved
+from .._cover.proving.saved import doubt_of_saved
 from .._density.formula import Formula
 from .._density.function import Function
 from .._density.intake import domain as domains
@@ -28,11 +28,13 @@ from .._envelopes.cover import ShapedCover
 from .._errors import CoverError, at, warn_uncertified
 from .._native import Array
 from .._shapes import Curve
+from .._verify.verdicts import certify_saved
 from . import archive, cells, shaped, witness
 from .archive import Arrays, refusals
 from .graphs import checked_graph, flattened
 
 Restored = tuple[Cover, Names]
+_Cover = TypeVar("_Cover", FoundCover, ShapedCover)
 
 _PICKLE = "the pickled Sampler"
 # These trade speed against how hard a density is held to a saved cover.
@@ -76,7 +78,7 @@ def to_bytes(cover: Cover, names: Names = None) -> bytes:
     if isinstance(density, Formula):
         operations, steps, numbers = flattened(density.graph)
         header = {"log": density.log, "operations": operations, "floor": density.floor}
-        header |= {"doubt": cover.doubt, "offset": density.offset}
+        header |= {"doubt": cover.doubt, "verified": cover.certified, "offset": density.offset}
         arrays |= {
             "steps": steps,
             "numbers": numbers,
@@ -151,7 +153,9 @@ def _read(file: IO[bytes], name: str, cure: str, density: Any, args: tuple[Any, 
             return cells.restored(header, arrays), None
         names = _names(header.get("names"), len(arrays["domain"]))
     if "outline" in arrays:
-        return shaped.restored(header, arrays, name, cure, density, args), names
+        return _judged(
+            shaped.restored(header, arrays, name, cure, density, args), header, name
+        ), names
     with refusals(name):
         if header["version"] == 1:
             arrays = _from_version_1(arrays)
@@ -170,12 +174,21 @@ def _read(file: IO[bytes], name: str, cure: str, density: Any, args: tuple[Any, 
         raise witness.needs_function(name)
     if "witness_points" in arrays:
         witness.check_density(source, arrays, name, "Build it again" if formulas else cure)
-    cover = FoundCover(source, domain, boxes, table, bool(formulas), tuple(formulas[1:]))
-    doubt = doubt_of_saved(cover) if formulas and header["version"] == 1 else header.get("doubt")
-    if doubt:
-        warn_uncertified(f"{name} is not certified, because {doubt}")
-        cover = replace(cover, certified=False, doubt=str(doubt))
-    return cover, names
+    cover = FoundCover(source, domain, boxes, table, charts=tuple(formulas[1:]))
+    return _judged(cover, header, name), names
+
+
+def _judged(cover: _Cover, header: dict[str, Any], name: str) -> _Cover:
+    """Return a formula's cover as certified, or with a warning of why it is not."""
+    if not isinstance(cover.density, Formula):
+        return cover
+    doubt = header.get("doubt")
+    if not (doubt or header.get("verified")):
+        doubt = doubt_of_saved(cover, header["version"])
+    if not doubt:
+        return certify_saved(cover)
+    warn_uncertified(f"{name} is not certified, because {doubt}")
+    return replace(cover, doubt=str(doubt))
 
 
 def _check_fit(function: Function, boxes: Boxes, offset: float, name: str, cure: str) -> None:

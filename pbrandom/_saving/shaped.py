@@ -9,7 +9,6 @@ from .._density.formula import Formula, formula_on
 from .._density.function import Function
 from .._density.intake import domain as domains
 from .._envelopes.cover import ShapedCover, rehearsal
-from .._errors import warn_uncertified
 from . import envelopes, witness
 from .archive import Arrays, refusals
 from .graphs import checked_graph, flattened
@@ -25,7 +24,8 @@ def stored(cover: ShapedCover) -> tuple[dict[str, Any], Arrays]:
         return {"log": density.log, "noise": density.noise}, arrays | witness.of_density(cover)
     assert isinstance(density, Formula)
     operations, arrays["steps"], arrays["numbers"] = flattened(density.graph)
-    return {"log": density.log, "operations": operations, "doubt": cover.doubt}, arrays
+    header = {"log": density.log, "operations": operations}
+    return header | {"doubt": cover.doubt, "verified": cover.certified}, arrays
 
 
 def restored(
@@ -47,12 +47,9 @@ def restored(
             formula = formula_on(domain, checked_graph(*steps, len(domain)), log=log, whole=whole)
             envelope = envelopes.restored(arrays, len(domain), None)
             rehearsal(envelope, TRIALS)
-        doubt = str(header["doubt"]) if header.get("doubt") else None
-        cover = ShapedCover(formula, domain, envelope, not doubt, doubt)
+        cover = ShapedCover(formula, domain, envelope)
         if function:
             witness.check_density(function, witness.of_density(cover), name, cure)
-        if doubt:
-            warn_uncertified(f"{name} is not certified, because {doubt}")
         return cover
     if function is None:
         raise witness.needs_function(name)
@@ -65,4 +62,4 @@ def restored(
             "witness_logs": arrays["witness_logs"].reshape(2, len(points)),
         }
     witness.check_density(function, values, name, cure)
-    return ShapedCover(function, domain, envelope, certified=False)
+    return ShapedCover(function, domain, envelope)

@@ -5,7 +5,7 @@ a *core* about each mode, and flat boxes cover the rest, with its tails, its pol
 the search missed. The search only chooses coordinates and cores; no bound depends on it.
 """
 
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -13,32 +13,32 @@ import numpy as np
 
 from .._cover.fitting.modes import Mode, modes_of
 from .._cover.fitting.runaways import runaway
+from .._cover.proving.attempt import Proposal
 from .._cover.proving.faults import check_for_faults
-from .._cover.proving.holes import Hole
-from .._cover.proving.proved import as_ends, best_proof, proved_afresh
-from .._cover.sloping.frames import BINDING, Frame
+from .._cover.proving.holes import OVERRATED, Hole
+from .._cover.proving.proved import as_ends, best_proof, proposal
 from .._cover.sloping.refining import sloped_cover
-from .._cover.sloping.roofs import Parts
 from .._density.bounding.program import Program
 from .._density.formula import Formula, formula_on, near_formula
 from .._density.graph import Node, pack
 from .._density.intake.domain import ordinary_points
 from .._density.rewriting.collapsing import collapsed
-from .._drawing.found import FoundCover
 from .._envelopes.cover import adoption_of
 from .._envelopes.envelope import Envelope
 from .._envelopes.flat import Flat
+from .._envelopes.frames import BINDING, Frame
+from .._envelopes.hats import Parts
 from .._envelopes.joined import Stack
 from .._errors import NoProofError, SpentError
 from .._native import Array
 from .._util.caching import cached_property
+from .._verify.verdicts import Verified, verify_flat, verify_sloped
 from .concavity import by_concavity
 from .terms import Piece
 
 # These protect the law.
 COARSEST = 1e-9  # of the mass, that a uniform's 52 bits may misplace among whole numbers
 FAR_STEPS = 1e6, 1e100  # along a ray, between which it must not fall
-OVERRATED = np.log(4)  # a hole's mass may be no further over its true one
 
 # These tune speed.
 STARTS = 256
@@ -52,6 +52,11 @@ class Plan(NamedTuple):
     envelope: Envelope
     adoption: float  # an estimate
     doubt: str | None = None  # as a FoundCover's
+    verified: Verified | None = None  # unless there is a doubt
+
+    def checked(self, verify: Callable[[], Verified]) -> "Plan":
+        """Return the plan with the verifier's verdict. One with a doubt claims nothing."""
+        return self if self.doubt else self._replace(verified=verify())
 
 
 def rated(envelope: Envelope, doubt: str | None = None) -> Plan:
@@ -64,21 +69,22 @@ class Blocks:
         self._is_ours = is_ours and len(piece.axes) > 1
         self._piece, self._hints, self._domain = piece, hints[:, list(piece.axes)], piece.domain
 
-    def _proved(self, holes: tuple[Hole, ...] = ()) -> FoundCover:
+    def _proved(self, holes: tuple[Hole, ...] = ()) -> Proposal:
         ends, whole = as_ends(self._domain), self._piece.whole
-        prove = partial(
-            proved_afresh, log=True, ends=ends, max_blocks=None, whole=whole, holes=holes
-        )
+        prove = partial(proposal, log=True, ends=ends, max_blocks=None, whole=whole, holes=holes)
         if self._is_ours or holes:  # these are too long to try again, row by row
             return prove(self.formula.graph, is_ours=self._is_ours)
         return best_proof(self._piece.graph(), self._domain, prove)
 
     def flat(self) -> Plan:
-        cover = self._proved()
+        cover, certificate = self._proved()
         widths = ((cover.boxes.high - cover.boxes.low) * cover.whole).max(axis=1)
         if np.exp(cover.boxes.log_volumes - cover.log_volume) @ widths * 2.0**-52 > COARSEST:
             raise NoProofError("its whole numbers are too widely spread to draw beside other axes")
-        return Plan(Flat.of(cover), cover.adoption_rate, cover.doubt)
+        plan = Plan(Flat.of(cover), cover.adoption_rate, cover.doubt)
+        return plan.checked(
+            partial(verify_flat, self._piece, plan.envelope, cover.boxes.estimated, certificate)
+        )
 
     def _local(self, piece: Piece) -> Node:
         return collapsed(self._piece.local(piece.as_node()), *self._domain.T)
@@ -125,12 +131,12 @@ class Blocks:
         near, far = formula_on(self._domain, self.formula.graph).least_log(points)
         return direction if -np.inf < near - 1 < far else None
 
-    def _sloped(self, mode: Mode, limits: Array) -> Envelope:
+    def _sloped(self, mode: Mode, limits: Array) -> Verified:
         try:
             frame = Frame.fitted(mode.centre, mode.covariance, limits)
         except np.linalg.LinAlgError:
             raise NoProofError("its axes are too nearly collinear to fit coordinates to") from None
-        return sloped_cover(self.formula.graph, self._parts, frame)
+        return verify_sloped(self._piece, *sloped_cover(self.formula.graph, self._parts, frame))
 
     def _heaviest(self) -> Mode:
         if not self._modes:
@@ -143,26 +149,33 @@ class Blocks:
         has_tails = is_bounded and self._parts.concave.value is None  # for an endless box's roof
         if not (has_tails or np.isfinite(self._domain).all()):
             return None
-        return rated(self._sloped(self._heaviest(), self._domain))
+        verified = self._sloped(self._heaviest(), self._domain)
+        return rated(verified.envelope)._replace(verified=verified)
 
     def cored(self) -> Plan:
         """What lies around the cores goes first, as it is the likelier to have no proof."""
         cores = self._cores()
         holes = tuple(Hole.of(core, mode.log_mass) for mode, core in cores)
-        cover = self._around(holes)
-        parts = [self._sloped(mode, core) for mode, core in cores]
+        cover, certificate = self._around(holes)
+        verified = [self._sloped(mode, core) for mode, core in cores]
+        parts = [core.envelope for core in verified]
         masses = [max(x.weight.volume + np.log(rated(x).adoption), x.weight.least) for x in parts]
         if max(hole.log_mass for hole in holes) > max(masses) + OVERRATED:
             if max(masses) == -np.inf:
                 raise SpentError("sloped blocks fit it too loosely to find its mass")
-            cover = self._around(tuple(x._replace(log_mass=max(masses)) for x in holes))
-        middles = cover.placed(cover.boxes.chart, cover.boxes.at(0.5))
-        is_outside = ~np.any([hole.holds(middles) for hole in holes], axis=0)
-        if is_outside.any():
-            parts.append(Flat.of(replace(cover, boxes=cover.boxes[is_outside])))
-        return rated(Stack(tuple(parts)) if len(parts) > 1 else parts[0], cover.doubt)
+            cover, certificate = self._around(
+                tuple(x._replace(log_mass=max(masses)) for x in holes)
+            )
+        if len(cover.boxes):
+            parts.append(Flat.of(cover))
+        envelope = Stack(tuple(parts)) if len(parts) > 1 else parts[0]
+        return rated(envelope, cover.doubt).checked(
+            partial(
+                verify_flat, self._piece, envelope, cover.boxes.estimated, certificate, verified
+            )
+        )
 
-    def _around(self, holes: tuple[Hole, ...]) -> FoundCover:
+    def _around(self, holes: tuple[Hole, ...]) -> Proposal:
         try:
             return self._proved(holes)
         except NoProofError as error:  # with no holes, flat boxes would only have more to do

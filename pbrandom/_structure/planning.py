@@ -5,14 +5,15 @@ long as the best so far adopts too little to be worth keeping. So the choice dec
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._allowance import EACH_NODE, allowance
 from .._cover.proving.faults import check_for_faults
-from .._cover.proving.proved import COMPILATIONS, COVERS_KEPT, Ends
+from .._cover.proving.proved import COMPILATIONS, Ends
+from .._density.formula import compiled_bytes
 from .._density.graph import Graph, Pool
 from .._density.intake.domain import MOST_IN_BLOCKS
 from .._density.rewriting.cancellation import without_cancellation
@@ -30,6 +31,8 @@ from .._errors import (
     not_integrable,
 )
 from .._native import Array
+from .._util.recent import RecentResults
+from .._verify.verdicts import trust_gaussian, verify_mixture, verify_product
 from . import gaussian
 from .blocks import Blocks, Plan, rated
 from .checking import check_normals
@@ -54,8 +57,7 @@ BUDGET, PLANE_COST, SPACE_COST, SPLIT_COST = 2400, 40, 200, 0.2
 Way = Callable[[], Plan | None]
 
 
-@lru_cache(COVERS_KEPT)
-def planned(
+def _planned(
     graph: Graph,
     log: bool,
     ends: Ends,
@@ -67,6 +69,21 @@ def planned(
     planner = Planner(labels, np.reshape(hints, (-1, len(ends))))
     with allowance(STEPS + COMPILATIONS * EACH_NODE * len(graph)):
         return planner.plan(whole_piece(graph, log, ends, whole), with_boxes=False)
+
+
+def _bytes_of(plan: Plan) -> int:
+    size, pending, seen = 0, [plan.envelope], set()
+    while pending:
+        if id(part := pending.pop()) not in seen:
+            seen.add(id(part))
+            fields = vars(part)
+            size += sum(x.nbytes for x in fields.values() if isinstance(x, np.ndarray))
+            size += compiled_bytes(fields.get("graph", ()))
+            pending += [fields["base"]] if "base" in fields else fields.get("parts", ())
+    return size + (compiled_bytes(plan.verified.graph) if plan.verified else 0)
+
+
+planned = RecentResults(_planned, _bytes_of)
 
 
 def whole_piece(graph: Graph, log: bool, ends: Ends, whole: tuple[bool, ...]) -> Piece:
@@ -99,7 +116,7 @@ def as_normals(piece: Piece) -> Plan | None:
         np.concatenate, zip(*((x.log_weights, x.means, x.roots) for x in parts), strict=True)
     )
     check_normals(piece, normals := Normals(weights, means, roots, piece.domain))
-    return rated(normals)
+    return _trusted(piece, rated(normals), [])
 
 
 class Planner:
@@ -117,7 +134,7 @@ class Planner:
         if not piece.axes:
             if piece.terms or piece.guards:
                 raise NoProofError("its constant leaves the doubles")
-            return Plan(Product((), (), piece.constant), 1.0)
+            return self._product(piece, [])
         key = piece.graph(), piece.domain.tobytes(), piece.whole
         if key not in self._known:
             self._known[key] = self._best(piece, self._ways(piece, with_boxes))
@@ -220,11 +237,12 @@ class Planner:
         return as_normals(piece)
 
     def _product(self, piece: Piece, factors: list[Piece]) -> Plan:
-        envelopes, rates, doubts = zip(*map(self.plan, factors), strict=True)
+        plans = list(map(self.plan, factors))
         place = {axis: i for i, axis in enumerate(piece.axes)}
         axes = tuple(place[axis] for factor in factors for axis in factor.axes)
-        product = Product(envelopes, axes, piece.constant)
-        return Plan(product, float(np.prod(rates)), next(filter(None, doubts), None))
+        product = Product(tuple(plan.envelope for plan in plans), axes, piece.constant)
+        plan = Plan(product, float(np.prod([x.adoption for x in plans])), _first_doubt(plans))
+        return plan.checked(partial(verify_product, piece, product, [x.verified for x in plans]))
 
     def _stack(self, piece: Piece) -> Plan | None:
         if count_mixtures(piece) + len(self._stacks) > MOST_MIXTURES:
@@ -234,7 +252,12 @@ class Planner:
             plans = [self.plan(part) for part in mixture_of(piece, MOST_TERMS) or ()]
         finally:
             self._stacks.pop()
-        return _stacked(plans) if plans else None
+        if not plans:
+            return None
+        mixture, parts = Stack(tuple(x.envelope for x in plans)), [x.verified for x in plans]
+        return _stacked(mixture, plans).checked(
+            partial(verify_mixture, piece, MOST_TERMS, mixture, parts)
+        )
 
     def _gaussian(self, piece: Piece) -> Plan | None:
         """With all set aside that may be; with parabolas for it; or without the costly axes."""
@@ -271,7 +294,9 @@ class Planner:
             )
         except DensityError as error:  # a parabola's fault is not the density's
             raise NoProofError(str(error)) from None
-        return _stacked([rated(thinned_by(tilt.misses, inner.envelope, 0.0), inner.doubt), *outer])
+        plans = [rated(thinned_by(tilt.misses, inner.envelope, 0.0), inner.doubt), *outer]
+        plan = _stacked(Stack(tuple(x.envelope for x in plans)), plans)
+        return _trusted(split.piece, plan, [inner, *outer])
 
     def _split(self, piece: Piece, bits: int) -> tuple[Plan, gaussian.Split]:
         self._spend(SPLIT_COST)
@@ -293,9 +318,11 @@ class Planner:
         finally:
             self._depth -= 1
         envelope = gaussian.as_envelope(split, base.envelope)
-        if not isinstance(envelope, Thinned):
-            return base._replace(envelope=envelope), split
-        return rated(envelope, base.doubt), split
+        is_thinned = isinstance(envelope, Thinned)
+        plan = (
+            rated(envelope, base.doubt) if is_thinned else Plan(envelope, base.adoption, base.doubt)
+        )
+        return _trusted(piece, plan, [base]), split
 
 
 def _count_numbers(envelope: Envelope) -> int:
@@ -304,10 +331,17 @@ def _count_numbers(envelope: Envelope) -> int:
     return sum(x.size for x in vars(envelope).values() if isinstance(x, np.ndarray))
 
 
-def _stacked(plans: list[Plan]) -> Plan:
-    stack = Stack(tuple(plan.envelope for plan in plans))
+def _trusted(piece: Piece, plan: Plan, parts: list[Plan]) -> Plan:
+    return plan.checked(partial(trust_gaussian, piece, plan.envelope, [x.verified for x in parts]))
+
+
+def _first_doubt(plans: list[Plan]) -> str | None:
+    return next(filter(None, (plan.doubt for plan in plans)), None)
+
+
+def _stacked(stack: Stack, plans: list[Plan]) -> Plan:
     rate = sum(np.exp(x.envelope.weight.volume - stack.weight.volume) * x.adoption for x in plans)
-    return Plan(stack, rate, next(filter(None, (plan.doubt for plan in plans)), None))
+    return Plan(stack, rate, _first_doubt(plans))
 
 
 def _merit(plan: Plan) -> tuple[bool, float]:

@@ -81,8 +81,14 @@ class Frontier:
 
 def inside(boxes: Boxes, atlas: Atlas, frontiers: list[Frontier]) -> Boxes:
     """What the frontiers leave of the boxes. A box that straddles a pole's axis has bounds."""
+    return partition(boxes, atlas, frontiers)[0]
+
+
+def partition(boxes: Boxes, atlas: Atlas, frontiers: list[Frontier]) -> tuple[Boxes, Boxes]:
+    """Return the parts of the boxes that are inside the frontiers, and those that are beyond."""
+    beyond = [boxes[np.arange(0)]]
     if all(f.is_tail and f.is_clear_of(boxes, f.limit) for f in frontiers):
-        return boxes
+        return boxes, beyond[0]
     low, high = boxes.low.copy(), boxes.high.copy()
     for frontier in frontiers:
         near, far = (low, high) if frontier.side > 0 else (high, low)
@@ -92,8 +98,18 @@ def inside(boxes: Boxes, atlas: Atlas, frontiers: list[Frontier]) -> Boxes:
             is_past = distances > frontier.limit
         else:
             is_past = (distances >= 0) & (distances < frontier.limit)
-        ends[is_past & frontier.faces(boxes, atlas)] = frontier.side * frontier.limit
-    return boxes.resized(low, high)
+        rows, face = (
+            np.flatnonzero(is_past & frontier.faces(boxes, atlas)),
+            frontier.side * frontier.limit,
+        )
+        starts, stops = low[rows], high[rows]
+        if (frontier.side > 0) == frontier.is_tail:
+            starts[:, frontier.axis] = np.maximum(starts[:, frontier.axis], face)
+        else:
+            stops[:, frontier.axis] = np.minimum(stops[:, frontier.axis], face)
+        beyond.append(boxes[rows].resized(starts, stops))
+        ends[rows] = face
+    return boxes.resized(low, high), Boxes.join(*beyond)
 
 
 def shells(boxes: Boxes, atlas: Atlas, frontiers: list[Frontier]) -> Boxes:

@@ -12,6 +12,7 @@ from ..._native import Array
 from ..boxes import Boxes, Tree, log_sizes
 
 RINGS = 256.0**4, 256.0**2, 256.0, 16.0, 4.0, 2.0  # times a hole's size; these tune speed
+OVERRATED = np.log(4)  # a hole's mass may be no further over its true one
 
 
 class Hole(NamedTuple):
@@ -25,6 +26,10 @@ class Hole(NamedTuple):
 
     def holds(self, points: Array) -> Any:
         return ((self.low < points) & (points < self.high)).all(axis=1)
+
+
+def in_holes(holes: tuple[Hole, ...], points: Array) -> Any:
+    return np.any([hole.holds(points) for hole in holes], axis=0)
 
 
 def carved(root: Boxes, holes: tuple[Hole, ...], domain: Array, tree: Tree) -> Boxes:

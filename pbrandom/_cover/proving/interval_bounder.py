@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._density.formula import SLIVER, Formula
+from ..._density.formula import FARTHEST, SLIVER, Formula
 from ..._density.intake.domain import scatter
 from ..._native import Array
 from ..boxes import NEGLIGIBLE, Boxes, Mask, log_gap, log_sum
@@ -55,8 +55,9 @@ class IntervalBounder:
         # Fractions of a box: one point in its middle half, and one near each end.
         self._inside = scatter(1, len(unit), start=SCATTER_START)[0] / 2 + 0.25
         self._near_ends = END_SHARE * self._inside, 1 - END_SHARE * self._inside
+        self._middle = MIDDLE_SHARE * self._inside + (1 - MIDDLE_SHARE) / 2
         self._pilot = ON_LINE if len(unit) == 1 else IN_SPACE
-        self._tight, self._rounds = False, 0
+        self._tight, self._was_tight, self._rounds = False, False, 0
         self._mass, self._has_new_origins = -np.inf, False
 
     def bound(self, boxes: Boxes) -> None:
@@ -68,14 +69,36 @@ class IntervalBounder:
                 boxes[np.arange(0, len(boxes), len(boxes) // PILOT | 1)]
             )
         self._rounds += 1
-        lower, upper, suspect = self.atlas.bounds(boxes, tight=self._tight)
-        boxes.lower, boxes.upper = np.maximum(boxes.lower, lower), np.minimum(boxes.upper, upper)
+        self._was_tight |= self._tight
+        suspect = self._set_bounds(boxes)
         if suspect.any():
             self.met_suspects = True
             try_points(self.atlas, boxes[suspect], self._inside)
         if (cramped := is_cramped(boxes)).any():
             matters = log_gap(boxes.lower, boxes.upper) + boxes.log_size > self._mass + NEGLIGIBLE
             self._want_origins(boxes, cramped & matters[:, None])
+
+    def _set_bounds(self, boxes: Boxes) -> Mask:
+        """Give the boxes bounds of their own, and say which may be negative or NaN.
+
+        A parent's bounds hold too, but the verifier sees only the leaves. Where they are better,
+        they came of the mean-value form, which is as good on a part (Caprani and Madsen 1980).
+        """
+        lower, upper, suspect = self.atlas.bounds(boxes, tight=self._tight)
+        if self._was_tight and not self._tight:
+            rows = np.flatnonzero((lower < boxes.lower) | (upper > boxes.upper))
+            if len(rows):
+                least, most, _ = self.atlas.bounds(boxes[rows], tight=True)
+                lower[rows], upper[rows] = np.fmax(lower[rows], least), np.fmin(upper[rows], most)
+        boxes.lower, boxes.upper = lower, upper
+        return suspect
+
+    def bound_trimmed(self, boxes: Boxes) -> None:
+        """Loosen the bounds of parts that kept their parents', where their own are looser."""
+        if len(boxes):
+            lower, upper = boxes.lower, boxes.upper
+            self._set_bounds(boxes)
+            boxes.lower, boxes.upper = np.fmin(lower, boxes.lower), np.fmax(upper, boxes.upper)
 
     def _want_origins(self, boxes: Boxes, wanting: Mask) -> None:
         self._has_new_origins |= self.atlas.add_origins(boxes, wanting, self._unit)
@@ -159,7 +182,11 @@ class IntervalBounder:
             # A frontier lies on one side of its origin, so a box across it is cut there first.
             across = noisy[:, None] & (boxes.low < 0) & (boxes.high > 0)
             ratings[across], noisy[across.any(axis=1)] = np.inf, False
-        ratings[spent | noisy | (is_cramped(boxes) & ~self._own.whole).any(axis=1)] = -np.inf
+        ratings[spent | noisy | self.is_too_narrow(boxes)] = -np.inf
+
+    def is_too_narrow(self, boxes: Boxes) -> Mask:
+        """Say which boxes are so few doubles wide that trials in their parts would be rounded."""
+        return (is_cramped(boxes) & ~self._own.whole).any(axis=1)  # type: ignore[no-any-return]
 
     def _lost_to_rounding(self, boxes: Boxes, is_edge: Mask) -> Mask:
         """Whether even single points, near both ends of a box, have no useful bounds.
@@ -168,7 +195,7 @@ class IntervalBounder:
         """
         points = np.vstack([boxes.at(u) for u in self._near_ends])
         charts = np.tile(boxes.chart, 2)
-        found = self.atlas.each(charts, Formula.bounds, points, points)
+        found = self.atlas.bounds(replace(boxes, low=points, high=points, chart=charts))
         lower, upper, is_suspect = (column.reshape(2, -1) for column in found)
         logs = self.atlas.each(charts, Formula.log_magnitude, points).reshape(2, -1)
         is_undefined = is_suspect & np.isnan(logs)
@@ -199,8 +226,9 @@ class IntervalBounder:
         By halves, each box that is left behind would have to close in on the other axes' poles.
         """
         low, high, own = boxes.low, boxes.high, self._own
+        is_unshifted = self.atlas.origins_of(boxes) == 0
         at_start, at_end = (
-            (self.atlas.origins_of(boxes) == 0) & (ends == limits) & (limits != 0)
+            is_unshifted & (ends == limits) & (limits != 0) & (abs(limits) < FARTHEST)
             for ends, limits in ((low, own.low), (high, own.high))
         )
         is_wide = high - low > RADIUS * boxes.extent / 2
@@ -242,8 +270,7 @@ class IntervalBounder:
     def _rate_bounded(self, boxes: Boxes, tie_break: Array) -> Array:
         """The axis that, held at its middle, narrows the bound most; the widest on a tie."""
         each_axis = np.eye(boxes.ndim, dtype=bool)
-        middle = MIDDLE_SHARE * self._inside + (1 - MIDDLE_SHARE) / 2
-        lower, upper = self._pinned(boxes, each_axis, middle)
+        lower, upper = self._pinned(boxes, each_axis, self._middle)
         # Both ends count: pinned on a peak, only the lower bound moves. One that was zero gains
         # a fixed amount, or a box on an edge where the density vanishes would only be cut thinner.
         rise = np.nan_to_num(lower - boxes.lower[:, None], nan=0.0, posinf=1.0, neginf=0.0)
@@ -258,10 +285,10 @@ class IntervalBounder:
         if self.is_beside_mass and len(
             rows := np.flatnonzero(boxes.log_volumes > self._mass + STRAY)
         ):
-            ratings[rows] = self._rate_strays(boxes[rows], fall[rows], middle) + tie_break[rows]
+            ratings[rows] = self._rate_strays(boxes[rows], fall[rows]) + tie_break[rows]
         return ratings
 
-    def _rate_strays(self, boxes: Boxes, falls: Array, middle: Array) -> Array:
+    def _rate_strays(self, boxes: Boxes, falls: Array) -> Array:
         """For boxes that hold far less than their bounds allow, and have only to be brought down.
 
         A misfit over a tiny spread falls only with all the other axes together. To cut the spread
@@ -269,7 +296,10 @@ class IntervalBounder:
         """
         excess = boxes.log_volumes - self._mass
         ratings = np.log1p(np.where(falls > TELLING_FALL * excess[:, None], falls, 0))
-        is_best, point = np.eye(boxes.ndim, dtype=bool)[falls.argmax(axis=1)], boxes.at(middle)
+        is_best, point = (
+            np.eye(boxes.ndim, dtype=bool)[falls.argmax(axis=1)],
+            boxes.at(self._middle),
+        )
         low, high = (np.where(is_best, end, point) for end in (boxes.low, boxes.high))
         others = boxes.upper - self.atlas.bounds(replace(boxes, low=low, high=high))[1]
         is_slight = is_best & (others > FAR_MORE * falls.max(axis=1))[:, None] & (ratings > 0)

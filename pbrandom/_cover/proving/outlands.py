@@ -1,20 +1,16 @@
 """Looks past a cover's frontiers, for mass that no trend of shells would foretell."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..._density.formula import Formula
 from ..._density.intake.domain import ray_directions
 from ..._errors import at, not_integrable
 from ..._native import Array
-from ..boxes import Boxes, Mask
-from ..refinement import Cutter
+from ..boxes import Boxes
 from .atlas import Atlas
 from .frontiers import Frontier
-from .interval_bounder import IntervalBounder
 from .rays import LAST_POLE, LAST_TAIL, never_falls
-from .weighing import log_sums, weigh
+from .weighing import log_sums
 
 # These trade speed against what is seen.
 STEP = 0.5  # in depth, between the boxes that are tried where no block can go
@@ -22,7 +18,6 @@ HEAVIEST = 8  # boxes at a pole, which are followed there
 RAYS_ON_LINE, RAYS_IN_SPACE = 2, 8
 RUNGS = 16  # boxes along a ray
 RUNG_WIDTH = 1e-9  # of a box's distance
-KNOWN = np.log(2)  # bounds on a mass that are this near need no more cuts
 
 
 def check_rays(domain: Array, start: Array, formula: Formula) -> None:
@@ -62,40 +57,6 @@ def check_axes(domain: Array, start: Array, formula: Formula) -> None:
     for axis, side in sides[never_falls(masses)][:1]:
         end = domain[axis, side]
         raise not_integrable(f"it falls too slowly, or not at all, toward x[{axis}] = {end}")
-
-
-def mass_within_doubles(
-    boxes: Boxes,
-    enough: float,
-    frontiers: list[Frontier],
-    atlas: Atlas,
-    widest: Formula,
-    cutter: Cutter,
-    budget: int,
-) -> float:
-    """A lower bound on the log of the mass between the frontiers and the limits of `widest`.
-
-    The search follows the upper bounds, and ends when they are under `enough`.
-    """
-    parts = [boxes[np.arange(0)]]
-    for frontier in frontiers:
-        if frontier.is_tail:
-            end = abs((widest.low, widest.high)[frontier.side > 0][frontier.axis])
-            whole = Boxes.new(widest.low[None], widest.high[None])
-            parts.append(frontier.between(whole, atlas, frontier.limit, max(end, frontier.limit)))
-        else:
-            parts.append(frontier.between(boxes, atlas, widest.floor, frontier.limit))
-    outside = Boxes.join(*parts)
-    least = enough - np.log(len(outside) + budget)
-    outside = outside[outside.log_volumes > least]
-    outside.node[:] = 0
-    bounder = IntervalBounder(atlas.recompiled(widest), cutter.unit)
-
-    def is_known(lower: Array, upper: Array) -> Mask:
-        return (upper < enough) | (upper - lower < KNOWN)  # type: ignore[no-any-return]
-
-    cutter = replace(cutter, floor=widest.floor)
-    return float(weigh(outside, 1, bounder, cutter, is_known, budget, least).lower[0])
 
 
 def mass_past_blocks(boxes: Boxes, frontier: Frontier, atlas: Atlas) -> float:

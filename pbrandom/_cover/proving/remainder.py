@@ -17,7 +17,7 @@ import numpy as np
 from ..._errors import DensityError, NoProofError, cannot_tell, not_integrable
 from ..._native import Array
 from ..._util.caching import cached_property
-from ..boxes import NEGLIGIBLE, Boxes, Mask, log_sum
+from ..boxes import NEGLIGIBLE, Boxes, Mask, Splitter, log_sum
 from ..refinement import DROPPED, FORGOTTEN, Cutter
 from ..trend import SLOWEST_FALL, keeps_level, trend
 from .atlas import Atlas
@@ -78,7 +78,8 @@ def estimate_remainder(
         bounder.origins_within[tail.axis] = tail.first_shell  # a tail's noise is at no one point
     count = 3 * len(frontiers)
     parts = shells(boxes, bounder.atlas, frontiers)
-    lower, upper, parts = weigh(parts, count, bounder, cutter, is_known, budget, mass + FORGOTTEN)
+    least = mass + FORGOTTEN
+    lower, upper, parts = weigh(parts, count, bounder, cutter, is_known, budget, least, Splitter())
     masses = log_means(parts, bounder) + parts.log_size
     series = np.stack([lower, log_sums(masses, parts.node, count), upper], axis=1)
     for i, frontier in enumerate(frontiers):

@@ -27,7 +27,9 @@ def first_boxes(formula: Formula, cutter: Cutter, tree: Tree) -> Boxes:
     return boxes
 
 
-def roughed_out(formula: Formula, cutter: Cutter, budget: Budget) -> tuple[Boxes, bool] | None:
+def roughed_out(
+    formula: Formula, cutter: Cutter, budget: Budget, tree: Tree
+) -> tuple[Boxes, bool] | None:
     """A line's boxes from C, and whether they are finished. They are in no tree."""
     tape = formula.bounding_tape()
     if len(formula.low) > 1 or formula.whole[0] or tape.calls_python or tape.work > MOST_WORK:
@@ -41,8 +43,9 @@ def roughed_out(formula: Formula, cutter: Cutter, budget: Budget) -> tuple[Boxes
         unit=cutter.unit[0],
         tolerance=budget.tolerance,
         looming=LOOMING,
-        forgotten=FORGOTTEN,
         cramped=CRAMPED * EPSILON,
     )
     boxes = Boxes.new(ends[0, :, None], ends[1, :, None], lower, upper)
-    return boxes[upper > -np.inf] if is_tight else boxes, is_tight
+    if is_tight:
+        boxes = tree.keep(boxes, boxes.log_volumes > boxes.log_sure_mass + FORGOTTEN)
+    return boxes, is_tight

@@ -44,16 +44,17 @@ def weigh(
     is_known: Callable[[Array, Array], Mask],
     budget: int,
     least: float,
+    splitter: Splitter,
 ) -> Weights:
     """Cut until `is_known(lower, upper)` holds for each region, or it has had its share of cuts.
 
-    Boxes whose log volume is under `least` are forgotten.
+    Boxes whose log volume is under `least` are dropped, and the splitter records them.
     """
     cuts_left = np.full(regions, np.clip(budget // regions, FEWEST_CUTS, MOST_CUTS))
     boxes.stalled[:] = False
     bounder.bound(boxes)
     for rounds_left in reversed(range(MOST_ROUNDS)):
-        boxes = boxes[boxes.log_volumes > least]
+        boxes = splitter.keep(boxes, boxes.log_volumes > least)
         lower, upper = (
             log_sums(bound + boxes.log_size, boxes.node, regions)
             for bound in (boxes.lower, boxes.upper)
@@ -67,7 +68,7 @@ def weigh(
             break
         chosen = _worst_of_each_region(boxes, rows, gaps)
         depths = np.full(len(chosen), _depth(boxes.ndim, len(chosen)))
-        parts, stalled = cut(boxes[chosen], depths, bounder, cutter, Splitter())
+        parts, stalled = cut(boxes[chosen], depths, bounder, cutter, splitter)
         bounder.bound(parts)
         cuts_left -= np.bincount(parts.node, minlength=regions) // 2
         boxes = Boxes.join(boxes[np.delete(np.arange(len(boxes)), chosen)], stalled, parts)

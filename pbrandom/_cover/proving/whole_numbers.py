@@ -14,7 +14,7 @@ from ..._density.intake.domain import LAST_WHOLE, numbers_in, scatter
 from ..._drawing.found import FoundCover
 from ..._errors import NoProofError, at, past_last_whole
 from ..._native import Array
-from ..boxes import NEGLIGIBLE, Boxes, Mask, Tree, log_sum
+from ..boxes import NEGLIGIBLE, Boxes, Mask, Splitter, Tree, log_sum
 from ..refinement import DROPPED, Cutter
 from .faults import FAINT
 from .interval_bounder import IntervalBounder
@@ -34,30 +34,36 @@ def check_each_number(boxes: Boxes, formula: Formula) -> None:
         raise NoProofError(f"its formula is infinite at {at(point)}, or overflows")
 
 
-def cut_at_last_whole(boxes: Boxes, whole: Any, tree: Tree) -> Boxes:
+def cut_at_last_whole(boxes: Boxes, whole: Any, tree: Tree, bounder: IntervalBounder) -> Boxes:
     for axis in np.flatnonzero(whole):
         for place in -LAST_WHOLE, LAST_WHOLE:
             across = (boxes.low[:, axis] < place) & (place < boxes.high[:, axis])
             if count := across.sum():
                 parts = tree.split(boxes[across], np.full(count, axis), np.full(count, place))
+                bounder.bound_trimmed(parts)
                 boxes = Boxes.join(boxes[~across], parts)
     return boxes
 
 
 def within_last_whole(
     bounded: Boxes, estimated: Boxes, mass: float, bounder: IntervalBounder, cutter: Cutter
-) -> tuple[Boxes, Boxes]:
-    """A slight mass past 2**53 becomes an estimate, and is drawn at the last whole number."""
+) -> tuple[Boxes, Boxes, list[Boxes]]:
+    """A slight mass past 2**53 becomes an estimate, and is drawn at the last whole number.
+
+    This returns the bounded boxes, the estimated ones, and the leaves that lie past 2**53.
+    """
     whole = cutter.whole
     if not whole.any():
-        return bounded, estimated
+        return bounded, estimated, []
 
     def is_known(lower: Array, upper: Array) -> Mask:
         return (upper < mass + NEGLIGIBLE) | (upper - lower < TWICE / 2)  # type: ignore[no-any-return]
 
     past, guessed = bounded[is_past := _is_past(bounded, whole)], _is_past(estimated, whole)
-    past.node[:] = 0
-    [least], [most], past = weigh(past, 1, bounder, cutter, is_known, CUTS, mass + DROPPED)
+    past.node[:], splitter = 0, Splitter()
+    [least], [most], past = weigh(
+        past, 1, bounder, cutter, is_known, CUTS, mass + DROPPED, splitter
+    )
     rest = log_sum(estimated.log_volumes[guessed])
     if np.logaddexp(most, rest) > mass + SLIGHT:
         # The mass within may have been missed, so only its upper bound can convict.
@@ -66,8 +72,11 @@ def within_last_whole(
             share = np.exp(least - np.logaddexp(least, within))
             raise past_last_whole(f"a share of about {share:.1g} lies there, or more")
         raise NoProofError("its bounds are too loose past 2**53 to show that no mass lies there")
+    leaves = Boxes.join(past, *splitter.dropped)
+    leaves.node[:] = -1  # they are in no tree
     past.lower = past.upper = log_means(past, bounder)
-    return bounded[~is_past], _drawn_in(Boxes.join(estimated, past[past.upper > -np.inf]), whole)
+    estimated = _drawn_in(Boxes.join(estimated, past[past.upper > -np.inf]), whole)
+    return bounded[~is_past], estimated, [leaves]
 
 
 def _is_past(boxes: Boxes, whole: Any) -> Mask:

@@ -13,13 +13,16 @@ from ..._allowance import is_running_out
 from ..._density.formula import Formula, near_formula
 from ..._density.graph import Graph
 from ..._density.intake.domain import scatter, strictly_contains
+from ..._drawing.found import LEAST_ADOPTION
+from ..._envelopes.frames import Frame
+from ..._envelopes.hats import Hats, Parts
 from ..._envelopes.sloped import TOUCHING, Sloped, distances
 from ..._errors import NoProofError, SpentError, at
 from ..._native import Array
+from ..._verify.certificates import HatWitnesses, SlopedCertificate, SlopedLeaves
 from ..boxes import Indices, log_sum
 from ..refinement import DROPPED
-from .frames import Frame
-from .roofs import Cells, Parts, Roofer, centroids
+from .roofs import Cells, centroids, lower_hats
 
 # These protect the law.
 GRAIN = 1e-7  # the share of a mode's width that rounding a point may move it
@@ -34,7 +37,6 @@ MOST_ROUNDS = 200
 GROWTH, FEWEST_CUTS = 0.35, 64  # of the boxes, in a round
 UNSEEN_WASTE = 0.05  # of a box, whatever its points say
 NEAR = 2.0  # out to here in z a box is cut evenly, and beyond by magnitudes
-SURE_REACH, SURE_WORK = 1.5, 4e8  # for the lower bound on the mass
 
 
 class Aim(NamedTuple):
@@ -46,35 +48,61 @@ class Aim(NamedTuple):
 AIMS = Aim(2e8, 0.9), Aim(1e9, 0.7), Aim(4e9, 0.62), Aim(1.2e10, 0.28), Aim(2.5e10, 0.05)
 
 
-def sloped_cover(graph: Graph, parts: Parts, frame: Frame) -> Sloped:
-    """`parts` is the same log density as `graph`."""
+def sloped_cover(
+    graph: Graph, parts: Parts, frame: Frame
+) -> tuple[Sloped, Hats, SlopedCertificate]:
+    """Return sloped boxes, and what verifies them. `parts` is the same log density as `graph`."""
     widths = 1 / np.linalg.norm(np.linalg.inv(frame.matrix), axis=0)
     if (np.spacing(np.abs(frame.centre)) > GRAIN * widths).any():
         raise NoProofError(f"its peak at {at(frame.centre)} is too narrow for the doubles there")
-    roofer, formula = Roofer(parts, frame), near_formula(frame.limits, graph)
-    cells = _finished(_grid(roofer), roofer, formula)
+    hats, formula = Hats(parts, frame), near_formula(frame.limits, graph)
+    outside, omitted = list[Cells](), list[Cells]()
+
+    def finished(new: Cells) -> Cells:
+        """Give the cells hats and chances, and set aside those that hold nothing."""
+        is_inside = hats.is_inside(new.low, new.high)[1]
+        outside.append(new[~is_inside])
+        if len(new := new[is_inside]):
+            lower_hats(new, hats)
+        omitted.append(new[is_empty := new.log_volumes == -np.inf])
+        return _with_chances(new[~is_empty], hats, formula)
+
+    cells = finished(_grid(hats))
     for _ in range(MOST_ROUNDS):
-        if not len(chosen := _to_cut(cells, roofer.work)):
+        if not len(chosen := _to_cut(cells, hats.work)):
             break
         others = np.ones(len(cells), bool)
         others[chosen] = False
-        cells = Cells.join(cells[others], _finished(_cut(cells[chosen], roofer), roofer, formula))
+        cells = Cells.join(cells[others], finished(_cut(cells[chosen], hats)))
     if not len(cells) or cells.log_volumes.max() == np.inf:
-        kind = SpentError if roofer.work > AIMS[-1].work else NoProofError
+        kind = SpentError if hats.work > AIMS[-1].work else NoProofError
         raise kind("no sloped block covers its tails or its poles")
     cells = cells[np.argsort(-cells.log_volumes, kind="stable")]
-    _check_same(cells.points[:CHECKS], roofer, formula)
-    least = log_sum(roofer.log_sure_masses(_clipped(cells), SURE_WORK))
-    cells = cells[cells.log_volumes > least + DROPPED]
+    _check_same(cells.points[:CHECKS], hats, formula)
+    is_kept = cells.log_volumes > log_sum(cells.log_volumes) + np.log(LEAST_ADOPTION) + DROPPED
+    certificate = _certificate(
+        cells[is_kept], Cells.join(*omitted, cells[~is_kept]), Cells.join(*outside)
+    )
+    cells = cells[is_kept]
     ends = np.where(cells.slopes > 0, cells.low, cells.high)
     boxes = cells.corners, ends, np.abs(cells.slopes), cells.top
-    return Sloped(graph, frame.limits, frame.centre, frame.matrix, *boxes, least)
+    envelope = Sloped(graph, frame.limits, frame.centre, frame.matrix, *boxes, least=-np.inf)
+    return envelope, hats, certificate
 
 
-def _check_same(z: Array, roofer: Roofer, formula: Formula) -> None:
+def _certificate(kept: Cells, omitted: Cells, outside: Cells) -> SlopedCertificate:
+    witnesses = np.concatenate([kept.witnesses, omitted.witnesses])
+    return SlopedCertificate(
+        SlopedLeaves(omitted.low, omitted.high, omitted.slopes, omitted.top),
+        HatWitnesses(*np.moveaxis(witnesses, 1, 0)),
+        (outside.low, outside.high),
+    )
+
+
+def _check_same(z: Array, hats: Hats, formula: Formula) -> None:
     """What was roofed has new columns and squares, whose rounding may have changed it."""
-    z = roofer.frame.pulled_in(z)
-    points, (low, high) = roofer.frame.placed(z), roofer.enclosure(z)
+    z = hats.frame.pulled_in(z)
+    points, (low, high) = hats.frame.placed(z), hats.enclosure(z)
     logs = formula.log_magnitude(points)
     is_near = (low - TOUCHING < logs) & (logs < high + TOUCHING)
     if len(off := np.flatnonzero(~is_near & (logs > -np.inf))):
@@ -84,10 +112,10 @@ def _check_same(z: Array, roofer: Roofer, formula: Formula) -> None:
             raise NoProofError(f"it cancels to rounding noise, as at {at(points[i])}")
 
 
-def _grid(roofer: Roofer) -> Cells:
+def _grid(hats: Hats) -> Cells:
     """Three boxes along each axis; or two, along as many as the work allows no more."""
-    low, high = roofer.frame.hull()
-    affordable = AIMS[-1].work / (2 * roofer.work_of_tangent)
+    low, high = hats.frame.hull()
+    affordable = AIMS[-1].work / (2 * hats.work_of_tangent)
     thirds = np.log(affordable / 2 ** len(low)) / np.log(3 / 2)
     if thirds < 0:
         raise NoProofError("it has too many rows of data for so many axes")
@@ -102,19 +130,15 @@ def _grid(roofer: Roofer) -> Cells:
         sides.append(list(itertools.pairwise(marks)))
     low, high = np.moveaxis(np.array(list(itertools.product(*sides))), 2, 0).copy()
     points, unknown = centroids(np.zeros(low.shape), 1.0, low, high), np.full(len(low), np.inf)
-    return Cells(low, high, points, -points, unknown, unknown.copy(), np.zeros(len(low)))
+    chances, witnesses = np.zeros(len(low)), np.stack([low, high, points], axis=1)
+    return Cells(low, high, points, -points, unknown, unknown.copy(), chances, witnesses)
 
 
-def _finished(cells: Cells, roofer: Roofer, formula: Formula) -> Cells:
-    """With roofs and chances, and without those that hold nothing."""
-    cells = cells[roofer.is_inside(cells)[1]]
-    if len(cells):
-        roofer.roof(cells)
-    cells = cells[cells.log_volumes > -np.inf]
+def _with_chances(cells: Cells, hats: Hats, formula: Formula) -> Cells:
     rows = np.flatnonzero(cells.log_volumes < np.inf)
     if len(rows):
-        cells.chances[rows] = _chances(cells[rows], roofer.frame, formula)
-        roofer.work += len(rows) * formula.program.cost
+        cells.chances[rows] = _chances(cells[rows], hats.frame, formula)
+        hats.work += len(rows) * formula.program.cost
     return cells
 
 
@@ -144,11 +168,11 @@ def _to_cut(cells: Cells, work: float) -> Indices:
     return np.argsort(-wastes, kind="stable")[:count]
 
 
-def _cut(cells: Cells, roofer: Roofer) -> Cells:
+def _cut(cells: Cells, hats: Hats) -> Cells:
     """A tangent misses by the spread of its roof, and the rest's plane by the width of its box."""
     rows, widths, rates = np.arange(len(cells)), cells.high - cells.low, np.abs(cells.slopes)
     is_roofed = (cells.log_volumes < np.inf)[:, None]
-    by_width = (cells.is_finite & roofer.has_rest)[:, None] | ~is_roofed
+    by_width = (cells.is_finite & hats.has_rest)[:, None] | ~is_roofed
     spreads = np.where(by_width, widths, (12 / widths**2 + rates**2) ** -0.5)
     axes = np.minimum(spreads, 1e300 * (1 + 1 / (1 + np.abs(cells.points)))).argmax(axis=1)
     steps = distances(np.full(rates.shape, 0.6), rates, widths)
@@ -167,11 +191,3 @@ def _cut(cells: Cells, roofer: Roofer) -> Cells:
     parts.points = centroids(np.nan_to_num(peaks), 1.0, parts.low, parts.high)
     parts.inherit(corners)
     return parts[(parts.low < parts.high).all(axis=1)]
-
-
-def _clipped(cells: Cells) -> Cells:
-    """Finite parts of the boxes, about their tangents' points."""
-    cells, middles = cells[np.arange(len(cells))], np.clip(cells.points, cells.low, cells.high)
-    cells.low = np.maximum(cells.low, middles - SURE_REACH)
-    cells.high = np.minimum(cells.high, middles + SURE_REACH)
-    return cells

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._density.graph import Node, in_order
-from ..._native import Array
+from .._density.graph import Node, in_order
+from .._native import Array
 
 BINDING = 3.0  # an end within this many deviations pins its axis; tunes speed
 OUTWARD = 1e-12  # protects the law: more than the rounding of an end in z

@@ -1,0 +1,189 @@
+"""Bounds the mass between an attempt's cutoffs and the limits of the doubles.
+
+A fit of `a * x**-k` with a flat prior on `a` looks settled out to 1e30, and has nearly all its mass
+at 1e300. To look there and find nothing proves nothing. So boxes are cut until their upper bounds
+show that the mass is negligible, their lower bounds show that it is not, or the budget is spent.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._allowance import allowance
+from ..._density.far_formula import FarFormula
+from ..._density.formula import Formula
+from ..._errors import SpentError, at
+from ..._native import Array
+from ..._verify.certificates import Cutoff
+from ..boxes import Boxes, Mask, Splitter, log_sum
+from ..refinement import Cutter, cut
+from .atlas import Atlas
+from .frontiers import Frontier
+from .interval_bounder import GREATEST_FALL, TELLING_FALL, IntervalBounder
+
+# These tune speed.
+MOST_CUTS, MOST_ROUNDS, STEPS = 1_000_000, 400, 1e10
+NEEDLESS = 1000.0  # is taken off the rating of an axis that need not be cut
+SETTLED = 16.0  # in logs: boxes this far under the goal are set aside, as all together are slight
+
+
+class FarBound(NamedTuple):
+    """The boxes beyond an attempt's cutoffs. Their `chart` indexes `formulas`."""
+
+    formulas: Sequence[Formula]
+    leaves: Boxes
+    singular: Boxes  # those nearer to a singularity than any bound can go
+    cutoffs: Sequence[Cutoff]
+
+    @property
+    def log_mass(self) -> tuple[float, float]:
+        """Lower and upper bounds on the log of the leaves' mass."""
+        return self.leaves.log_sure_mass, log_sum(self.leaves.log_volumes)
+
+    @property
+    def doubt(self) -> str:
+        """Why the mass is not shown to be negligible."""
+        worst = self.leaves[np.array([self.leaves.log_volumes.argmax()])]
+        place = self.formulas[worst.chart[0]].placed(worst.at(0.5))
+        return f"its bounds are too loose to show that it has no mass as far out as {at(place)}"
+
+
+def far_bound(
+    near_poles: Boxes,
+    frontiers: list[Frontier],
+    atlas: Atlas,
+    widest: Formula,
+    cutter: Cutter,
+    goal: float,
+) -> FarBound:
+    """Try to show that the log of the mass is under `goal`, in the tails and in these boxes."""
+    cutoffs = {
+        Cutoff(f.axis, f.origin, f.limit if f.is_noise else widest.floor): None
+        for f in frontiers
+        if not f.is_tail
+    }
+    tails = _tails(atlas.formulas[0], widest)
+    if len(tails):  # most fall so fast that no other formula need be compiled
+        tails.lower, tails.upper, _ = widest.bounds(tails.low, tails.high)
+    is_settled = tails.log_volumes < goal - SETTLED
+    is_singular = _is_singular(near_poles, atlas, cutoffs)
+    settled, singular = tails[is_settled], near_poles[is_singular]
+    boxes = Boxes.join(tails[~is_settled], near_poles[~is_singular])
+    if not len(boxes):
+        settled.chart[:] = len(atlas.formulas)
+        return FarBound([*atlas.formulas, widest], settled, singular, [*cutoffs])
+
+    atlas = atlas.recompiled(FarFormula.like(widest))
+    bounder = _FarBounder(atlas, cutter.unit, goal)
+    leaves, more = _refined(boxes, bounder, replace(cutter, floor=widest.floor), cutoffs, goal)
+    settled.chart[:] = len(atlas.formulas)
+    formulas = [*atlas.formulas, widest]
+    return FarBound(formulas, Boxes.join(settled, leaves), Boxes.join(singular, more), [*cutoffs])
+
+
+def _tails(near: Formula, widest: Formula) -> Boxes:
+    """Return slabs that tile what the near formula's box leaves of the widest one's."""
+    rest = Boxes.new(widest.low[None], widest.high[None])
+    slabs = [rest[np.arange(0)]]
+    for side, ends in enumerate([near.low, near.high]):
+        for axis in np.flatnonzero(ends != (widest.low, widest.high)[side]):
+            parts = Splitter().split(rest, np.array([axis]), ends[[axis]])
+            slabs.append(parts[np.array([side])])
+            rest = parts[np.array([1 - side])]
+    tails = Boxes.join(*slabs)
+    tails.node[:] = -1  # they are in no tree
+    return tails
+
+
+def _is_singular(boxes: Boxes, atlas: Atlas, cutoffs: dict[Cutoff, None]) -> Mask:
+    is_singular = np.zeros(len(boxes), bool)
+    for axis, origin, radius in cutoffs:
+        is_near = boxes.extent[:, axis] <= radius
+        is_singular |= is_near & atlas.charts_at(axis, origin)[boxes.chart]
+    return is_singular
+
+
+def _add_cutoffs(boxes: Boxes, atlas: Atlas, cutoffs: dict[Cutoff, None]) -> None:
+    """A singularity may show only far out, as that of `x / y` does once x is vast."""
+    floor = atlas.formulas[0].floor
+    rows, axes = np.nonzero(boxes.extent <= floor)
+    for axis, index in sorted(
+        set(zip(axes.tolist(), atlas.origins_of(boxes)[rows, axes].tolist(), strict=True))
+    ):
+        cutoffs[Cutoff(axis, atlas.origins[axis][index].place, floor)] = None
+
+
+def _refined(
+    boxes: Boxes, bounder: IntervalBounder, cutter: Cutter, cutoffs: dict[Cutoff, None], goal: float
+) -> tuple[Boxes, Boxes]:
+    """Return the leaves, and the boxes that are beyond a cutoff. It may add to the cutoffs."""
+    settled, singular = [boxes[np.arange(0)]], [boxes[np.arange(0)]]
+    boxes.stalled[:], cuts_left = False, MOST_CUTS
+    boxes.lower[:], boxes.upper[:] = -np.inf, np.inf
+    with suppress(SpentError), allowance(STEPS):
+        bounder.bound(boxes)
+        for _ in range(MOST_ROUNDS):
+            is_open = boxes.log_volumes > goal - SETTLED
+            settled.append(boxes[~is_open])
+            _add_cutoffs(boxes := boxes[is_open], bounder.atlas, cutoffs)
+            is_singular = _is_singular(boxes, bounder.atlas, cutoffs)
+            singular.append(boxes[is_singular])
+            boxes = boxes[~is_singular]
+            volumes = boxes.log_volumes
+            is_hopeless = max(boxes.log_sure_mass, log_sum(volumes[boxes.stalled])) > goal
+            if log_sum(volumes) < goal - 1 or is_hopeless or cuts_left <= 0:
+                break
+            is_chosen = ~boxes.stalled & (volumes > goal - 2 - np.log(len(boxes)))
+            if not (count := int(is_chosen.sum())):
+                break
+            parts, stalled = cut(
+                boxes[is_chosen], np.ones(count, np.intp), bounder, cutter, Splitter()
+            )
+            bounder.bound(parts)
+            boxes, cuts_left = Boxes.join(boxes[~is_chosen], stalled, parts), cuts_left - count
+    return Boxes.join(*settled, boxes), Boxes.join(*singular)
+
+
+class _FarBounder(IntervalBounder):
+    """Bounds boxes that are never drawn from, and have only to be brought under a goal."""
+
+    def __init__(self, atlas: Atlas, unit: Array, goal: float) -> None:
+        super().__init__(atlas, unit)
+        self._mass = goal
+
+    def _set_bounds(self, boxes: Boxes) -> Mask:
+        """A NaN is not looked for here, where it may only mean that a step has overflowed."""
+        return super()._set_bounds(boxes) & False
+
+    def _rate_bounded(self, boxes: Boxes, tie_break: Array) -> Array:
+        """Pass over any axis that could be left whole, unless pinning one alone would do.
+
+        A misfit over a tiny spread falls only with all the other axes together. To cut the spread
+        first would leave the misfit to be found in each part.
+        """
+        ratings = super()._rate_bounded(boxes, tie_break)
+        if boxes.ndim == 2:
+            return ratings
+        each_axis, excess = np.eye(boxes.ndim, dtype=bool), boxes.log_volumes - self._mass
+        falls = self._falls(boxes, each_axis)
+        if len(rows := np.flatnonzero(falls.max(axis=1) < excess)):
+            is_needless = self._falls(boxes[rows], ~each_axis) > excess[rows, None]
+            none_needed = is_needless.all(axis=1)
+            is_needless[none_needed] = each_axis[falls[rows].argmax(axis=1)[none_needed]]
+            telling = np.where(falls > TELLING_FALL * excess[:, None], falls, 0)[rows]
+            ratings[rows] = np.log1p(telling) + tie_break[rows] - NEEDLESS * is_needless
+        return ratings
+
+    def _falls(self, boxes: Boxes, pins: Mask) -> Array:
+        upper = self._pinned(boxes, pins, self._middle)[1]
+        return np.fmin(boxes.upper[:, None] - upper, GREATEST_FALL).clip(0)
+
+    def _want_origins(self, boxes: Boxes, wanting: Mask) -> None:
+        """The attempt has put an origin at each pole, and far out no one point is special."""
+
+    def is_too_narrow(self, boxes: Boxes) -> Mask:
+        """No trial is rounded here, so a box may be a few doubles wide on its other axes."""
+        return np.zeros(len(boxes), bool)
