@@ -249,3 +249,12 @@ def test_a_drowned_term_is_not_taken_for_a_flat_direction(form):
     piece = piece_of(-form(pool.variable(0), pool.variable(1)), facts, (0, 1))
     with pytest.raises(NoProofError, match="differ so much in weight"):
         gaussian.split_of(piece, 0b11)
+
+
+@pytest.mark.parametrize(
+    ("x", "verdict"),
+    [(np.arange(30.0), "is not integrable"), (np.linspace(0, 4, 30), "cannot tell")],
+)
+def test_only_exact_collinearity_is_called_improper(x, verdict):
+    with pytest.raises(DensityError, match=f"{verdict}.*along the direction"):
+        Sampler(lambda a, b, c: -np.sum((np.sin(x) - a - b * x - c * (x + 1)) ** 2), log=True)

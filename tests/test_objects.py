@@ -188,7 +188,7 @@ def test_the_quick_formula_for_large_parameters_is_scipys(name, shapes):
         (stats.hypergeom(10**12, 5 * 10**11, 12), 6),
         (stats.hypergeom(10**15, 30, 10**14), 3),
         (stats.nchypergeom_fisher(2 * 10**12, 10**12, 12, 2), 8),
-        (stats.zipfian(0.5, 10**10), 10**10 / 3),
+        (stats.zipfian(0.5, 2 * 10**9), 2 * 10**9 / 3),  # SciPy 1.18 takes n below 2**31
     ],
 )
 def test_scipy_is_not_called_where_it_would_take_minutes(dist, mean):

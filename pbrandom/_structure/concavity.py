@@ -18,9 +18,10 @@ from .._density.bounding.operations import OPERATIONS
 from .._density.bounding.planes import bend_of
 from .._density.graph import Node, in_order
 from .._errors import NoProofError
+from .checking import check_offsets
 from .degrees import is_quadratic
 from .expanding import Expander
-from .squares import Row, quadratic_of
+from .squares import Row, quadratic_of, squared_offsets
 from .terms import Facts, Piece, Term, as_bits
 
 Bend = int | None
@@ -58,6 +59,7 @@ def _with_squares(piece: Piece) -> list[Term]:
     with suppress(NoProofError):
         products, others = Expander(piece.facts, as_bits(piece.axes)).expanded(own)
         quadratic = quadratic_of(products, piece)
+        check_offsets(squared_offsets(quadratic, piece.pool).data)  # its rows are not centred
         if quadratic.faint:
             return piece.terms
         terms = [Term(-0.5, as_node(row) ** 2) for row in quadratic.squares.get((), [])]

@@ -219,12 +219,19 @@ class Planner:
         self._numbers += _count_numbers(plan.envelope)
         return plan._replace(doubt=plan.doubt and _with_key(plan.doubt, key))
 
-    def _along(self, direction: dict[int, float]) -> DensityError:
+    def _along(self, direction: dict[int, float], *, is_exact: bool = True) -> DensityError:
         if len(direction) == 1:
             return not_integrable(f"it does not fall along the axis {self._named([*direction])}")
         unit = max(direction.values(), key=abs)
         steps = ", ".join(f"{self._labels[axis]}: {x / unit:.3g}" for axis, x in direction.items())
-        return not_integrable(f"it does not fall along the direction ({steps})")
+        error = not_integrable(f"it does not fall along the direction ({steps})")
+        if not is_exact:  # as final, since no other way sees past that rounding, but not proved
+            error.args = (
+                "cannot tell whether the density is integrable: to within the rounding of its "
+                f"coefficients, it does not fall along the direction ({steps}). Drop a collinear "
+                "predictor, subtract a predictor's mean, or give those axes proper priors",
+            )
+        return error
 
     def _check_falls(self, piece: Piece, blocks: Blocks) -> None:
         """A concave log density that does not fall along one ray has no finite integral."""
@@ -311,7 +318,7 @@ class Planner:
         except gaussian.FlatDirectionError as error:
             if as_bits(error.direction) & gaussian.unsure_axes(piece):
                 raise
-            raise self._along(error.direction) from None
+            raise self._along(error.direction, is_exact=error.is_exact) from None
         except DensityError as error:
             is_final = (is_improper(error) and is_exact) or isinstance(error, SpentError)
             raise error if is_final else NoProofError(str(error)) from None
