@@ -61,5 +61,9 @@ def _charge(steps: float, *, for_long_tapes: bool) -> None:
             raise SpentError(_TOO_LONG if own.for_long_tapes else "its proof would take too long")
 
 
+def has_spent_on_long_tapes() -> bool:
+    return any(own.for_long_tapes and own.used for own in _open.get())
+
+
 def is_running_out() -> bool:
     return any(own.used > (1 - RESERVE) * own.steps for own in _open.get())

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._allowance import LONG_TAPE_STEPS, allowance
 from ._cover.given.audit import audit
 from ._cover.given.blocks import GivenCover, checked_blocks, sample_block
 from ._cover.probing.counting import can_list, listed_logs
@@ -187,7 +188,9 @@ def _found(
 
     def proved(function: Function) -> Proved:
         proofs[function] = Proof(function, domain, hints)
-        return proofs[function].cover(max_blocks, only_boxes=only_boxes)
+        can_probe = not certify and len(domain) <= domains.MOST_IN_BLOCKS
+        with allowance(LONG_TAPE_STEPS if can_probe else np.inf, for_long_tapes=True):
+            return proofs[function].cover(max_blocks, only_boxes=only_boxes)
 
     ways: list[Callable[[], Proved]] = [partial(proved, function) for function in functions]
     if is_listed := whole.all() and len(domain) <= domains.MOST_IN_BLOCKS and can_list(domain):

@@ -1,7 +1,10 @@
 """A cache of a function's last few results, with a limit on the memory that they hold."""
 
+import math
 from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
+
+from .._allowance import allowance, has_spent_on_long_tapes
 
 MOST_RESULTS, MOST_BYTES = 4, 100 << 20
 
@@ -30,8 +33,11 @@ class RecentResults(Generic[_Arguments, _Result]):
     def __call__(self, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
         key = args, kwargs
         entry = next((entry for entry in self._entries if entry.key == key), None)
-        if entry is None:
-            result = self._compute(*args, **kwargs)
+        if entry is None or has_spent_on_long_tapes():
+            with allowance(math.inf, for_long_tapes=True):
+                result = self._compute(*args, **kwargs)
+                if has_spent_on_long_tapes():  # then the result hangs on the caller's budget
+                    return result
             entry = _Entry(key, result, self._bytes_of(result))
         kept: list[_Entry] = []
         for own in entry, *(other for other in self._entries if other is not entry):
