@@ -168,7 +168,7 @@ typedef struct {
     pb_cutter cutter;
     double unit, tolerance;
     double looming; /* the log of a box's volume over the sure mass */
-    double cramped;            /* a box's width over its distance from zero */
+    double cramped; /* a box's width over its distance from zero */
 } pb_line;
 
 /* Refines it, by a tape that gives a lower bound, an upper bound and whether the density may be

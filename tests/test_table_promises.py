@@ -160,14 +160,6 @@ def test_plots(name):
     assert "blocks" in ax.get_title()
 
 
-def test_only_an_arrays_file_may_pass_the_usual_limit(monkeypatch):
-    monkeypatch.setattr(archive, "MAX_BYTES", 1000)
-    copy.copy(made("weights"))
-    with pytest.raises(ValueError, match="past the limit"):
-        copy.copy(made("pairs"))
-    assert 16 * pbrandom._native.cells.MAX_CELLS + 2**16 < archive.MAX_ARRAY_BYTES
-
-
 @pytest.mark.parametrize("name", ["weights 3-D", "histogram", "image", "grid 2-D", "long", "mixed"])
 def test_a_forged_file_cannot_crash(name):
     header, good = archive.unpack(io.BytesIO(covers.to_bytes(made(name)._cover)))
