@@ -101,6 +101,15 @@ def test_imports_go_one_way(name):
     assert [module for module, _ in imports(name) if stage(module) > stage(name)] == []
 
 
+def test_the_verifier_imports_nothing_of_the_search():
+    """Of `_cover` and `_drawing` it takes only the classes that hold boxes and draw from them."""
+    held = {"_cover.boxes", "_cover.charts", "_drawing.found", "_drawing.table"}
+    rewrites = {"_structure.terms", "_structure.splitting"}
+    taken = {module for name in TREES if name.startswith("_verify") for module, _ in imports(name)}
+    near_search = {x for x in taken if x.startswith(("_cover", "_drawing", "_structure"))}
+    assert near_search == held | rewrites
+
+
 @pytest.mark.parametrize("name", sorted(TREES))
 def test_no_private_name_is_read_from_outside(name):
     nodes = list(ast.walk(TREES[name]))

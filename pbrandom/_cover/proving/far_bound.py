@@ -158,6 +158,12 @@ class _FarBounder(IntervalBounder):
         """A NaN is not looked for here, where it may only mean that a step has overflowed."""
         return super()._set_bounds(boxes) & False
 
+    def rate_axes(self, boxes: Boxes, cuts: Array, widths: Array) -> Array:
+        """Break ties by the width in the logarithm, since near a pole every width is tiny."""
+        nearest = np.maximum(boxes.low, -boxes.high)
+        in_logs = np.log1p((boxes.high - boxes.low) / nearest)
+        return super().rate_axes(boxes, cuts, np.where(nearest > 0, in_logs, np.log1p(widths)))
+
     def _rate_bounded(self, boxes: Boxes, tie_break: Array) -> Array:
         """Pass over any axis that could be left whole, unless pinning one alone would do.
 
