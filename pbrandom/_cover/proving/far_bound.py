@@ -170,17 +170,16 @@ class _FarBounder(IntervalBounder):
         A misfit over a tiny spread falls only with all the other axes together. To cut the spread
         first would leave the misfit to be found in each part.
         """
-        ratings = super()._rate_bounded(boxes, tie_break)
         if boxes.ndim == 2:
-            return ratings
+            return super()._rate_bounded(boxes, tie_break)
         each_axis, excess = np.eye(boxes.ndim, dtype=bool), boxes.log_volumes - self._mass
         falls = self._falls(boxes, each_axis)
+        ratings = np.log1p(np.where(falls > TELLING_FALL * excess[:, None], falls, 0)) + tie_break
         if len(rows := np.flatnonzero(falls.max(axis=1) < excess)):
             is_needless = self._falls(boxes[rows], ~each_axis) > excess[rows, None]
             none_needed = is_needless.all(axis=1)
             is_needless[none_needed] = each_axis[falls[rows].argmax(axis=1)[none_needed]]
-            telling = np.where(falls > TELLING_FALL * excess[:, None], falls, 0)[rows]
-            ratings[rows] = np.log1p(telling) + tie_break[rows] - NEEDLESS * is_needless
+            ratings[rows] -= NEEDLESS * is_needless
         return ratings
 
     def _falls(self, boxes: Boxes, pins: Mask) -> Array:
