@@ -66,7 +66,7 @@ def test_round_trips(name, tmp_path):
     ):
         same(sampler, twin)
     with np.load(tmp_path / "kept", allow_pickle=False) as plain:
-        assert json.loads(plain["header"].tobytes())["version"] == 2
+        assert json.loads(plain["header"].tobytes())["version"] == 3
 
 
 @pytest.mark.parametrize("name", ["line.npz", "plane.npz", "plane.pickle", "own_blocks.pickle"])
@@ -219,7 +219,7 @@ BAD = {
     "saved again": (npz(**np.load(io.BytesIO(GOOD))), "altered"),
     "bomb": (npz(np.savez_compressed, header=np.zeros(10**7, np.uint8)), "compressed"),
     "huge": (with_huge_header(), "past the limit"),
-    "newer": (archive.pack({"version": 3}, {}), "newer format version 3"),
+    "newer": (archive.pack({"version": 4}, {}), "newer format version 4"),
 }
 
 

@@ -14,9 +14,8 @@ from pbrandom import DensityError, Sampler, UncertifiedWarning
 from pbrandom._cover.boxes import Boxes, Splitter
 from pbrandom._cover.proving import proved, starting
 from pbrandom._structure import blocks, planning
-from pbrandom._verify import verdicts
+from pbrandom._verify import tiling, verdicts
 from pbrandom._verify.certificates import CertificateError
-from pbrandom._verify.tiling import require_tiling
 
 ROOT = Path(pbrandom.__file__).parent
 REAL = (None, None)
@@ -61,6 +60,10 @@ def fails(failed_checks):
         failed_checks.clear()
 
     return check
+
+
+def require_tiling(root, low, high, origins=None):
+    tiling.require_tiling(root, (low, high, origins))
 
 
 def random_tiling(ndim):

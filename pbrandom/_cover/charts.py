@@ -9,7 +9,7 @@ from .._native import Array
 from .boxes import Indices
 
 
-def by_chart(formulas: Sequence[Any], charts: Indices) -> Iterator[tuple[Any, Indices]]:
+def _by_chart(formulas: Sequence[Any], charts: Indices) -> Iterator[tuple[Any, Indices]]:
     """Each formula in use, with the rows that are its own."""
     order = np.argsort(charts, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(charts[order])) + 1):
@@ -24,7 +24,7 @@ def each_chart(
     if len(formulas) == 1 or not charts.any():
         return method(formulas[0], *arrays)
     order, results = [], []
-    for formula, rows in by_chart(formulas, charts):
+    for formula, rows in _by_chart(formulas, charts):
         order.append(rows)
         results.append(method(formula, *(array[rows] for array in arrays)))
     back = np.argsort(np.concatenate(order))

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 FORMAT = "pbrandom sampler"
-VERSION = 2
+VERSION = 3
 # A file may have any size. Nothing in it is compressed, so it takes memory in proportion to that.
 _MOST_HEADER = 2**26  # bytes; JSON is parsed before the checksum is known, and swells as it is
 _MOST_PARTS = 80  # an array may have 64 axes

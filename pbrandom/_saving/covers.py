@@ -36,6 +36,7 @@ from .graphs import checked_graph, flattened
 Restored = tuple[Cover, Names]
 _Cover = TypeVar("_Cover", FoundCover, ShapedCover)
 
+_LAST_UNVERIFIED = 2  # the last format version whose proofs were not verified
 _PICKLE = "the pickled Sampler"
 # These trade speed against how hard a density is held to a saved cover.
 _IN_BATCHES, _ONE_BY_ONE = 20_000, 1000  # points
@@ -78,7 +79,7 @@ def to_bytes(cover: Cover, names: Names = None) -> bytes:
     if isinstance(density, Formula):
         operations, steps, numbers = flattened(density.graph)
         header = {"log": density.log, "operations": operations, "floor": density.floor}
-        header |= {"doubt": cover.doubt, "verified": cover.certified, "offset": density.offset}
+        header |= {"doubt": cover.doubt, "offset": density.offset}
         arrays |= {
             "steps": steps,
             "numbers": numbers,
@@ -183,7 +184,7 @@ def _judged(cover: _Cover, header: dict[str, Any], name: str) -> _Cover:
     if not isinstance(cover.density, Formula):
         return cover
     doubt = header.get("doubt")
-    if not (doubt or header.get("verified")):
+    if not (doubt or header["version"] > _LAST_UNVERIFIED):
         doubt = doubt_of_saved(cover, header["version"])
     if not doubt:
         return certify_saved(cover)

@@ -24,8 +24,7 @@ def stored(cover: ShapedCover) -> tuple[dict[str, Any], Arrays]:
         return {"log": density.log, "noise": density.noise}, arrays | witness.of_density(cover)
     assert isinstance(density, Formula)
     operations, arrays["steps"], arrays["numbers"] = flattened(density.graph)
-    header = {"log": density.log, "operations": operations}
-    return header | {"doubt": cover.doubt, "verified": cover.certified}, arrays
+    return {"log": density.log, "operations": operations, "doubt": cover.doubt}, arrays
 
 
 def restored(

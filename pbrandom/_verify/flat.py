@@ -1,12 +1,13 @@
 """Checks an envelope of flat boxes against its certificate."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._cover.boxes import Boxes, Mask, log_sizes, log_sum
-from .._cover.charts import by_chart
+from .._cover.charts import each_chart
 from .._density.formula import FARTHEST, SLIVER, Formula
 from .._density.intake.domain import LAST_WHOLE
 from .._native import Array
@@ -45,37 +46,40 @@ def check_flat(claim: Claim, certificate: FlatCertificate) -> None:
     _check_same_density(formulas)
     _check_root(root, claim.domain)
     origins = np.nan_to_num([formula.origin for formula in formulas])
-    boxes = _measured(claim.boxes)
-    bounded, estimated = boxes[~boxes.estimated], boxes[boxes.estimated]
-    others, singular = (
+    require(not origins[0].any(), "its first origin is not the user's")
+    bounded = _measured(claim.boxes)
+    estimated = bounded[bounded.estimated]
+    bounded = bounded[~bounded.estimated] if len(estimated) else bounded
+    omitted, singular = (
         _measured(x, len(claim.formulas)) for x in (certificate.leaves, certificate.singular)
     )
+    leaves = [bounded, omitted]
+    if certificate.merged_into is not None:
+        is_covered = covered_leaves(bounded, omitted, singular, certificate.merged_into, origins)
+        leaves, omitted = [omitted], omitted[~is_covered]
 
-    if certificate.merged_into is None:
-        leaves = Boxes.join(bounded, others)
-        is_omitted = np.arange(len(leaves)) >= len(bounded)
-    else:
-        leaves = others
-        is_omitted = ~covered_leaves(bounded, leaves, singular, certificate.merged_into, origins)
-    tiles = Boxes.join(leaves, singular, *(Boxes.new(*x.T[:, None]) for x in claim.holes))
-    require(not origins[0].any(), "its first origin is not the user's")
-    require_tiling(root, tiles.low, tiles.high, origins[tiles.chart] if origins.any() else None)
-    for formula, rows in by_chart(formulas, leaves.chart):
-        own = leaves.low, leaves.high, leaves.lower, leaves.upper
-        _check_bounds(formula, *(column.take(rows, axis=0) for column in own))
+    holes = [(hole[None, :, 0], hole[None, :, 1], None) for hole in claim.holes]
+    shifted = [
+        (x.low, x.high, origins[x.chart] if origins.any() else None) for x in (*leaves, singular)
+    ]
+    require_tiling(root, *shifted, *holes)
+    for x in filter(len, leaves):
+        holds = each_chart(formulas, x.chart, _bounds_hold, x.low, x.high, x.lower, x.upper)
+        require(holds, "a box's bounds do not hold")
 
     log_squeeze, log_volume = bounded.log_sure_mass, log_sum(bounded.log_volumes)
     require(log_volume < np.inf, "a box has no finite volume")
     log_mass = max(least_log_mass(log_squeeze, log_volume), claim.log_mass_in_holes)
-    is_past = _is_past_last_integer(leaves, formulas[0].whole)
-    require(is_omitted[is_past], "a box lies past the last integer")
-    require_negligible(leaves.log_volumes[is_omitted & ~is_past], log_mass)
-    require_negligible(leaves.log_volumes[is_past], max(log_volume, log_mass), PAST_LAST_INTEGER)
+    is_integer = formulas[0].whole
+    require(~_is_past_last_integer(bounded, is_integer), "a box lies past the last integer")
+    is_past = _is_past_last_integer(omitted, is_integer)
+    require_negligible(omitted.log_volumes[~is_past], log_mass)
+    require_negligible(omitted.log_volumes[is_past], max(log_volume, log_mass), PAST_LAST_INTEGER)
 
     cutoffs, log_estimated = certificate.cutoffs, log_sum(estimated.log_volumes)
     require(_is_beyond(singular, cutoffs, origins), "a box without bounds is within the cutoffs")
     _check_places(estimated, formulas[0], cutoffs, origins)
-    slabs = _log_mass_of_slabs(leaves, claim.domain, root, cutoffs, origins)
+    slabs = max(_log_mass_of_slabs(x, claim.domain, root, cutoffs, origins) for x in leaves)
     require(slabs <= np.logaddexp(log_estimated, log_mass + OMITTED), "it lacks a tail")
 
     low, high = np.subtract(claim.log_mass, formulas[0].offset)
@@ -84,10 +88,9 @@ def check_flat(claim: Claim, certificate: FlatCertificate) -> None:
 
 
 def _measured(boxes: Boxes, first_formula: int = 0) -> Boxes:
-    """Copy the boxes, with sizes that are not the search's."""
-    copy = Boxes.new(boxes.low, boxes.high, boxes.lower, boxes.upper)
-    copy.chart, copy.estimated = boxes.chart + first_formula, boxes.estimated
-    return copy
+    """Return the boxes with sizes that are not the search's."""
+    sizes = log_sizes(boxes.low, boxes.high)
+    return replace(boxes, log_size=sizes, chart=boxes.chart + first_formula)
 
 
 def _check_same_density(formulas: Sequence[Formula]) -> None:
@@ -100,24 +103,25 @@ def _check_root(root: Array, domain: Array) -> None:
     require((root == domain) | is_far, "its boxes stop short of the domain's ends")
 
 
-def _check_bounds(formula: Formula, low: Array, high: Array, lower: Array, upper: Array) -> None:
-    """Bound the leaves of one formula again, by plain intervals or by the mean-value form."""
-    is_within = (formula.low <= low) & (high <= formula.high)
+def _bounds_hold(formula: Formula, low: Array, high: Array, lower: Array, upper: Array) -> Mask:
+    """Bound leaves again, by plain intervals or by the mean-value form, and say which agree."""
+    is_within = [(x >= end).all() for x, end in zip(low.T, formula.low, strict=True)]
+    is_within += [(x <= end).all() for x, end in zip(high.T, formula.high, strict=True)]
     require(is_within, "a box lies where its formula does not hold")
     is_tight = False
     if len(low) > 8 * PILOT:
         some = slice(None, None, len(low) // PILOT)
         least, most, _ = formula.bounds(low[some], high[some])
         is_tight = bool(np.mean((least < lower[some]) | (most > upper[some])) > 0.5)
-    for tight in is_tight, not is_tight:
-        least, most, _ = formula.bounds(low, high, tight=tight)
-        if not len(rows := np.flatnonzero(~((lower <= least) & (most <= upper)))):
-            return
-        # Each bound may come of either form, so one that has been shown is not asked for again.
-        low, high = low[rows], high[rows]
-        lower = np.where(lower[rows] <= least[rows], -np.inf, lower[rows])
-        upper = np.where(most[rows] <= upper[rows], np.inf, upper[rows])
-    require(_is_sliver(formula, low, high) & (lower == -np.inf), "a box's bounds do not hold")
+    least, most, _ = formula.bounds(low, high, tight=is_tight)
+    holds: Mask = (lower <= least) & (most <= upper)
+    if len(rows := np.flatnonzero(~holds)):  # each bound may come of either form
+        other = formula.bounds(low[rows], high[rows], tight=not is_tight)
+        least, most = np.fmax(least[rows], other[0]), np.fmin(most[rows], other[1])
+        holds[rows] = (lower[rows] <= least) & (most <= upper[rows])
+    if len(rows := np.flatnonzero(~holds & (lower == -np.inf))):
+        holds[rows] = _is_sliver(formula, low[rows], high[rows])
+    return holds
 
 
 def _is_sliver(formula: Formula, low: Array, high: Array) -> Mask:
@@ -128,7 +132,8 @@ def _is_sliver(formula: Formula, low: Array, high: Array) -> Mask:
 
 
 def _is_past_last_integer(boxes: Boxes, is_integer: Mask) -> Mask:
-    return np.asarray((boxes.extent[:, is_integer] > LAST_WHOLE).any(axis=1))
+    ends = np.hstack([boxes.low[:, is_integer], boxes.high[:, is_integer]])
+    return np.asarray((np.abs(ends) > LAST_WHOLE).any(axis=1))
 
 
 def _faces(boxes: Boxes, cutoff: Cutoff, origins: Array) -> Mask:

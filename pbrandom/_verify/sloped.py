@@ -33,7 +33,7 @@ def check_sloped(envelope: Sloped, hats: Hats, certificate: SlopedCertificate) -
     leaves = SlopedLeaves(*map(np.concatenate, zip(own, omitted, strict=True)))
 
     root = np.column_stack(frame.hull())
-    require_tiling(root, np.vstack([leaves.low, outside[0]]), np.vstack([leaves.high, outside[1]]))
+    require_tiling(root, (leaves.low, leaves.high, None), (*outside, None))
     if len(outside[0]):
         require(~hats.is_inside(*outside)[1], "it omits a box that is within its limits")
     _check_hats(leaves, witnesses, hats)

@@ -4,9 +4,11 @@ A table has a *piece* for each box, or in 1-D for each part of one. Neighbouring
 a *shared squeeze*, which takes over their volume up to their `floor`. In 1-D those are the strips.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .._cover.boxes import Boxes, Indices, log_sizes, log_sum
+from .._cover.boxes import Boxes, Indices
 from .._drawing.found import FoundCover
 from .._drawing.table import Table
 from .._native import Array
@@ -20,46 +22,71 @@ RELATIVE_ERROR = 1e-9
 NEARLY_ALL, ABSOLUTE_ERROR = 1 - 2.0**-45, 1e-15
 
 
+class _Pieces(NamedTuple):
+    """Rows of a table, held by columns. `low` and `widths` have a row for each axis."""
+
+    low: Array
+    widths: Array
+    sure: Array  # the share of the height above the floor that is accepted unasked
+    floor: Array
+    lower: Array
+    upper: Array
+
+    @staticmethod
+    def of(rows: Array, ndim: int) -> "_Pieces":
+        columns = rows.T.copy()
+        return _Pieces(columns[:ndim], columns[ndim : 2 * ndim], *columns[2 * ndim :])
+
+
 def check_table(cover: FoundCover) -> None:
     """Raise CertificateError unless the cover's table is that of its boxes."""
     table, boxes, ndim = cover.table, cover.boxes, cover.boxes.ndim
     _check_coordinates(cover)
-    probabilities = _probabilities(table)
+    count = 0 if ndim == 1 else len(table.pieces) - len(boxes)  # of shared squeezes, which go first
+    require(count >= 0, "its table lacks a box")
+    shared, pieces = _Pieces.of(table.pieces[:count], ndim), _Pieces.of(table.pieces[count:], ndim)
+    _check_pieces(pieces, boxes, table)
+    shared_probabilities, probabilities = np.split(_probabilities(table), [count])
     if ndim == 1:
-        pieces, shared = table.pieces, table.strips
-        shared_probabilities = np.full(len(shared), 1 / STRIPS)
-        rows = _boxes_of_pieces(pieces, boxes)
-        squeeze, piece = _on_strips(pieces[: len(pieces) - len(table.charts)], shared)
+        low, widths = table.strips.T.copy()[:, None]
+        pairs = _on_strips(
+            pieces.low[0, : len(table.pieces) - len(table.charts)], low[0], widths[0]
+        )
+        beneath = _spread(low, widths, np.full(len(table.strips), 1 / STRIPS), pieces, *pairs)
     else:
-        count = len(table.pieces) - len(boxes)
-        require(count >= 0, "its table lacks a box")
-        shared, pieces = np.split(table.pieces, [count])
-        shared_probabilities, probabilities = np.split(probabilities, [count])
-        require(shared[:, 2 * ndim] == 1, "a shared squeeze of its table asks the density")
-        rows, under = np.arange(len(boxes)), cover.shared_squeezes
-        piece = rows[:0] if under is None else np.flatnonzero(under >= 0)
-        squeeze = piece if under is None else under[piece]
-    widths = pieces[:, ndim : 2 * ndim]
-    sure, floor, lower, upper = pieces[:, 2 * ndim :].T
-    _check_pieces(pieces, rows, boxes, table)
+        require(shared.sure == 1, "a shared squeeze of its table asks the density")
+        under = np.full(0, -1) if cover.shared_squeezes is None else cover.shared_squeezes
+        pairs = under[under >= 0], np.flatnonzero(under >= 0)
+        beneath = _spread(shared.low, shared.widths, shared_probabilities, pieces, *pairs)
 
-    # Each shared squeeze spreads its probability evenly over the pieces that tile it.
-    inset = pieces[piece, :ndim] - shared[squeeze, :ndim]
-    shares = (widths[piece] / shared[squeeze, ndim : 2 * ndim]).prod(axis=1)
-    is_within = (inset >= 0) & (inset <= shared[squeeze, ndim : 2 * ndim])
-    is_tiled = np.abs(np.bincount(squeeze, shares, len(shared)) - 1) <= RELATIVE_ERROR
-    require(is_within.all() and is_tiled.all(), "a shared squeeze does not fit its boxes")
-    shares *= shared_probabilities[squeeze]
-    beneath = np.bincount(piece, shares, len(pieces))
-
-    top = boxes.upper.max()  # taken off first, as a log density may be far from zero
-    log_volume = log_sum(boxes.upper - top + log_sizes(boxes.low, boxes.high))
-    wanted = np.exp(upper - top + log_sizes(np.zeros(ndim), widths) - log_volume)
+    # The top is taken off first, as a log density may be far from zero.
+    log_volumes = pieces.upper - pieces.upper.max() + np.log(pieces.widths).sum(axis=0)
+    wanted = np.exp(log_volumes - log_volumes.max())
+    wanted /= wanted.sum()
+    floor, allowed = pieces.floor, RELATIVE_ERROR * wanted + ABSOLUTE_ERROR
     errors = np.abs(beneath - wanted * floor) + np.abs(probabilities - wanted * (1 - floor))
-    require(errors <= RELATIVE_ERROR * wanted + ABSOLUTE_ERROR, "its table has a wrong weight")
-    accepted = floor + np.maximum(sure, 0) * (1 - floor)
-    is_under = wanted * (accepted - np.exp(lower - upper) - RELATIVE_ERROR) <= ABSOLUTE_ERROR
-    require(is_under, "its table accepts points above the squeeze")
+    require(errors <= allowed, "its table has a wrong weight")
+    accepted = floor + np.maximum(pieces.sure, 0) * (1 - floor)
+    excess = wanted * (accepted - np.exp(pieces.lower - pieces.upper))
+    require(excess <= allowed, "its table accepts points above the squeeze")
+
+
+def _spread(
+    low: Array,
+    widths: Array,
+    probabilities: Array,
+    pieces: _Pieces,
+    squeeze: Indices,
+    piece: Indices,
+) -> Array:
+    """Return the probability that each piece gets from the shared squeezes that it stands on."""
+    inset = pieces.low.take(piece, axis=1) - low.take(squeeze, axis=1)
+    widths = widths.take(squeeze, axis=1)
+    shares = (pieces.widths.take(piece, axis=1) / widths).prod(axis=0)
+    is_within = (inset >= 0) & (inset <= widths)
+    is_tiled = np.abs(np.bincount(squeeze, shares, len(probabilities)) - 1) <= RELATIVE_ERROR
+    require(is_within.all() and is_tiled.all(), "a shared squeeze does not fit its boxes")
+    return np.asarray(np.bincount(piece, shares * probabilities[squeeze], len(pieces.floor)), float)
 
 
 def _check_coordinates(cover: FoundCover) -> None:
@@ -83,40 +110,29 @@ def _probabilities(table: Table) -> Array:
     return weights * ((1 - len(table.strips) / STRIPS) / (columns * COLUMN_WEIGHT))  # type: ignore[no-any-return]
 
 
-def _boxes_of_pieces(pieces: Array, boxes: Boxes) -> Indices:
-    """In 1-D, find each piece's box. Those at the user's origin ascend; the rest are not cut."""
-    starts = boxes.low[boxes.chart == 0, 0]
-    lows = pieces[: len(pieces) - len(boxes) + len(starts), 0]
-    is_first = np.ones(len(pieces), bool)
-    is_first[: len(lows)] = starts[np.searchsorted(starts, lows, "right") - 1] == lows
-    rows: Indices = np.cumsum(is_first) - 1
-    require(rows[0] == 0 and rows[-1] == len(boxes) - 1, "its table lacks a box")
-    return rows
-
-
-def _on_strips(pieces: Array, strips: Array) -> tuple[Indices, Indices]:
-    """Return the pairs of a strip and a piece that stands on it."""
-    lows = pieces[:, 0].copy()
-    first = np.searchsorted(lows, strips[:, 0])
-    counts = np.searchsorted(lows, strips[:, 0] + strips[:, 1] * NEARLY_ALL) - first
-    strip = np.arange(len(strips)).repeat(counts.clip(0))
+def _on_strips(starts: Array, low: Array, widths: Array) -> tuple[Indices, Indices]:
+    """Return the pairs of a strip and a piece that stands on it. The pieces' starts ascend."""
+    first = np.searchsorted(starts, low)
+    counts = (np.searchsorted(starts, low + widths * NEARLY_ALL) - first).clip(0)
+    strip = np.arange(len(low)).repeat(counts)
     return strip, np.arange(len(strip)) + (first - counts.cumsum() + counts)[strip]
 
 
-def _check_pieces(pieces: Array, rows: Indices, boxes: Boxes, table: Table) -> None:
+def _check_pieces(pieces: _Pieces, boxes: Boxes, table: Table) -> None:
     """Check that the pieces of each box tile it, and have its bounds and its origin."""
-    ndim = boxes.ndim
-    low, widths, sides = pieces[:, :ndim], pieces[:, ndim : 2 * ndim], boxes.high - boxes.low
-    if len(pieces) == len(boxes):
-        is_tiled = np.array_equal(low, boxes.low) and np.array_equal(widths, sides)
-    else:
-        is_last = np.append(rows[1:] != rows[:-1], True)
-        ends = np.where(is_last, boxes.high[rows, 0], np.append(low[1:, 0], 0))
-        is_first = np.append(True, is_last[:-1])
-        is_tiled = np.array_equal(widths[:, 0], ends - low[:, 0]) and np.array_equal(
-            low[is_first], boxes.low
-        )
-    is_same = (pieces[:, -2] == boxes.lower[rows]) & (pieces[:, -1] == boxes.upper[rows])
-    charts = np.r_[np.zeros(len(pieces) - len(table.charts), np.intp), table.charts]
-    is_same &= charts == boxes.chart[rows]
-    require(is_tiled and is_same.all(), "its table's pieces are not its boxes")
+    count, moved = len(pieces.floor), len(table.charts)
+    low, high, lower, upper = boxes.low.T, boxes.high.T, boxes.lower, boxes.upper
+    if count > len(boxes):  # then boxes at the user's origin are cut at the strips, and ascend
+        starts, own = pieces.low[0, : count - moved], low[0, : len(boxes) - moved]
+        firsts = np.searchsorted(starts, own)
+        firsts += np.arange(len(own)) - np.searchsorted(own, own)  # equal starts go in order
+        firsts = np.r_[firsts, count - moved : count]
+        counts = np.diff(firsts, append=count)
+        require((counts > 0).all() and not firsts[0], "its table lacks a box")
+        low, high = pieces.low.copy(), np.roll(pieces.low, -1)
+        low[0, firsts], high[0, firsts + counts - 1] = boxes.low[:, 0], boxes.high[:, 0]
+        lower, upper = lower.repeat(counts), upper.repeat(counts)
+    charts = np.r_[np.zeros(len(boxes) - moved, np.intp), table.charts]
+    wanted = low, high - low, lower, upper, boxes.chart
+    held = pieces.low, pieces.widths, pieces.lower, pieces.upper, charts
+    require(list(map(np.array_equal, wanted, held)), "its table's pieces are not its boxes")

@@ -28,11 +28,14 @@ def fingerprints(low: Array, high: Array, origins: Array | None = None) -> Words
     return product
 
 
-def require_tiling(root: Array, low: Array, high: Array, origins: Array | None = None) -> None:
-    """Raise unless the boxes cover the box `root`, and cover no part of it twice."""
-    require(low < high, "a box is empty or inside out")
-    whole = fingerprints(root[None, :, 0], root[None, :, 1])
-    require(fingerprints(low, high, origins).sum() == whole, "its boxes do not tile the domain")
+def require_tiling(root: Array, *boxes: tuple[Array, Array, Array | None]) -> None:
+    """Raise unless these lows, highs and origins cover the box `root`, and no part of it twice."""
+    left = fingerprints(root[None, :, 0], root[None, :, 1])
+    for low, high, origins in boxes:
+        if len(low):
+            require(low < high, "a box is empty or inside out")
+            left -= fingerprints(low, high, origins).sum()
+    require(left == 0, "its boxes do not tile the domain")
 
 
 def _hashed(offsets: Array, origins: Array | None) -> Words:
@@ -63,6 +66,8 @@ def _bits(numbers: Array) -> Words:
 
 def _mixed(words: Words) -> Words:
     """Scramble words, one to one. Zero stays zero."""
+    words = words ^ (words >> _SHIFT)
     for multiplier in _MULTIPLIERS:
-        words = (words ^ (words >> _SHIFT)) * multiplier
-    return words ^ (words >> _SHIFT)
+        words *= multiplier
+        words ^= words >> _SHIFT
+    return words
