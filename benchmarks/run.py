@@ -5,8 +5,12 @@ import sys
 
 import pbrandom
 
-GROUPS = ["built_ins", "families", "small_calls", "densities", "data", "tables", "each_draw"]
-GROUPS += ["many_cores", "posteriors"]  # that last, since JAX starts threads of its own
+GROUPS = ["built_ins", "families", "small_calls", "densities", "verifier", "data", "tables"]
+GROUPS += [
+    "each_draw",
+    "many_cores",
+    "posteriors",
+]  # that last, since JAX starts threads of its own
 
 if __name__ == "__main__":
     pbrandom.show_config()

@@ -231,9 +231,8 @@ def test_a_rough_function_stays_within_the_limit():
 
 
 def test_a_named_law_gets_very_few(monkeypatch):
-    law = stats.gamma(3)
-    monkeypatch.setattr(law.dist, "_logpdf", counted := Counted(law.dist._logpdf))
-    Sampler(law, certify=False)
+    monkeypatch.setattr(special, "xlogy", counted := Counted(special.xlogy))  # as its logpdf does
+    Sampler(stats.gamma(3), certify=False)
     assert 0 < counted.points < 5000
 
 

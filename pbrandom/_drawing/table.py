@@ -42,7 +42,7 @@ class Table:
     @cached_property
     def view(self) -> tables.TableView:
         """Raises ValueError unless every length and index is one that C can trust."""
-        if not self._is_sound():
+        if not self.is_sound:
             raise ValueError("its table has a length or an index out of range")
         strips = np.zeros((STRIPS, 2))
         strips[: len(self.strips)] = self.strips
@@ -54,7 +54,8 @@ class Table:
     def ndim(self) -> int:
         return self.pieces.shape[1] // 2 - 2  # type: ignore[no-any-return]
 
-    def _is_sound(self) -> bool:
+    @cached_property
+    def is_sound(self) -> bool:
         kinds = [f"{a.dtype.str[1:]} {a.ndim}" for a in self.arrays().values() if a.dtype.isnative]
         if tuple(kinds) != _KINDS:
             return False

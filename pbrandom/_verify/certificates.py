@@ -22,7 +22,7 @@ class CertificateError(NoProofError):
 
 def require(holds: Any, fault: str) -> None:
     """Raise unless all of `holds` is true. A comparison with a NaN is not."""
-    if not np.all(holds):
+    if not np.asarray(holds).all():
         raise CertificateError(fault)
 
 

@@ -45,7 +45,8 @@ def check_flat(claim: Claim, certificate: FlatCertificate) -> None:
     formulas, root = [*claim.formulas, *certificate.formulas], certificate.root
     _check_same_density(formulas)
     _check_root(root, claim.domain)
-    origins = np.nan_to_num([formula.origin for formula in formulas])
+    origins = np.array([formula.origin for formula in formulas])
+    origins[np.isnan(origins)] = 0
     require(not origins[0].any(), "its first origin is not the user's")
     bounded = _measured(claim.boxes)
     estimated = bounded[bounded.estimated]
@@ -70,11 +71,12 @@ def check_flat(claim: Claim, certificate: FlatCertificate) -> None:
     log_squeeze, log_volume = bounded.log_sure_mass, log_sum(bounded.log_volumes)
     require(log_volume < np.inf, "a box has no finite volume")
     log_mass = max(least_log_mass(log_squeeze, log_volume), claim.log_mass_in_holes)
-    is_integer = formulas[0].whole
-    require(~_is_past_last_integer(bounded, is_integer), "a box lies past the last integer")
-    is_past = _is_past_last_integer(omitted, is_integer)
-    require_negligible(omitted.log_volumes[~is_past], log_mass)
-    require_negligible(omitted.log_volumes[is_past], max(log_volume, log_mass), PAST_LAST_INTEGER)
+    if (is_integer := formulas[0].whole).any():
+        require(~_is_past_last_integer(bounded, is_integer), "a box lies past the last integer")
+        is_past = _is_past_last_integer(omitted, is_integer)
+        past, omitted = omitted[is_past], omitted[~is_past]
+        require_negligible(past.log_volumes, max(log_volume, log_mass), PAST_LAST_INTEGER)
+    require_negligible(omitted.log_volumes, log_mass)
 
     cutoffs, log_estimated = certificate.cutoffs, log_sum(estimated.log_volumes)
     require(_is_beyond(singular, cutoffs, origins), "a box without bounds is within the cutoffs")
@@ -132,8 +134,7 @@ def _is_sliver(formula: Formula, low: Array, high: Array) -> Mask:
 
 
 def _is_past_last_integer(boxes: Boxes, is_integer: Mask) -> Mask:
-    ends = np.hstack([boxes.low[:, is_integer], boxes.high[:, is_integer]])
-    return np.asarray((np.abs(ends) > LAST_WHOLE).any(axis=1))
+    return np.asarray((boxes.extent[:, is_integer] > LAST_WHOLE).any(axis=1))
 
 
 def _faces(boxes: Boxes, cutoff: Cutoff, origins: Array) -> Mask:

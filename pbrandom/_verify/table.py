@@ -13,7 +13,7 @@ from .._drawing.found import FoundCover
 from .._drawing.table import Table
 from .._native import Array
 from .._native.tables import COLUMN_WEIGHT, STRIPS
-from .certificates import CertificateError, require
+from .certificates import require
 
 # A probability is a few roundings of the exponential of a log that may be of size 1e5 or so.
 RELATIVE_ERROR = 1e-9
@@ -91,10 +91,7 @@ def _spread(
 
 def _check_coordinates(cover: FoundCover) -> None:
     table = cover.table
-    try:
-        _ = table.view
-    except ValueError as error:
-        raise CertificateError(str(error)) from None
+    require(table.is_sound, "its table has a length or an index out of range")
     origins = np.reshape([chart.origin for chart in cover.charts], (-1, 2 * table.ndim))
     is_same = np.array_equal(table.origins, origins, equal_nan=True)
     require(is_same and (table.whole == cover.whole).all(), "its table has other coordinates")
@@ -113,7 +110,10 @@ def _probabilities(table: Table) -> Array:
 def _on_strips(starts: Array, low: Array, widths: Array) -> tuple[Indices, Indices]:
     """Return the pairs of a strip and a piece that stands on it. The pieces' starts ascend."""
     first = np.searchsorted(starts, low)
-    counts = (np.searchsorted(starts, low + widths * NEARLY_ALL) - first).clip(0)
+    stop = np.append(first[1:], 0)  # right for most strips, which end where the next begins
+    apart = np.flatnonzero(low + widths != np.append(low[1:], np.nan))
+    stop[apart] = np.searchsorted(starts, low[apart] + widths[apart] * NEARLY_ALL)
+    counts = np.maximum(stop - first, 0)
     strip = np.arange(len(low)).repeat(counts)
     return strip, np.arange(len(strip)) + (first - counts.cumsum() + counts)[strip]
 
@@ -124,15 +124,15 @@ def _check_pieces(pieces: _Pieces, boxes: Boxes, table: Table) -> None:
     low, high, lower, upper = boxes.low.T, boxes.high.T, boxes.lower, boxes.upper
     if count > len(boxes):  # then boxes at the user's origin are cut at the strips, and ascend
         starts, own = pieces.low[0, : count - moved], low[0, : len(boxes) - moved]
-        firsts = np.searchsorted(starts, own)
-        firsts += np.arange(len(own)) - np.searchsorted(own, own)  # equal starts go in order
-        firsts = np.r_[firsts, count - moved : count]
+        firsts = np.concatenate([np.searchsorted(starts, own), np.arange(count - moved, count)])
+        rows = np.arange(len(boxes))
+        firsts = rows + np.maximum.accumulate(firsts - rows)  # equal starts go in order
         counts = np.diff(firsts, append=count)
         require((counts > 0).all() and not firsts[0], "its table lacks a box")
         low, high = pieces.low.copy(), np.roll(pieces.low, -1)
         low[0, firsts], high[0, firsts + counts - 1] = boxes.low[:, 0], boxes.high[:, 0]
         lower, upper = lower.repeat(counts), upper.repeat(counts)
-    charts = np.r_[np.zeros(len(boxes) - moved, np.intp), table.charts]
+    charts = np.concatenate([np.zeros(len(boxes) - moved, np.intp), table.charts])
     wanted = low, high - low, lower, upper, boxes.chart
     held = pieces.low, pieces.widths, pieces.lower, pieces.upper, charts
     require(list(map(np.array_equal, wanted, held)), "its table's pieces are not its boxes")
