@@ -44,9 +44,8 @@ def check_table(cover: FoundCover) -> None:
     _check_coordinates(cover)
     count = 0 if ndim == 1 else len(table.pieces) - len(boxes)  # of shared squeezes, which go first
     require(count >= 0, "its table lacks a box")
-    shared, pieces = _Pieces.of(table.pieces[:count], ndim), _Pieces.of(table.pieces[count:], ndim)
+    pieces, probabilities = _Pieces.of(table.pieces[count:], ndim), _probabilities(table)
     _check_pieces(pieces, boxes, table)
-    shared_probabilities, probabilities = np.split(_probabilities(table), [count])
     if ndim == 1:
         low, widths = table.strips.T.copy()[:, None]
         pairs = _on_strips(
@@ -54,17 +53,19 @@ def check_table(cover: FoundCover) -> None:
         )
         beneath = _spread(low, widths, np.full(len(table.strips), 1 / STRIPS), pieces, *pairs)
     else:
+        shared = _Pieces.of(table.pieces[:count], ndim)
         require(shared.sure == 1, "a shared squeeze of its table asks the density")
         under = np.full(0, -1) if cover.shared_squeezes is None else cover.shared_squeezes
         pairs = under[under >= 0], np.flatnonzero(under >= 0)
-        beneath = _spread(shared.low, shared.widths, shared_probabilities, pieces, *pairs)
+        beneath = _spread(shared.low, shared.widths, probabilities[:count], pieces, *pairs)
 
     # The top is taken off first, as a log density may be far from zero.
     log_volumes = pieces.upper - pieces.upper.max() + np.log(pieces.widths).sum(axis=0)
     wanted = np.exp(log_volumes - log_volumes.max())
     wanted /= wanted.sum()
     floor, allowed = pieces.floor, RELATIVE_ERROR * wanted + ABSOLUTE_ERROR
-    errors = np.abs(beneath - wanted * floor) + np.abs(probabilities - wanted * (1 - floor))
+    shared_part = wanted * floor
+    errors = np.abs(beneath - shared_part) + np.abs(probabilities[count:] - wanted + shared_part)
     require(errors <= allowed, "its table has a wrong weight")
     accepted = floor + np.maximum(pieces.sure, 0) * (1 - floor)
     excess = wanted * (accepted - np.exp(pieces.lower - pieces.upper))
@@ -92,8 +93,7 @@ def _spread(
 def _check_coordinates(cover: FoundCover) -> None:
     table = cover.table
     require(table.is_sound, "its table has a length or an index out of range")
-    origins = np.reshape([chart.origin for chart in cover.charts], (-1, 2 * table.ndim))
-    is_same = np.array_equal(table.origins, origins, equal_nan=True)
+    is_same = table.origins.tobytes() == b"".join(chart.origin.tobytes() for chart in cover.charts)
     require(is_same and (table.whole == cover.whole).all(), "its table has other coordinates")
 
 
@@ -102,7 +102,8 @@ def _probabilities(table: Table) -> Array:
     count, columns = len(table.pieces), len(table.alias)
     donors, own = table.alias >> 12, table.alias & 0xFFF
     weights = np.bincount(donors, COLUMN_WEIGHT - own, columns) + own
-    remainders = np.bincount(table.remainder_pieces, np.diff(table.remainders, prepend=0), count)
+    sums = np.append(0, table.remainders)
+    remainders = np.bincount(table.remainder_pieces, sums[1:] - sums[:-1], count)
     weights = weights[:count] + remainders * (weights[count] / table.remainders[-1])
     return weights * ((1 - len(table.strips) / STRIPS) / (columns * COLUMN_WEIGHT))  # type: ignore[no-any-return]
 
@@ -127,10 +128,11 @@ def _check_pieces(pieces: _Pieces, boxes: Boxes, table: Table) -> None:
         firsts = np.concatenate([np.searchsorted(starts, own), np.arange(count - moved, count)])
         rows = np.arange(len(boxes))
         firsts = rows + np.maximum.accumulate(firsts - rows)  # equal starts go in order
-        counts = np.diff(firsts, append=count)
+        stops = np.append(firsts[1:], count)
+        counts = stops - firsts
         require((counts > 0).all() and not firsts[0], "its table lacks a box")
-        low, high = pieces.low.copy(), np.roll(pieces.low, -1)
-        low[0, firsts], high[0, firsts + counts - 1] = boxes.low[:, 0], boxes.high[:, 0]
+        low, high = pieces.low.copy(), np.append(pieces.low[0, 1:], 0)[None]
+        low[0][firsts], high[0][stops - 1] = boxes.low[:, 0], boxes.high[:, 0]
         lower, upper = lower.repeat(counts), upper.repeat(counts)
     charts = np.concatenate([np.zeros(len(boxes) - moved, np.intp), table.charts])
     wanted = low, high - low, lower, upper, boxes.chart
