@@ -45,6 +45,14 @@ def test_an_amplitude_with_a_flat_prior(most):
     assert bounds is None or bounds[0] - 0.01 < truth < bounds[1] + 0.01
 
 
+@pytest.mark.parametrize("first", [1e6, 1e14])
+def test_a_ridge_that_still_rises_at_the_last_doubles_is_not_certified(first):
+    """Within 1e300 it holds about exp(-86) of the mass, and beyond it has nearly all."""
+    x = first * np.linspace(1, 3, 12)
+    y = (x / first) ** -2 + 0.03 * NOISE
+    assert claim(lambda a, k: -np.sum((y - a * x**-k) ** 2) / 0.0018, [REAL, (0, 100)]) is None
+
+
 @pytest.mark.parametrize(("ridge", "depth"), [(np.square, 170), (np.abs, 400)])
 def test_a_faint_ridge_is_not_certified(ridge, depth):
     def density(a, b):

@@ -258,3 +258,24 @@ def test_a_drowned_term_is_not_taken_for_a_flat_direction(form):
 def test_only_exact_collinearity_is_called_improper(x, verdict):
     with pytest.raises(DensityError, match=f"{verdict}.*along the direction"):
         Sampler(lambda a, b, c: -np.sum((np.sin(x) - a - b * x - c * (x + 1)) ** 2), log=True)
+
+
+@pytest.mark.parametrize("residuals", [lambda y, c, d: y - c - d, lambda y, c, d: y - (c + d)])
+def test_a_line_through_unix_times_with_correlated_errors(residuals):
+    """Whitening has weights of both signs, whose products with the data nearly cancel."""
+    i = np.arange(60.0)
+    root = np.linalg.cholesky(1e-10 * np.exp(-abs(i[:, None] - i) / 100))
+    y, whiten = 1.7e9 + root @ np.random.default_rng(0).normal(size=60), np.linalg.inv(root)
+    design = whiten @ np.c_[np.ones(60), i]
+    [misfit] = np.linalg.lstsq(design, whiten @ (y - 1.7e9))[1]  # the subtraction is exact
+    truth = np.log(2 * np.pi) - np.linalg.slogdet(design.T @ design)[1] / 2 - misfit / 2
+    sampler = Sampler(lambda c, b: -np.sum((whiten @ residuals(y, c, b * i)) ** 2) / 2, log=True)
+    assert sampler.certified
+    assert sampler.log_mass[0] < truth < sampler.log_mass[1]
+
+
+def test_squares_that_are_multiplied_out_to_noise_are_refused():
+    x = 1.7e9 + np.arange(6)
+    y = 4.7e14 + 3 * (x - 1.7e9) + np.random.default_rng(0).normal(size=6)
+    with pytest.raises(DensityError, match="no cover was found"):
+        Sampler(lambda a, b: -np.sum(y * y - 2 * y * (a + b * x) + (a + b * x) ** 2) / 2, log=True)

@@ -152,6 +152,11 @@ def test_a_spoiled_table_fails(name, fails):
         check("wrong weight", strips=table.strips[1:])
 
 
+@pytest.mark.parametrize("count", [3e6, 1e8])
+def test_a_large_log_density_leaves_the_weights_their_digits(count):
+    assert Sampler(lambda rate: count * np.log(rate) - rate, (0, None), log=True).certified
+
+
 def test_spoiled_merged_boxes_fail(fails):
     cover, certificate = flat("merged")
     boxes = cover.boxes

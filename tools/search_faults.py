@@ -109,7 +109,7 @@ FAULTS = {
         "tail", "_cover/proving/remainder.py", "frontier.back(-THICKEST)", "frontier.back(THICKEST)"
     ),
     "mass beyond the cutoff is taken for absent": Fault(
-        "ridge", ATTEMPT, "OMITTED - np.log(2)", "1e3"
+        "ridge", ATTEMPT, "OMITTED - np.log(2)", "1e9"
     ),
     "a merged box takes the greater squeeze": Fault(
         "few blocks", "_cover/coarsening.py", "(lower, np.minimum)", "(lower, np.maximum)"

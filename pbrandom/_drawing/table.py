@@ -113,7 +113,8 @@ def lay_out(
         heights = np.append(plinths.boxes.lower, -np.inf)[plinths.under]
         floors = np.r_[np.zeros(len(plinths.boxes)), np.exp(heights - boxes.upper)]
         boxes = Boxes.join(plinths.boxes, boxes)
-    volumes, widths = boxes.log_volumes, boxes.high - boxes.low
+    # The top is taken off first, or a large log density would round the sizes away.
+    volumes, widths = boxes.upper - boxes.upper.max() + boxes.log_size, boxes.high - boxes.low
     weights = np.exp(volumes - volumes.max()) * (1 - floors)
     weights /= weights.sum()
     sure = np.fmin((np.exp(boxes.lower - boxes.upper) - floors) / (1 - floors), 1)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._density.intake.domain import scatter
+from ..._errors import NoProofError, at
 from ..._native import Array
 from ..boxes import NARROWEST, Boxes, log_sum
 from .chart import Chart
@@ -62,6 +63,8 @@ def pole_rims(
                 share = sound if is_deep else max(sound, FINEST)
                 distance = min(max(closest(anchor), share * unit[axis]), scale / LEAST_ROOM)
                 distance = abs(anchor + side * distance - anchor)
+                if not distance:
+                    raise NoProofError(f"it is steep to the last digit near {at(pole.point)}")
                 rims[Rim(axis, anchor, side, distance, shell_step(distance, scale))] = pole
     return rims
 

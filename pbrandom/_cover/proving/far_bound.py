@@ -24,6 +24,10 @@ from .atlas import Atlas
 from .frontiers import Frontier
 from .interval_bounder import GREATEST_FALL, TELLING_FALL, IntervalBounder
 
+# A ridge that is slight at 1e300, but still rising, has nearly all the mass beyond there. So the
+# mass must also fall, at least as this power of the distance. A power law that leaves 1e-12 beyond
+# 1e30 falls as 0.4, and a slower one gets boxes all the way out, and shells to judge it by.
+LEAST_FALL = 0.3
 # These tune speed.
 MOST_CUTS, MOST_ROUNDS, STEPS = 1_000_000, 400, 1e10
 NEEDLESS = 1000.0  # is taken off the rating of an axis that need not be cut
@@ -37,18 +41,27 @@ class FarBound(NamedTuple):
     leaves: Boxes
     singular: Boxes  # those nearer to a singularity than any bound can go
     cutoffs: Sequence[Cutoff]
+    reach: float  # of the attempt
 
     @property
     def log_mass(self) -> tuple[float, float]:
-        """Lower and upper bounds on the log of the leaves' mass."""
-        return self.leaves.log_sure_mass, log_sum(self.leaves.log_volumes)
+        """Lower and upper bounds on the log of the leaves' mass, the upper weighted by distance."""
+        return self.leaves.log_sure_mass, log_sum(_weighted(self.leaves, self.reach))
 
     @property
     def doubt(self) -> str:
         """Why the mass is not shown to be negligible."""
-        worst = self.leaves[np.array([self.leaves.log_volumes.argmax()])]
+        worst = self.leaves[np.array([_weighted(self.leaves, self.reach).argmax()])]
         place = self.formulas[worst.chart[0]].placed(worst.at(0.5))
         return f"its bounds are too loose to show that it has no mass as far out as {at(place)}"
+
+
+def _weighted(boxes: Boxes, reach: float) -> Array:
+    """Return the log volumes, raised by a power of the distance beyond the reach."""
+    if not len(boxes):
+        return boxes.upper
+    beyond = np.maximum(boxes.extent.max(axis=1) / reach, 1)
+    return boxes.log_volumes + LEAST_FALL * np.log(beyond)  # type: ignore[no-any-return]
 
 
 def far_bound(
@@ -65,23 +78,28 @@ def far_bound(
         for f in frontiers
         if not f.is_tail
     }
-    tails = _tails(atlas.formulas[0], widest)
+    near = atlas.formulas[0]
+    tails, reach = _tails(near, widest), float(np.abs([near.low, near.high]).max())
     if len(tails):  # most fall so fast that no other formula need be compiled
         tails.lower, tails.upper, _ = widest.bounds(tails.low, tails.high)
-    is_settled = tails.log_volumes < goal - SETTLED
+    is_settled = _weighted(tails, reach) < goal - SETTLED
     is_singular = _is_singular(near_poles, atlas, cutoffs)
     settled, singular = tails[is_settled], near_poles[is_singular]
     boxes = Boxes.join(tails[~is_settled], near_poles[~is_singular])
     if not len(boxes):
         settled.chart[:] = len(atlas.formulas)
-        return FarBound([*atlas.formulas, widest], settled, singular, [*cutoffs])
+        return FarBound([*atlas.formulas, widest], settled, singular, [*cutoffs], reach)
 
     atlas = atlas.recompiled(FarFormula.like(widest))
     bounder = _FarBounder(atlas, cutter.unit, goal)
-    leaves, more = _refined(boxes, bounder, replace(cutter, floor=widest.floor), cutoffs, goal)
+    leaves, more = _refined(
+        boxes, bounder, replace(cutter, floor=widest.floor), cutoffs, goal, reach
+    )
     settled.chart[:] = len(atlas.formulas)
     formulas = [*atlas.formulas, widest]
-    return FarBound(formulas, Boxes.join(settled, leaves), Boxes.join(singular, more), [*cutoffs])
+    return FarBound(
+        formulas, Boxes.join(settled, leaves), Boxes.join(singular, more), [*cutoffs], reach
+    )
 
 
 def _tails(near: Formula, widest: Formula) -> Boxes:
@@ -117,7 +135,12 @@ def _add_cutoffs(boxes: Boxes, atlas: Atlas, cutoffs: dict[Cutoff, None]) -> Non
 
 
 def _refined(
-    boxes: Boxes, bounder: IntervalBounder, cutter: Cutter, cutoffs: dict[Cutoff, None], goal: float
+    boxes: Boxes,
+    bounder: IntervalBounder,
+    cutter: Cutter,
+    cutoffs: dict[Cutoff, None],
+    goal: float,
+    reach: float,
 ) -> tuple[Boxes, Boxes]:
     """Return the leaves, and the boxes that are beyond a cutoff. It may add to the cutoffs."""
     settled, singular = [boxes[np.arange(0)]], [boxes[np.arange(0)]]
@@ -126,13 +149,13 @@ def _refined(
     with suppress(SpentError), allowance(STEPS):
         bounder.bound(boxes)
         for _ in range(MOST_ROUNDS):
-            is_open = boxes.log_volumes > goal - SETTLED
+            is_open = _weighted(boxes, reach) > goal - SETTLED
             settled.append(boxes[~is_open])
             _add_cutoffs(boxes := boxes[is_open], bounder.atlas, cutoffs)
             is_singular = _is_singular(boxes, bounder.atlas, cutoffs)
             singular.append(boxes[is_singular])
             boxes = boxes[~is_singular]
-            volumes = boxes.log_volumes
+            volumes = _weighted(boxes, reach)
             is_hopeless = max(boxes.log_sure_mass, log_sum(volumes[boxes.stalled])) > goal
             if log_sum(volumes) < goal - 1 or is_hopeless or cuts_left <= 0:
                 break

@@ -156,6 +156,11 @@ class _Shells:
                 f"far as {frontier.limit:.0e}"
             )
         if self.upper[2] - np.log(SLOWEST_FALL) < NEGLIGIBLE:
+            if is_last and frontier.is_tail and self.upper[2] > -np.inf and not self.falls:
+                return -np.inf, (
+                    f"its mass {self.where} is slight, but is not seen to fall by "
+                    f"{frontier.limit:.0e}, so there may be more beyond"
+                )
             return -np.inf, self._doubt_of_trend(-np.inf)
         seen = trend(np.arange(3) * frontier.spacing, self.mean - np.log(frontier.thickness))
         slack = self.upper[2] - self.mean[2]

@@ -31,6 +31,9 @@ MOST_TERMS = 2000
 HIGHEST_DEGREE = 6
 MOST_MONOMIALS = 256
 
+# Residuals that are over this share of the data lose under a digit by being summed in parts.
+CANCELLING = 0.1
+
 IsPositive = Callable[[Node], bool]  # whether a node is never negative on the domain
 
 
@@ -204,14 +207,27 @@ def sum_of_parameter(term: Term) -> Node | None:
 
 def sum_of_shift(term: Term) -> Node | None:
     """sum(w * (parameter + data)) = sum(w) * (parameter + mean) + sum(w * (data - mean))"""
-    if term.core.op != "add" or (term.weights < 0).any() or not term.weights.any():
+    if term.core.op != "add" or not term.weights.any():
         return None
     parameter, data = sorted(term.core.args, key=lambda part: part.rows)
     if parameter.rows or data.op != "column" or not np.isfinite(data.data).all():
         return None
-    weight = math.fsum(term.weights)
-    mean = math.fsum(term.weights / weight * data.data)
+    weight, sizes = math.fsum(term.weights), np.abs(term.weights)
+    mean = math.fsum(sizes / math.fsum(sizes) * data.data)
     return weight * (parameter + mean) + math.fsum(term.weights * (data.data - mean))
+
+
+def sum_of_residuals(term: Term) -> Node | None:
+    """sum(w * (y + X p)) = sum(w * (y + X best)) + (w X) (p - best), where y and X p cancel"""
+    if term.core.op != "add" or not (affine := as_affine(term.core)) or not affine.columns:
+        return None
+    if not np.any(affine.offset.high) or not (fitted := fit(affine, np.ones(len(term.weights)))):
+        return None
+    centred = affine.about(fitted.centre, len(term.weights))
+    if np.abs(centred.offset.high).max() > CANCELLING * np.abs(affine.offset.high).max():
+        return None
+    parts = [math.fsum(term.weights * c.high) * p for p, c in centred.columns.items()]
+    return reduce(add, parts) + math.fsum(term.weights * centred.offset.high)
 
 
 def sum_of_squares(term: Term) -> Node | None:
@@ -266,4 +282,10 @@ def sum_of_products(term: Term) -> Node | None:
 
 
 _SPLITS: list[Callable[..., Any]] = [split_sum, split_factors, split_rows, split_logarithm]
-_SUMS: list[Callable[..., Any]] = [sum_of_parameter, sum_of_shift, sum_of_squares, sum_of_products]
+_SUMS: list[Callable[..., Any]] = [
+    sum_of_parameter,
+    sum_of_shift,
+    sum_of_residuals,
+    sum_of_squares,
+    sum_of_products,
+]
