@@ -25,6 +25,7 @@ CASES = {
     "split_logarithm": ((Y * A).to("exp") * (W * B) ** 1.5 / A).to("log"),
     "sum_of_parameter": A.to("sin") + Y * B,
     "sum_of_shift": W * (A + 1e9 - FAR),
+    "sum_of_residuals": X * (FAR - (A + 1e9 + B * W)),
     "sum_of_squares": -(((Y - A - B * X) / (W * A)) ** 2),
     "sum_of_products": (Y - A) * (X - B) ** 3,
 }
@@ -47,7 +48,9 @@ def test_rule(name, monkeypatch):
     short = collapsing.collapsed(total, LOW, HIGH)
     assert not any(node.rows for node in in_order(short))
     ours, theirs = Program(short, total).values(POINTS)
-    np.testing.assert_allclose(ours, theirs, 1e-12, 1e-5 if name == "sum_of_shift" else 0)
+    np.testing.assert_allclose(
+        ours, theirs, 1e-12, 1e-5 * (name in ("sum_of_shift", "sum_of_residuals"))
+    )
 
     for rules in "_SPLITS", "_SUMS":
         others = [rule for rule in getattr(collapsing, rules) if rule.__name__ != name]
