@@ -2,6 +2,7 @@
 
 import _thread
 import copy
+import signal
 import subprocess
 import sys
 import textwrap
@@ -199,6 +200,15 @@ class Gate:
         return value
 
 
+@pytest.fixture
+def ctrl_c_is_heard():
+    """A shell has its background jobs ignore it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("ctrl_c_is_heard")
 @pytest.mark.parametrize("options", [{"max_blocks": 8}, {"blocks": [Box((-1, 1), (0, 1))]}])
 def test_ctrl_c_does_not_wait_for_a_run_and_the_threads_then_stop(options):
     gate = Gate()

@@ -188,7 +188,13 @@ class Attempt:
     def _far_bound(self) -> FarBound:
         goal = self._least_mass + FAR_SHARE
         return far_bound(
-            self._beyond, self._frontiers, self._atlas, self._widest, self._cutter, goal
+            self._beyond,
+            self._frontiers,
+            self._atlas,
+            self._widest,
+            self._cutter,
+            goal,
+            self._remainder.last_shells,
         )
 
     @property

@@ -25,13 +25,24 @@ from .frontiers import Frontier
 from .interval_bounder import GREATEST_FALL, TELLING_FALL, IntervalBounder
 
 # A ridge that is slight at 1e300, but still rising, has nearly all the mass beyond there. So the
-# mass must also fall, at least as this power of the distance. A power law that leaves 1e-12 beyond
-# 1e30 falls as 0.4, and a slower one gets boxes all the way out, and shells to judge it by.
-LEAST_FALL = 0.3
+# goal falls as a power of the distance: a power law that leaves 1e-12 beyond 1e30 falls as 0.4. But
+# it stays this far, in logs, over the last shells, as a tail may fall as a power of the logarithm.
+LEAST_FALL, GREATEST_RISE = 0.3, 10.0
 # These tune speed.
 MOST_CUTS, MOST_ROUNDS, STEPS = 1_000_000, 400, 1e10
 NEEDLESS = 1000.0  # is taken off the rating of an axis that need not be cut
 SETTLED = 16.0  # in logs: boxes this far under the goal are set aside, as all together are slight
+
+
+class Weighting(NamedTuple):
+    """Adds to a box's log volume for its distance beyond `reach`, but at most `most`."""
+
+    reach: float
+    most: float
+
+    def __call__(self, boxes: Boxes) -> Array:
+        beyond = np.maximum(boxes.extent.max(axis=1) / self.reach, 1)
+        return boxes.log_volumes + np.minimum(LEAST_FALL * np.log(beyond), self.most)  # type: ignore[no-any-return]
 
 
 class FarBound(NamedTuple):
@@ -41,27 +52,19 @@ class FarBound(NamedTuple):
     leaves: Boxes
     singular: Boxes  # those nearer to a singularity than any bound can go
     cutoffs: Sequence[Cutoff]
-    reach: float  # of the attempt
+    weighted: Weighting
 
     @property
     def log_mass(self) -> tuple[float, float]:
         """Lower and upper bounds on the log of the leaves' mass, the upper weighted by distance."""
-        return self.leaves.log_sure_mass, log_sum(_weighted(self.leaves, self.reach))
+        return self.leaves.log_sure_mass, log_sum(self.weighted(self.leaves))
 
     @property
     def doubt(self) -> str:
         """Why the mass is not shown to be negligible."""
-        worst = self.leaves[np.array([_weighted(self.leaves, self.reach).argmax()])]
+        worst = self.leaves[np.array([self.weighted(self.leaves).argmax()])]
         place = self.formulas[worst.chart[0]].placed(worst.at(0.5))
         return f"its bounds are too loose to show that it has no mass as far out as {at(place)}"
-
-
-def _weighted(boxes: Boxes, reach: float) -> Array:
-    """Return the log volumes, raised by a power of the distance beyond the reach."""
-    if not len(boxes):
-        return boxes.upper
-    beyond = np.maximum(boxes.extent.max(axis=1) / reach, 1)
-    return boxes.log_volumes + LEAST_FALL * np.log(beyond)  # type: ignore[no-any-return]
 
 
 def far_bound(
@@ -71,8 +74,12 @@ def far_bound(
     widest: Formula,
     cutter: Cutter,
     goal: float,
+    last_shells: float,
 ) -> FarBound:
-    """Try to show that the log of the mass is under `goal`, in the tails and in these boxes."""
+    """Try to show that the log of the mass is under `goal`, in the tails and in these boxes.
+
+    `last_shells` is the log of the mass just inside the attempt's cutoffs on its tails.
+    """
     cutoffs = {
         Cutoff(f.axis, f.origin, f.limit if f.is_noise else widest.floor): None
         for f in frontiers
@@ -80,25 +87,26 @@ def far_bound(
     }
     near = atlas.formulas[0]
     tails, reach = _tails(near, widest), float(np.abs([near.low, near.high]).max())
+    weighted = Weighting(reach, max(goal - last_shells - GREATEST_RISE, 0))
     if len(tails):  # most fall so fast that no other formula need be compiled
         tails.lower, tails.upper, _ = widest.bounds(tails.low, tails.high)
-    is_settled = _weighted(tails, reach) < goal - SETTLED
+    is_settled = weighted(tails) < goal - SETTLED
     is_singular = _is_singular(near_poles, atlas, cutoffs)
     settled, singular = tails[is_settled], near_poles[is_singular]
     boxes = Boxes.join(tails[~is_settled], near_poles[~is_singular])
     if not len(boxes):
         settled.chart[:] = len(atlas.formulas)
-        return FarBound([*atlas.formulas, widest], settled, singular, [*cutoffs], reach)
+        return FarBound([*atlas.formulas, widest], settled, singular, [*cutoffs], weighted)
 
     atlas = atlas.recompiled(FarFormula.like(widest))
     bounder = _FarBounder(atlas, cutter.unit, goal)
     leaves, more = _refined(
-        boxes, bounder, replace(cutter, floor=widest.floor), cutoffs, goal, reach
+        boxes, bounder, replace(cutter, floor=widest.floor), cutoffs, goal, weighted
     )
     settled.chart[:] = len(atlas.formulas)
     formulas = [*atlas.formulas, widest]
     return FarBound(
-        formulas, Boxes.join(settled, leaves), Boxes.join(singular, more), [*cutoffs], reach
+        formulas, Boxes.join(settled, leaves), Boxes.join(singular, more), [*cutoffs], weighted
     )
 
 
@@ -140,7 +148,7 @@ def _refined(
     cutter: Cutter,
     cutoffs: dict[Cutoff, None],
     goal: float,
-    reach: float,
+    weighted: Weighting,
 ) -> tuple[Boxes, Boxes]:
     """Return the leaves, and the boxes that are beyond a cutoff. It may add to the cutoffs."""
     settled, singular = [boxes[np.arange(0)]], [boxes[np.arange(0)]]
@@ -149,13 +157,13 @@ def _refined(
     with suppress(SpentError), allowance(STEPS):
         bounder.bound(boxes)
         for _ in range(MOST_ROUNDS):
-            is_open = _weighted(boxes, reach) > goal - SETTLED
+            is_open = weighted(boxes) > goal - SETTLED
             settled.append(boxes[~is_open])
             _add_cutoffs(boxes := boxes[is_open], bounder.atlas, cutoffs)
             is_singular = _is_singular(boxes, bounder.atlas, cutoffs)
             singular.append(boxes[is_singular])
             boxes = boxes[~is_singular]
-            volumes = _weighted(boxes, reach)
+            volumes = weighted(boxes)
             is_hopeless = max(boxes.log_sure_mass, log_sum(volumes[boxes.stalled])) > goal
             if log_sum(volumes) < goal - 1 or is_hopeless or cuts_left <= 0:
                 break

@@ -47,6 +47,7 @@ class LooseBoundsError(NoProofError):
 class Remainder:
     parts: list[Boxes] = field(default_factory=list)  # flat boxes that hold its mass
     log_mass: float = -np.inf
+    last_shells: float = -np.inf  # the log of their estimated mass, on the tails
     doubt: str | None = None  # why the cover cannot be certified
     fault: DensityError | None = None  # why it cannot be used at all
 
@@ -87,6 +88,8 @@ def estimate_remainder(
         last = parts[rows]
         last.upper = masses[rows] - last.log_size
         bounds = series[3 * i : 3 * i + 3].T - mass
+        if frontier.is_tail:
+            remainder.last_shells = np.logaddexp(remainder.last_shells, series[3 * i + 2, 1])
         three = _Shells(frontier, cutter.unit, bounder.atlas, boxes, last, *bounds)
         try:
             rest, doubt = three.judge(is_last and not frontier.is_noise)

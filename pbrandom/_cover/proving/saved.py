@@ -75,5 +75,5 @@ def _doubt_of_tails(formula: Formula, domain: Array, log_mass: float) -> str | N
     unit = np.where(np.isinf(domain).any(axis=1), 1.0, formula.high - formula.low)
     cutter = Cutter(unit, widest.floor, np.clip(0, widest.low, widest.high), whole=formula.whole)
     no_boxes = Boxes.new(*np.empty((2, 0, len(domain))))
-    bound = far_bound(no_boxes, [], Atlas(formula), widest, cutter, goal)
+    bound = far_bound(no_boxes, [], Atlas(formula), widest, cutter, goal, last_shells=goal)
     return None if bound.log_mass[1] <= goal else bound.doubt
