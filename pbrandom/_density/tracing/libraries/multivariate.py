@@ -139,7 +139,9 @@ def forms_of(value: Any, make: Callable[[Forms], Any]) -> Forms | None:
         return _densities(lambda x: log(x, *args, **options))
 
     if state == "frozen":
-        return frozen(*(getattr(value, name) for name in names))
+        # An older SciPy's t does not keep `allow_singular`. True refuses the more matrices.
+        held = {"allow_singular": True} | {x: getattr(value, x) for x in names if hasattr(value, x)}
+        return frozen(*(held[name] for name in names))
     return _densities(log) | {"__call__": lambda *args, **options: make(frozen(*args, **options))}
 
 
